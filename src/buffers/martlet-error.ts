@@ -1,0 +1,18 @@
+/** An error with a stable `code` for programs and a message that tells a person what to change. */
+export class MartletError extends Error {
+  /** Names the kind of failure, such as `"ERR_INVALID_OPTION"`. It does not change between releases. */
+  readonly code: string;
+
+  constructor(code: string, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.name = new.target.name;
+    this.code = code;
+  }
+}
+
+/** Anything can be thrown; callbacks that promise an `Error` pass what they caught through this. */
+export function toError(thrown: unknown): Error {
+  if (thrown instanceof Error) return thrown;
+  const message = typeof thrown === "string" ? thrown : "A value that is not an Error was thrown";
+  return new MartletError("ERR_THROWN_VALUE", message, { cause: thrown });
+}

@@ -1,0 +1,28 @@
+import type { BodyQueue } from "./body-queue.js";
+
+/** Turns the queue's calls into iteration: the queue stays paused except while a chunk is awaited. */
+export async function* chunksOf(queue: BodyQueue): AsyncGenerator<Uint8Array, void, undefined> {
+  let resolve: (chunk: Uint8Array | undefined) => void;
+  let reject: (error: Error) => void;
+  queue.attach({
+    onData(chunk) {
+      queue.pause();
+      resolve(chunk);
+    },
+    onEnd: () => resolve(undefined),
+    onError: (error) => reject(error),
+  });
+  try {
+    for (;;) {
+      const chunk = await new Promise<Uint8Array | undefined>((onChunk, onError) => {
+        resolve = onChunk;
+        reject = onError;
+        queue.resume();
+      });
+      if (chunk === undefined) return;
+      yield chunk;
+    }
+  } finally {
+    queue.cancel();
+  }
+}

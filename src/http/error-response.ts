@@ -1,0 +1,45 @@
+import { toError } from "../buffers/martlet-error.js";
+import type { Exchange } from "./exchange.js";
+import { HttpError } from "./http-error.js";
+import { reasonPhrase } from "./status.js";
+
+/**
+ * The last word on a failed exchange. An `HttpError` becomes its response. Anything else is logged and
+ * becomes a 500 that tells the client nothing. A response that has begun is aborted. Never throws.
+ */
+export function sendError(exchange: Exchange, error: unknown): void {
+  const { request, response } = exchange;
+  if (!(error instanceof HttpError) && !followsFromDisconnect(exchange, error)) {
+    exchange.connection.logger.error(
+      { err: error, method: request.method, path: request.path },
+      "A handler failed",
+    );
+  }
+  if (response.closed) return;
+  if (response.headSent) {
+    response.abort(toError(error));
+    return;
+  }
+  try {
+    response.discardContent();
+    // The message may quote the request, so no browser may take it for a page.
+    response.header("x-content-type-options", "nosniff");
+    if (error instanceof HttpError) {
+      for (const [name, value] of Object.entries(error.headers)) response.header(name, value);
+      response.status(error.status).send(error.message);
+    } else {
+      response.status(500).send(reasonPhrase(500));
+    }
+  } catch (failure) {
+    // An invalid header on the error, or a listener that threw. The second attempt has neither.
+    sendError(exchange, failure);
+  }
+}
+
+function followsFromDisconnect(exchange: Exchange, error: unknown): boolean {
+  if (!(error instanceof Error)) return false;
+  return (
+    (error as { code?: unknown }).code === "ERR_CLIENT_GONE" ||
+    (exchange.isInterrupted && error.name === "AbortError")
+  );
+}

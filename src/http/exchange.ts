@@ -1,0 +1,247 @@
+import { MartletError } from "../buffers/martlet-error.js";
+import type { Upgrade } from "../spi/protocol.js";
+import { BodyQueue } from "./body-queue.js";
+import type { ConnectionInfo } from "./connection-info.js";
+import type { HeaderView } from "./header-view.js";
+import type { Limits } from "./limits.js";
+import type { Logger } from "./logger.js";
+import { type RequestHead, ServerRequest } from "./request.js";
+import { ServerResponse } from "./response.js";
+import type { ResponseHead } from "./response-head.js";
+
+/** What an exchange needs of its connection. A `ConnectionContext` has it. */
+export interface ExchangeConnection extends ConnectionInfo {
+  readonly limits: Limits;
+  readonly logger: Logger;
+}
+
+/** Answers exchanges. `Router` is one. */
+export interface RequestHandler {
+  /** Never throws: a failure becomes an error response. */
+  handle(exchange: Exchange): void;
+}
+
+/** Whoever runs an exchange's handlers, and turns their failures into responses. */
+export interface Supervisor {
+  /** Sees to it that a rejection is answered, even if the handler dropped the promise. */
+  watch(promise: PromiseLike<unknown>): void;
+  /** Answers with `error` if the handlers finish without having begun a response. */
+  failUnlessAnswered(error: Error): void;
+}
+
+/** State that most exchanges never need, kept apart so that they do not pay for it. */
+class Waiters {
+  controller: AbortController | undefined;
+  abortReason: Error | undefined;
+  finishListeners: ((error: Error | undefined) => void)[] = [];
+  isWriterHeld = false;
+  drainListeners: (() => void)[] = [];
+}
+
+/** The reason that a request gets when its client has gone away. */
+export function clientGone(cause?: Error): MartletError {
+  return new MartletError("ERR_CLIENT_GONE", "The client closed the connection", cause && { cause });
+}
+
+/**
+ * One request and its response: the meeting point of a protocol and the handlers. The protocol extends it
+ * with the abstract methods, feeds in the body, and passes it to `ConnectionContext.serve`. What reaches
+ * those methods is valid HTTP, in the right order, and never comes after `cancel`.
+ */
+export abstract class Exchange {
+  readonly connection: ExchangeConnection;
+  readonly request: ServerRequest;
+  readonly response: ServerResponse;
+  /** Set by the router. */
+  supervisor: Supervisor | undefined = undefined;
+  #state: "open" | "complete" | "cancelled" = "open";
+  #isBodyPending: boolean;
+  #queue: BodyQueue | undefined;
+  #waiters: Waiters | undefined;
+
+  /** With `hasBody`, the protocol goes on to call `pushBody`, and then `endBody` or `failBody`. */
+  constructor(connection: ExchangeConnection, head: RequestHead, hasBody: boolean) {
+    this.connection = connection;
+    this.request = new ServerRequest(head, this);
+    this.response = new ServerResponse(this);
+    this.#isBodyPending = hasBody;
+  }
+
+  /** Sends a 1xx response. `fields` alternates names and values. */
+  abstract writeInformational(status: number, fields: readonly string[]): void;
+  /** Sends the head. With `isLast`, no content and no trailers follow, though `writeEnd` is still called. */
+  abstract writeHead(head: ResponseHead, isLast: boolean): void;
+  /** Sends content of `length` bytes, never 0. After returning false, the protocol must call `drain`. */
+  abstract writeBody(chunk: Uint8Array | string, length: number): boolean;
+  /** Sends the last content, which may be empty, and the trailers. */
+  protected abstract writeEnd(chunk: Uint8Array | string, length: number, trailers: readonly string[]): void;
+  /** Breaks off the response in a way that the client sees. */
+  protected abstract writeAbort(reason: Error): void;
+  /** Whether the client asked to switch to the protocol `token`, or for a tunnel. */
+  abstract offersUpgrade(token: string): boolean;
+  /** Sends `head` with the status that accepts the switch, calls `finish`, and starts the protocol. */
+  abstract switchProtocols(head: ResponseHead, token: string, connect: Upgrade["connect"]): void;
+  /** The handler has begun to read a body that is still to come: the moment for 100 Continue. */
+  abstract onBodyDemand(): void;
+  /** `length` bytes have left the queue, read or thrown away: the moment to let more in. */
+  abstract onBodyConsumed(length: number): void;
+
+  /** The router has no more filters or handlers running for this exchange. Called once. */
+  onHandlersSettled(): void {}
+
+  /** Whether the response was cut short, by either side. */
+  get isCancelled(): boolean {
+    return this.#state === "cancelled";
+  }
+
+  /** Whether the response is complete or cancelled. */
+  get isFinished(): boolean {
+    return this.#state !== "open";
+  }
+
+  /** Whether more of the request body is still to come. */
+  get isBodyPending(): boolean {
+    return this.#isBodyPending;
+  }
+
+  /** Whether somebody has begun to read the body and has not given up. */
+  get isBodyBeingRead(): boolean {
+    return this.#queue?.isBeingRead ?? false;
+  }
+
+  /** How much of the body has arrived and waits to be read. */
+  get queuedBodyBytes(): number {
+    return this.#queue?.queuedBytes ?? 0;
+  }
+
+  /** Adds to the request body. The chunk must never change. */
+  pushBody(chunk: Uint8Array): void {
+    this.bodyQueue.push(chunk);
+  }
+
+  /** The request body is complete. */
+  endBody(trailers?: HeaderView): void {
+    const queue = this.bodyQueue;
+    this.#isBodyPending = false;
+    if (trailers !== undefined) queue.trailers = trailers;
+    queue.finish("end");
+  }
+
+  /** The rest of the request body will not come. Its reader gets `error`. */
+  failBody(error: Error): void {
+    if (!this.#isBodyPending) return;
+    const queue = this.bodyQueue;
+    this.#isBodyPending = false;
+    queue.finish(error);
+  }
+
+  /** The peer has caught up since `writeBody` returned false. */
+  drain(): void {
+    const waiters = this.#waiters;
+    if (waiters === undefined) return;
+    waiters.isWriterHeld = false;
+    for (const listener of waiters.drainListeners.splice(0)) listener();
+  }
+
+  /** Aborts `req.signal` and leaves the response open. Returns whether anybody had taken the signal. */
+  interrupt(reason: Error): boolean {
+    const waiters = this.#wait();
+    waiters.abortReason ??= reason;
+    waiters.controller?.abort(reason);
+    return waiters.controller !== undefined;
+  }
+
+  /** Nothing more can be sent or received. Aborts `req.signal`, unless the response is complete. */
+  cancel(reason: Error): void {
+    const wasOpen = this.#state === "open";
+    if (wasOpen) {
+      this.#state = "cancelled";
+      this.interrupt(reason);
+    }
+    this.failBody(reason);
+    if (wasOpen) this.#notifyFinish(reason);
+  }
+
+  /** Marks the response as complete. Only `switchProtocols` has to call this itself. */
+  finish(): void {
+    if (this.#state !== "open") return;
+    this.#state = "complete";
+    if (this.#waiters !== undefined) this.#notifyFinish(undefined);
+  }
+
+  /** Calls `listener` when the response is complete or cancelled; at once if it already is. */
+  onFinish(listener: (error: Error | undefined) => void): void {
+    this.#wait().finishListeners.push(listener);
+    if (this.isFinished) this.#notifyFinish(this.isCancelled ? this.#waiters?.abortReason : undefined);
+  }
+
+  /** @internal */
+  get bodyQueue(): BodyQueue {
+    if (this.#queue === undefined) {
+      this.#queue = new BodyQueue(this);
+      if (!this.#isBodyPending) this.#queue.finish("end");
+    }
+    return this.#queue;
+  }
+
+  /** @internal */
+  get signal(): AbortSignal {
+    const waiters = this.#wait();
+    if (waiters.controller === undefined) {
+      waiters.controller = new AbortController();
+      if (waiters.abortReason !== undefined) waiters.controller.abort(waiters.abortReason);
+    }
+    return waiters.controller.signal;
+  }
+
+  /** @internal Whether `req.signal` has aborted, without making one. */
+  get isInterrupted(): boolean {
+    return this.#waiters?.abortReason !== undefined;
+  }
+
+  /** @internal */
+  complete(chunk: Uint8Array | string, length: number, trailers: readonly string[]): void {
+    if (this.#state !== "open") return;
+    this.#state = "complete";
+    this.writeEnd(chunk, length, trailers);
+    if (this.#waiters !== undefined) this.#notifyFinish(undefined);
+  }
+
+  /** @internal */
+  abort(reason: Error): void {
+    this.cancel(reason);
+    this.writeAbort(reason);
+  }
+
+  /** @internal */
+  holdWriter(): false {
+    this.#wait().isWriterHeld = true;
+    return false;
+  }
+
+  /** @internal */
+  drained(): Promise<void> {
+    return new Promise((resolve) => {
+      // A loop that never looks at `closed` must still let the event loop turn.
+      if (this.isFinished) setImmediate(resolve);
+      else if (this.#waiters?.isWriterHeld) this.#waiters.drainListeners.push(resolve);
+      else resolve();
+    });
+  }
+
+  #wait(): Waiters {
+    this.#waiters ??= new Waiters();
+    return this.#waiters;
+  }
+
+  #notifyFinish(error: Error | undefined): void {
+    this.drain();
+    for (const listener of this.#wait().finishListeners.splice(0)) {
+      try {
+        listener(error);
+      } catch (err) {
+        this.connection.logger.error({ err }, "An onFinish listener threw");
+      }
+    }
+  }
+}

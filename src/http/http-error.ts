@@ -1,0 +1,42 @@
+import { MartletError } from "../buffers/martlet-error.js";
+import { reasonPhrase } from "./status.js";
+
+/** What an `HttpError` may carry besides its status and message. */
+export interface HttpErrorOptions extends ErrorOptions {
+  /** Default: `"ERR_HTTP"`. */
+  code?: string;
+  /** Added to the response, such as `Retry-After`. */
+  headers?: Readonly<Record<string, string>>;
+}
+
+/** Thrown from a handler or filter, it becomes a response with this status and the message as text. */
+export class HttpError extends MartletError {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+
+  /** The client sees `message`. Default: the name of the status. */
+  constructor(status: number, message: string = reasonPhrase(status), options: HttpErrorOptions = {}) {
+    super(options.code ?? "ERR_HTTP", message, options);
+    if (!Number.isInteger(status) || status < 300 || status > 599) {
+      throw new MartletError(
+        "ERR_INVALID_STATUS",
+        `An HttpError needs a status from 300 to 599, not ${status}`,
+      );
+    }
+    this.status = status;
+    this.headers = options.headers ?? {};
+  }
+}
+
+/** A request that breaks the rules of HTTP. */
+export function badRequest(message: string): HttpError {
+  return new HttpError(400, message, { code: "ERR_BAD_REQUEST" });
+}
+
+/** A request past a limit. Reads as "`what` the limit of `max` (limits.`option`)". */
+export function overLimit(status: number, what: string, max: number, option: string): HttpError {
+  const unit = option.endsWith("Bytes") ? " bytes" : "";
+  return new HttpError(status, `${what} exceeds the limit of ${max}${unit} (limits.${option})`, {
+    code: "ERR_LIMIT",
+  });
+}

@@ -1,0 +1,23 @@
+import { inspect } from "node:util";
+
+/** Where the server reports. A pino logger fits as it is. An error is in the field `err`. */
+export interface Logger {
+  error(fields: object, message: string): void;
+  warn(fields: object, message: string): void;
+  info(fields: object, message: string): void;
+  debug(fields: object, message: string): void;
+}
+
+function print(level: string, fields: object, message: string): void {
+  // Indenting every further line keeps text from a peer from posing as an entry of its own.
+  const details = inspect(fields).replace(/\r\n?|\n/g, "\n  ");
+  console.error("martlet %s: %s %s", level, message, details);
+}
+
+/** Errors and warnings go to standard error; the rest is dropped. */
+export const defaultLogger: Logger = {
+  error: (fields, message) => print("error", fields, message),
+  warn: (fields, message) => print("warning", fields, message),
+  info() {},
+  debug() {},
+};

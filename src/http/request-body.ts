@@ -1,0 +1,155 @@
+import type { Buffer } from "node:buffer";
+import { asBuffer, latin1Of } from "../buffers/bytes.js";
+import { DataReader } from "../buffers/data-reader.js";
+import { MartletError } from "../buffers/martlet-error.js";
+import { chunksOf } from "./body-chunks.js";
+import type { BodyFlow, BodyQueue, BodyReceiver } from "./body-queue.js";
+import { decodeText, detectEncoding } from "./charset.js";
+import type { Codec } from "./codec.js";
+import type { HeaderView } from "./header-view.js";
+import { HttpError, overLimit } from "./http-error.js";
+import { decodeJson } from "./json.js";
+import type { Limits } from "./limits.js";
+import type { MediaType } from "./media-type.js";
+import type { Parameters } from "./parameters.js";
+import { quote } from "./syntax.js";
+import { parseUrlEncoded } from "./url-encoded.js";
+
+const FORM_TYPES = ["application/x-www-form-urlencoded"];
+
+/**
+ * A request's body, and an async iterable of its chunks. The methods that read it whole may be called
+ * one after another, and fail with 413 past `limits.maxBufferedBodyBytes`. A stream can be read once.
+ */
+export class RequestBody implements AsyncIterable<Uint8Array> {
+  readonly #queue: BodyQueue;
+  readonly #headers: HeaderView;
+  readonly #limits: Limits;
+  #whole: Buffer | undefined;
+
+  /** @internal */
+  constructor(queue: BodyQueue, headers: HeaderView, limits: Limits) {
+    this.#queue = queue;
+    this.#headers = headers;
+    this.#limits = limits;
+  }
+
+  /** The trailer fields. Empty until the body has been read to its end. */
+  get trailers(): HeaderView {
+    return this.#queue.trailers;
+  }
+
+  /** The whole body. */
+  bytes(): Promise<Buffer> {
+    return this.#readWhole(identity);
+  }
+
+  /** The whole body in the charset that its byte-order mark or `Content-Type` names. Default: UTF-8. */
+  text(): Promise<string> {
+    return this.#readWhole((bytes) =>
+      decodeText(bytes, detectEncoding(bytes, this.#headers.contentType?.charset)),
+    );
+  }
+
+  /** The whole body as JSON, whatever type it declares. `as(json())` insists on the type. */
+  json<T = unknown>(): Promise<T> {
+    return this.#readWhole((bytes) => decodeJson(bytes, this.#headers.contentType) as T);
+  }
+
+  /** The fields of an `application/x-www-form-urlencoded` body. Another type is a 415. */
+  async form(): Promise<Parameters> {
+    const charset = this.#typeAmong(FORM_TYPES)?.charset;
+    const bytes = await this.bytes();
+    const encoding = detectEncoding(bytes, charset);
+    const text = latin1Of(bytes, 0, bytes.length);
+    return parseUrlEncoded(text, (field) => decodeText(field, encoding));
+  }
+
+  /** The whole body, decoded by `codec`. A declared type that it does not read is a 415. */
+  async as<T>(codec: Codec<T, never>): Promise<T> {
+    if (codec?.decode === undefined) throw cannotDecode("one value", "asStream");
+    const type = this.#typeAmong(codec.mediaTypes);
+    return codec.decode(await this.bytes(), type);
+  }
+
+  /** The body's items as they arrive, decoded by `codec`. A declared type that it does not read is a 415. */
+  async *asStream<T>(codec: Codec<T, never>): AsyncGenerator<T, void, undefined> {
+    if (codec?.decodeStream === undefined) throw cannotDecode("a stream", "as");
+    const decode = codec.decodeStream(this.#typeAmong(codec.mediaTypes));
+    const reader = new DataReader();
+    for await (const chunk of this) {
+      reader.append(chunk);
+      for (let item = decode(reader, false); item !== undefined; item = decode(reader, false)) yield item;
+      if (reader.available > this.#limits.maxBufferedBodyBytes)
+        throw this.#tooLarge("An item of the request body");
+    }
+    for (let item = decode(reader, true); item !== undefined; item = decode(reader, true)) yield item;
+    if (reader.available > 0) {
+      throw new HttpError(400, "The request body ends inside an item", { code: "ERR_INVALID_BODY" });
+    }
+  }
+
+  /**
+   * Reads by callbacks, which cost no promise for each chunk. The flow starts paused; on `resume`, what
+   * has arrived already is delivered at once.
+   */
+  receive(receiver: BodyReceiver): BodyFlow {
+    this.#queue.attach(receiver);
+    this.#queue.pause();
+    return this.#queue;
+  }
+
+  /** The chunks as they arrive. While the loop is busy, the peer is slowed down. */
+  [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
+    return this.#whole === undefined ? chunksOf(this.#queue) : replay(this.#whole);
+  }
+
+  /** `convert` runs before the promise settles, which saves the second promise of an async method. */
+  #readWhole<T>(convert: (bytes: Buffer) => T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.#whole !== undefined) return resolve(convert(this.#whole));
+      const max = this.#limits.maxBufferedBodyBytes;
+      // Refused before the receiver attaches, so that no 100 Continue invites the body.
+      if ((this.#headers.contentLength ?? 0) > max) throw this.#tooLarge("The request body");
+      const reader = new DataReader();
+      this.#queue.attach({
+        onData: (chunk) => {
+          if (reader.available + chunk.length > max) throw this.#tooLarge("The request body");
+          reader.append(chunk);
+        },
+        onEnd: () => {
+          const { buffer, available } = reader;
+          this.#whole = available === buffer.length ? buffer : asBuffer(reader.readBytes(available));
+          resolve(convert(this.#whole));
+        },
+        onError: reject,
+      });
+      this.#queue.resume();
+    });
+  }
+
+  #typeAmong(supported: readonly string[]): MediaType | undefined {
+    const declared = this.#headers.first("content-type");
+    const type = this.#headers.contentType;
+    if (declared === undefined || supported.some((range) => type?.matches(range))) return type;
+    const message = `The content type ${quote(declared)} is not supported here; send ${supported.join(" or ")}`;
+    throw new HttpError(415, message, { code: "ERR_UNSUPPORTED_TYPE" });
+  }
+
+  #tooLarge(what: string): HttpError {
+    return overLimit(413, what, this.#limits.maxBufferedBodyBytes, "maxBufferedBodyBytes");
+  }
+}
+
+function identity(bytes: Buffer): Buffer {
+  return bytes;
+}
+
+async function* replay(bytes: Buffer): AsyncGenerator<Uint8Array> {
+  if (bytes.length > 0) yield bytes;
+}
+
+function cannotDecode(what: string, other: string): MartletError {
+  const message = `This is not a codec that reads ${what}; pass one such as json() or ndjson(), or use body.${other}()`;
+  return new MartletError("ERR_INVALID_ARGUMENT", message);
+}

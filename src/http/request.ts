@@ -1,0 +1,110 @@
+import type { ConnectionInfo } from "./connection-info.js";
+import type { RequestContext } from "./context.js";
+import { parseCookies } from "./cookies.js";
+import type { Exchange } from "./exchange.js";
+import type { HeaderView } from "./header-view.js";
+import type { Parameters } from "./parameters.js";
+import { RequestBody } from "./request-body.js";
+import { parseUrlEncoded } from "./url-encoded.js";
+
+/** The HTTP version of a request. */
+export type HttpVersion = "1.0" | "1.1" | "2";
+
+/** Path parameters by name, percent-decoded. */
+export type Params = Readonly<Record<string, string>>;
+
+/** A request's head as a protocol has parsed and validated it. */
+export interface RequestHead {
+  readonly method: string;
+  readonly target: string;
+  /** The target's path and query. `*` for `OPTIONS *`, and empty for a `CONNECT` tunnel. */
+  readonly pathAndQuery: string;
+  /** `undefined` leaves it to the `Host` header. */
+  readonly authority: string | undefined;
+  readonly version: HttpVersion;
+  readonly headers: HeaderView;
+}
+
+export const NO_PARAMS: Params = Object.freeze({});
+
+/** A request, in any HTTP version. All of it stays valid after an `await` and after the response. */
+export class ServerRequest<P = Params> {
+  /** As sent, such as `"GET"`. */
+  readonly method: string;
+  /** The target without its query, still percent-encoded. */
+  readonly path: string;
+  readonly headers: HeaderView;
+  /** The values of the route's `{name}`, `:name` and `*` segments, percent-decoded. */
+  params: P = NO_PARAMS as P;
+  /** The pattern of the route that matched, with its prefixes, such as `"/users/{id}"`. */
+  route: string | undefined = undefined;
+  readonly #head: RequestHead;
+  readonly #exchange: Exchange;
+  #query: Parameters | undefined;
+  #cookies: Parameters | undefined;
+  #body: RequestBody | undefined;
+  #context: RequestContext | undefined;
+
+  /** @internal */
+  constructor(head: RequestHead, exchange: Exchange) {
+    const { pathAndQuery } = head;
+    const question = pathAndQuery.indexOf("?");
+    this.method = head.method;
+    this.path = question === -1 ? pathAndQuery : pathAndQuery.slice(0, question);
+    this.headers = head.headers;
+    this.#head = head;
+    this.#exchange = exchange;
+  }
+
+  /** The request target as sent. */
+  get target(): string {
+    return this.#head.target;
+  }
+
+  get version(): HttpVersion {
+    return this.#head.version;
+  }
+
+  /** The host and port that the client asked for. Empty if it named none, as HTTP/1.0 allows. */
+  get authority(): string {
+    return this.#head.authority ?? this.headers.first("host") ?? "";
+  }
+
+  /** The query, decoded. */
+  get query(): Parameters {
+    this.#query ??= parseUrlEncoded(this.#head.pathAndQuery.slice(this.path.length + 1));
+    return this.#query;
+  }
+
+  /** The cookies, without quotes and percent-encoding. */
+  get cookies(): Parameters {
+    this.#cookies ??= parseCookies(this.headers.get("cookie") ?? "");
+    return this.#cookies;
+  }
+
+  get body(): RequestBody {
+    this.#body ??= new RequestBody(this.#exchange.bodyQueue, this.headers, this.#exchange.connection.limits);
+    return this.#body;
+  }
+
+  /** Typed values that filters pass to handlers. */
+  get context(): RequestContext {
+    this.#context ??= new Map() as RequestContext;
+    return this.#context;
+  }
+
+  /** Aborts when the client goes away or the response is cut short, and never after a normal finish. */
+  get signal(): AbortSignal {
+    return this.#exchange.signal;
+  }
+
+  /** The connection's id, addresses, listener and TLS facts. */
+  get connection(): ConnectionInfo {
+    return this.#exchange.connection;
+  }
+
+  /** The client's IP address; `undefined` on a Unix socket. */
+  get remoteAddress(): string | undefined {
+    return this.#exchange.connection.remoteAddress;
+  }
+}

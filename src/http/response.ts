@@ -1,0 +1,326 @@
+import { byteLengthOf } from "../buffers/bytes.js";
+import { MartletError } from "../buffers/martlet-error.js";
+import type { Upgrader } from "../spi/protocol.js";
+import type { Codec } from "./codec.js";
+import type { Exchange } from "./exchange.js";
+import { HttpError } from "./http-error.js";
+import { encodeJson, JSON_TYPE } from "./json.js";
+import { fieldName, fieldValue, type HeaderValue, toFields } from "./response-fields.js";
+import { ResponseHead } from "./response-head.js";
+import { contentTypeOf, encoderFor, type ResponseSource, streamInto } from "./response-stream.js";
+import { forbidsContent } from "./status.js";
+
+const TEXT_TYPE = "text/plain; charset=utf-8";
+const BYTES_TYPE = "application/octet-stream";
+/** A recipient needs these before the content (RFC 9110 §6.5.1). */
+const NOT_TRAILERS = new Set([
+  "content-length",
+  "content-type",
+  "transfer-encoding",
+  "connection",
+  "trailer",
+]);
+
+/**
+ * The response to a request, in any HTTP version. Once the client has gone, writing is harmless and does
+ * nothing. Writing after the program itself has ended the response throws.
+ */
+export class ServerResponse {
+  readonly #exchange: Exchange;
+  readonly #head = new ResponseHead();
+  #headSent = false;
+  #ended = false;
+  /** For HEAD, 204 and 304, the handler's writes are counted and not sent. */
+  #sendsContent = true;
+  #bodyBytes = 0;
+  #headListeners: (() => void)[] | undefined;
+
+  /** @internal */
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+  }
+
+  /** The status that is set. Default: 200. */
+  get statusCode(): number {
+    return this.#head.status;
+  }
+
+  /** Whether it is too late to change the status and the headers. */
+  get headSent(): boolean {
+    return this.#headSent;
+  }
+
+  /** Whether the response is complete or cut short, so that nothing more can be sent. */
+  get closed(): boolean {
+    return this.#ended || this.#exchange.isCancelled;
+  }
+
+  /** How many bytes of content have been sent. */
+  get bodyBytes(): number {
+    return this.#sendsContent ? this.#bodyBytes : 0;
+  }
+
+  /** Sets the status, from 200 to 599. */
+  status(code: number): this {
+    if (!(Number.isInteger(code) && code >= 200 && code <= 599)) {
+      throw new MartletError(
+        "ERR_INVALID_STATUS",
+        `A status must be an integer from 200 to 599, not ${String(code)}`,
+      );
+    }
+    if (this.#mayChangeHead()) this.#head.status = code;
+    return this;
+  }
+
+  /** Sets a header, in place of any earlier value. Throws at CR, LF, NUL and other control characters. */
+  header(name: string, value: HeaderValue): this {
+    return this.#addHeader(fieldName(name), value, true);
+  }
+
+  /** Adds a field line beside those of the same name, as `Set-Cookie` needs. */
+  appendHeader(name: string, value: HeaderValue): this {
+    return this.#addHeader(fieldName(name), value, false);
+  }
+
+  /** Removes a header that was set. */
+  removeHeader(name: string): this {
+    return this.header(name, []);
+  }
+
+  /** The value that a header is set to, with repeats joined by `", "`. */
+  getHeader(name: string): string | undefined {
+    const values = this.#head.all(name.toLowerCase());
+    return values.length === 0 ? undefined : values.join(", ");
+  }
+
+  /**
+   * Adds a trailer, at any time before the end. HTTP/1.0 cannot carry trailers, nor can HTTP/1.1 once a
+   * head with `Content-Length` has left.
+   */
+  trailer(name: string, value: string | number): this {
+    const key = fieldName(name);
+    if (NOT_TRAILERS.has(key)) throw new MartletError("ERR_INVALID_HEADER", `"${key}" cannot be a trailer`);
+    const line = fieldValue(key, value);
+    if (this.#mayWrite()) this.#head.trailers = [...this.#head.trailers, key, line];
+    return this;
+  }
+
+  /** Sends 103 Early Hints at once, usually with `link`. HTTP/1.0 clients get none. */
+  earlyHints(headers: Readonly<Record<string, HeaderValue>>): this {
+    const fields = toFields(headers);
+    if (this.#mayChangeHead()) this.#exchange.writeInformational(103, fields);
+    return this;
+  }
+
+  /** Calls `listener` just before the head leaves, when status and headers can still be changed. */
+  onHead(listener: () => void): this {
+    this.#headListeners = [listener, ...(this.#headListeners ?? [])];
+    return this;
+  }
+
+  /** Calls `listener` once, when the response is complete, or with an error when it is cut short. */
+  onFinish(listener: (error: Error | undefined) => void): this {
+    this.#exchange.onFinish(listener);
+    return this;
+  }
+
+  /** Sends a whole response. Without a `Content-Type`, a string is plain text and bytes are octets. */
+  send(body?: Uint8Array | string): void;
+  /** Sends `value` as `codec` encodes it. */
+  send<T>(value: T, codec: Codec<unknown, T>): void;
+  send(body?: unknown, codec?: Codec<unknown, unknown>): void {
+    if (codec !== undefined) {
+      const encoder = encoderFor(codec, this.#exchange.request.headers);
+      this.#sendWhole(encoder.encode(body), fieldValue("content-type", contentTypeOf(encoder, body)));
+    } else if (body === undefined || body === null) {
+      this.end();
+    } else {
+      this.#sendWhole(body as Uint8Array | string, typeof body === "string" ? TEXT_TYPE : BYTES_TYPE);
+    }
+  }
+
+  /** Sends `value` as JSON. */
+  json(value: unknown): void {
+    this.#sendWhole(encodeJson(value), JSON_TYPE);
+  }
+
+  /** Sends the head now, for a body that is slow to start. */
+  sendHead(): this {
+    if (!this.#headSent && this.#mayWrite()) {
+      this.#prepareHead();
+      this.#writeHead(false);
+    }
+    return this;
+  }
+
+  /**
+   * Sends a piece of the body, which must not be changed afterwards. False means that the peer is behind
+   * or gone: await `drained()`, and stop if `closed` is true.
+   */
+  write(chunk: Uint8Array | string): boolean {
+    const length = lengthOfChunk(chunk);
+    if (!this.#mayWrite()) return false;
+    if (!this.#headSent) this.#prepareHead();
+    this.#count(length, false);
+    if (!this.#headSent) this.#writeHead(false);
+    if (length === 0 || !this.#sendsContent) return true;
+    return this.#exchange.writeBody(chunk, length) || this.#exchange.holdWriter();
+  }
+
+  /** Resolves when writing can go on, or when the response is closed. */
+  drained(): Promise<void> {
+    return this.#exchange.drained();
+  }
+
+  /** Ends the response, after a last piece if one is given. */
+  end(chunk: Uint8Array | string = ""): void {
+    const length = lengthOfChunk(chunk);
+    if ((this.#ended && length === 0) || !this.#mayWrite()) return;
+    const head = this.#head;
+    if (!this.#headSent) {
+      this.#prepareHead();
+      // A HEAD handler that sends nothing has not said that a GET would be empty.
+      if (head.contentLength === -1 && (this.#sendsContent || (length > 0 && !forbidsContent(head.status)))) {
+        head.contentLength = length;
+      }
+    }
+    this.#count(length, true);
+    const hasContent = this.#sendsContent && length > 0;
+    if (!this.#headSent) this.#writeHead(!hasContent && head.trailers.length === 0);
+    this.#ended = true;
+    this.#exchange.complete(hasContent ? chunk : "", hasContent ? length : 0, head.trailers);
+  }
+
+  /** Cuts the response short, so that the client cannot take it for complete. */
+  abort(reason: Error = new MartletError("ERR_RESPONSE_ABORTED", "The response was aborted")): void {
+    if (!this.closed) this.#exchange.abort(reason);
+  }
+
+  /**
+   * Sends each item of an iterable, a Node stream or a web stream, as fast as the peer reads. The head
+   * leaves with the first item, so an error before that still becomes an error response; a later one
+   * aborts the response. If the client goes away, the source is closed and the promise resolves.
+   */
+  stream(source: ResponseSource<Uint8Array | string>): Promise<void>;
+  /** Sends each item as `codec` encodes it. */
+  stream<T>(source: ResponseSource<T>, codec: Codec<unknown, T>): Promise<void>;
+  stream(source: ResponseSource<unknown>, codec?: Codec<unknown, unknown>): Promise<void> {
+    const done = streamInto(this.#exchange, source, codec);
+    this.#exchange.supervisor?.watch(done);
+    return done;
+  }
+
+  /**
+   * Switches to the upgrader's protocol, with the headers set so far. Returns false if the client did not
+   * ask for it or the upgrader declined; unless the handler then responds, the answer is 426.
+   */
+  upgrade(upgrader: Upgrader): boolean {
+    if (!this.#mayChangeHead()) return false;
+    const exchange = this.#exchange;
+    const upgrade = exchange.offersUpgrade(upgrader.token) ? upgrader.upgrade(exchange.request) : undefined;
+    if (upgrade === undefined) {
+      const options = {
+        code: "ERR_UPGRADE_REQUIRED",
+        headers: { upgrade: upgrader.token, connection: "upgrade" },
+      };
+      exchange.supervisor?.failUnlessAnswered(
+        new HttpError(426, `This route needs an upgrade to ${upgrader.token}`, options),
+      );
+      return false;
+    }
+    for (const [name, value] of Object.entries(upgrade.headers ?? {})) this.appendHeader(name, value);
+    this.#prepareHead();
+    this.#headSent = true;
+    this.#ended = true;
+    exchange.switchProtocols(this.#head, upgrader.token, upgrade.connect);
+    return true;
+  }
+
+  /** @internal Whether a body would reach the client, if the head left as it is. */
+  get wantsContent(): boolean {
+    return !forbidsContent(this.#head.status) && this.#exchange.request.method !== "HEAD";
+  }
+
+  /** @internal Forgets what was said about a body that an error now replaces. Other headers stay. */
+  discardContent(): void {
+    const head = this.#head;
+    head.trailers = [];
+    for (const name of ["type", "length", "encoding", "range", "disposition"]) head.remove(`content-${name}`);
+    for (const name of ["etag", "last-modified", "trailer"]) head.remove(name);
+  }
+
+  #addHeader(name: string, value: HeaderValue, replaces: boolean): this {
+    const head = this.#head;
+    const lines = Array.isArray(value)
+      ? value.map((line) => fieldValue(name, line))
+      : fieldValue(name, value as string);
+    if (!this.#mayChangeHead()) return this;
+    if (replaces) head.remove(name);
+    if (typeof lines === "string") head.append(name, lines);
+    else for (const line of lines) head.append(name, line);
+    return this;
+  }
+
+  #sendWhole(body: Uint8Array | string, defaultType: string): void {
+    if (!this.#mayWrite()) return;
+    if (!this.#headSent && !forbidsContent(this.#head.status)) this.#head.contentType ??= defaultType;
+    this.end(body);
+  }
+
+  #prepareHead(): void {
+    if (this.#headListeners !== undefined) {
+      const listeners = this.#headListeners;
+      this.#headListeners = undefined;
+      for (const listener of listeners) listener();
+    }
+    const head = this.#head;
+    this.#sendsContent = this.wantsContent;
+    // RFC 9110 §8.6 forbids a length on 204. A 205 is framed like any other response, so it needs one.
+    if (head.status === 204) head.contentLength = -1;
+    else if (head.status === 205) head.contentLength = 0;
+  }
+
+  #writeHead(isLast: boolean): void {
+    this.#headSent = true;
+    this.#exchange.writeHead(this.#head, isLast || !this.#sendsContent);
+  }
+
+  #count(length: number, isLast: boolean): void {
+    const total = this.#bodyBytes + length;
+    const declared = this.#head.contentLength;
+    if (declared !== -1 && this.#sendsContent && (isLast ? total !== declared : total > declared)) {
+      const error = new MartletError(
+        "ERR_LENGTH_MISMATCH",
+        `Content-Length is ${declared}, but the body has ${total} bytes`,
+      );
+      if (this.#headSent) this.abort(error);
+      throw error;
+    }
+    this.#bodyBytes = total;
+  }
+
+  #mayWrite(): boolean {
+    if (this.#exchange.isCancelled) return false;
+    if (!this.#ended) return true;
+    throw new MartletError(
+      "ERR_RESPONSE_ENDED",
+      "The response has already ended; send only one response to a request",
+    );
+  }
+
+  #mayChangeHead(): boolean {
+    if (this.#exchange.isCancelled) return false;
+    if (!this.#headSent) return true;
+    throw new MartletError(
+      "ERR_HEAD_SENT",
+      "The response head has already been sent; set status and headers before the body",
+    );
+  }
+}
+
+function lengthOfChunk(chunk: Uint8Array | string): number {
+  if (typeof chunk === "string" || chunk instanceof Uint8Array) return byteLengthOf(chunk);
+  const message =
+    "A body must be a string or a Uint8Array; use res.json() for objects and res.stream() for streams";
+  throw new MartletError("ERR_INVALID_ARGUMENT", message);
+}

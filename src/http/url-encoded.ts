@@ -1,0 +1,28 @@
+import type { Buffer } from "node:buffer";
+import { HttpError } from "./http-error.js";
+import { MutableParameters, type Parameters } from "./parameters.js";
+import { isEncoded, percentDecode } from "./percent-encoding.js";
+
+/** A field of two bytes takes a hundred in memory, so their number needs a limit of its own. */
+const MAX_FIELDS = 100_000;
+
+/** Parses a query or a form (WHATWG URL §5.1). `text` has one character per byte. */
+export function parseUrlEncoded(text: string, toText: (bytes: Buffer) => string = String): Parameters {
+  const decode = (part: string): string => {
+    const spaced = part.includes("+") ? part.replaceAll("+", " ") : part;
+    return isEncoded(spaced) ? toText(percentDecode(spaced)) : spaced;
+  };
+  const pairs = text.split("&", MAX_FIELDS + 1);
+  if (pairs.length > MAX_FIELDS) {
+    throw new HttpError(413, `A form or query exceeds the limit of ${MAX_FIELDS} fields`, {
+      code: "ERR_LIMIT",
+    });
+  }
+  const parameters = new MutableParameters();
+  for (const pair of pairs) {
+    const equals = pair.indexOf("=");
+    if (equals !== -1) parameters.add(decode(pair.slice(0, equals)), decode(pair.slice(equals + 1)));
+    else if (pair !== "") parameters.add(decode(pair), "");
+  }
+  return parameters.readOnly();
+}

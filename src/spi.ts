@@ -1,0 +1,11 @@
+// `martlet/spi`: what it takes to write a transport, or a protocol that carries HTTP.
+
+export { WriteBuffer } from "./buffers/write-buffer.js";
+export { sendError } from "./http/error-response.js";
+export { Exchange, type RequestHandler } from "./http/exchange.js";
+export { HeaderList } from "./http/header-list.js";
+export type { RequestHead } from "./http/request.js";
+export type { ResponseHead } from "./http/response-head.js";
+export { BaseTransport, type TransportOwner } from "./spi/base-transport.js";
+export { type OptionRule, type OptionRules, option, readOptions } from "./spi/options.js";
+export type { TransportSettings } from "./spi/settings.js";

@@ -1,0 +1,74 @@
+import { inspect } from "node:util";
+import { MartletError } from "../buffers/martlet-error.js";
+
+/** How one option is read: returns its value or default, or throws an error that names it. */
+export type OptionRule<T> = (value: unknown, name: string) => T;
+
+/** A rule for every option of `T`. */
+export type OptionRules<T> = { readonly [K in keyof T]-?: OptionRule<T[K]> };
+
+/** The error for an option that cannot be used. `problem` continues the sentence after its name. */
+export function invalidOption(name: string, problem: string): MartletError {
+  return new MartletError("ERR_INVALID_OPTION", `Option "${name}" ${problem}`);
+}
+
+/** Checks `given` against `rules` and fills in defaults. `owner` leads the option names in errors. */
+export function readOptions<T>(owner: string, given: unknown, rules: OptionRules<T>): T {
+  const values = (given ?? {}) as Record<string, unknown>;
+  if (typeof values !== "object" || Array.isArray(values)) {
+    throw invalidOption(owner || "options", `must be an object, not ${describe(given)}`);
+  }
+  const nameOf = (key: string): string => (owner === "" ? key : `${owner}.${key}`);
+  const known = Object.keys(rules);
+  for (const key of Object.keys(values)) {
+    if (!known.includes(key))
+      throw invalidOption(nameOf(key), `is unknown. Known options: ${known.join(", ")}`);
+  }
+  const entries = Object.entries<OptionRule<unknown>>(rules);
+  return Object.fromEntries(entries.map(([key, rule]) => [key, rule(values[key], nameOf(key))])) as T;
+}
+
+function describe(value: unknown): string {
+  // Objects may hold keys or passwords, which do not belong in a message.
+  if (typeof value !== "object" || value === null) return inspect(value, { maxStringLength: 60 });
+  return Array.isArray(value) ? "this array" : "this object";
+}
+
+function custom<T, D = T>(fallback: D, expected: string, accepts: (value: T) => unknown): OptionRule<T | D> {
+  return (value, name) => {
+    if (value === undefined) return fallback;
+    if (value !== null && accepts(value as T)) return value as T;
+    throw invalidOption(name, `must be ${expected}, not ${describe(value)}`);
+  };
+}
+
+/** The rules for `readOptions`. Each takes the option's default first. */
+export const option = {
+  /** Whatever `accepts` lets through. `expected` completes "must be …". */
+  custom,
+  /** A whole number from `min` to `max`. Without a `max`, `Infinity` is allowed. */
+  integer: <D extends number | undefined>(fallback: D, min: number, max = Infinity): OptionRule<number | D> =>
+    custom<number, D>(
+      fallback,
+      max === Infinity ? `an integer of at least ${min}` : `an integer from ${min} to ${max}`,
+      (value) => (Number.isInteger(value) || value === Infinity) && value >= min && value <= max,
+    ),
+  /** `true` or `false`. */
+  boolean: (fallback: boolean): OptionRule<boolean> =>
+    custom<boolean>(fallback, "true or false", (value) => typeof value === "boolean"),
+  /** A string that is not empty. */
+  string: <D extends string | undefined>(fallback: D): OptionRule<string | D> =>
+    custom<string, D>(
+      fallback,
+      "a string that is not empty",
+      (value) => typeof value === "string" && value !== "",
+    ),
+  /** One of `choices`; the first is the default. */
+  oneOf: <const T extends string>(...choices: T[]): OptionRule<T> =>
+    custom<T>(choices[0], `one of "${choices.join('", "')}"`, (value) => choices.includes(value)),
+  /** An object of further options. */
+  group:
+    <T>(rules: OptionRules<T>): OptionRule<T> =>
+    (value, name) =>
+      readOptions(name, value, rules),
+};

@@ -1,0 +1,52 @@
+import type { DataReader } from "../buffers/data-reader.js";
+import type { ConnectionInfo } from "../http/connection-info.js";
+import type { Exchange, RequestHandler } from "../http/exchange.js";
+import type { ServerRequest } from "../http/request.js";
+import type { TransportSettings } from "./settings.js";
+import type { ServerConnection, Transport } from "./transport.js";
+
+/** What the server knows about a connection, and what it offers to the protocol that runs on it. */
+export interface ConnectionContext extends ConnectionInfo, TransportSettings {
+  /** The listener's router. Protocols that carry HTTP call `serve` rather than this. */
+  readonly router: RequestHandler;
+  /** The listener-wide upgraders. */
+  readonly upgraders: readonly Upgrader[];
+  /** Runs an HTTP request through the listener's limits, events and router. Never throws. */
+  serve(exchange: Exchange): void;
+  /** Records that the peer broke the protocol. It closes nothing. */
+  reportProtocolError(error: Error): void;
+}
+
+/** Recognises a protocol by ALPN or by the first bytes of a connection. */
+export interface ConnectionSelector {
+  /** The protocol's name in statistics and logs. */
+  readonly name: string;
+  /** The ALPN identifiers that choose this protocol without a look at the bytes. */
+  readonly alpn?: readonly string[];
+  /** Peeks and never consumes. `"more"` is asked again when more bytes have arrived. */
+  match(reader: DataReader): "yes" | "no" | "more";
+  /** Starts the protocol. The bytes that `match` saw are still in the transport's reader. */
+  connect(transport: Transport, context: ConnectionContext): ServerConnection;
+}
+
+/** An accepted upgrade. */
+export interface Upgrade {
+  /** Added to the response that switches protocols. */
+  headers?: Record<string, string>;
+  /** Starts the protocol, once the request's body, if any, has arrived in `req.body`. */
+  connect: ConnectionSelector["connect"];
+}
+
+/** Switches an HTTP request to another protocol. */
+export interface Upgrader {
+  /** The value of the `Upgrade` header, in any case. For a `CONNECT` tunnel it is only a name. */
+  readonly token: string;
+  /** Returns `undefined` to leave the request to be served normally. May throw an `HttpError`. */
+  upgrade(req: ServerRequest): Upgrade | undefined;
+}
+
+/** What a protocol adds to a listener. */
+export interface Protocol {
+  selectors?: readonly ConnectionSelector[];
+  upgraders?: readonly Upgrader[];
+}
