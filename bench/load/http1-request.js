@@ -1,0 +1,28 @@
+// A request is `{ method?, path, headers?, body?, expect: { status?, type, body } }`.
+import { connect as connectTcp } from "node:net";
+import { connect as connectTls } from "node:tls";
+
+export const LOOPBACK = "127.0.0.1";
+
+export const BROWSER_HEADERS = {
+  "User-Agent": "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0",
+  Accept: "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8",
+  "Accept-Language": "en-US,en;q=0.5",
+  "Accept-Encoding": "gzip, deflate, br",
+};
+
+export function headersOf({ headers, body }) {
+  const length = body === undefined ? {} : { "Content-Length": Buffer.byteLength(body) };
+  return { Host: "localhost", ...BROWSER_HEADERS, ...headers, ...length };
+}
+
+/** The request as it goes on the wire. */
+export function serialize(request) {
+  const fields = Object.entries(headersOf(request)).map(([name, value]) => `${name}: ${value}\r\n`);
+  return `${request.method ?? "GET"} ${request.path} HTTP/1.1\r\n${fields.join("")}\r\n${request.body ?? ""}`;
+}
+
+/** Connects to a server under test, with TLS if its workload's `setup` gave `{ tls, ca }`. */
+export function connect({ port, options }) {
+  return (options.tls ? connectTls : connectTcp)({ host: LOOPBACK, port, ca: options.ca, noDelay: true });
+}
