@@ -1,5 +1,7 @@
-import { createServer, Router } from "martlet";
+import { ContextKey, createServer, Router } from "martlet";
 import { routes, TOKENS, UNAUTHORIZED } from "./api.js";
+
+const USER = new ContextKey("user");
 
 const router = new Router()
   .filter((req, res, next) => {
@@ -9,7 +11,7 @@ const router = new Router()
   .filter((req, res, next) => {
     const user = TOKENS.get(req.headers.get("authorization"));
     if (user === undefined) return res.status(401).json(UNAUTHORIZED);
-    req.context.user = user;
+    req.context.set(USER, user);
     return next();
   })
   .filter((_req, res, next) => {
@@ -20,7 +22,7 @@ const router = new Router()
 for (const { method, path, hasBody, status, handle } of routes) {
   router.route(method, path, async (req, res) => {
     const body = hasBody ? await req.body.json() : undefined;
-    res.status(status).json(await handle(req.params, req.context.user, body));
+    res.status(status).json(await handle(req.params, req.context.get(USER), body));
   });
 }
 
