@@ -1,4 +1,5 @@
 import { MartletError } from "../buffers/martlet-error.js";
+import type { Timeouts } from "./limits.js";
 import { reasonPhrase } from "./status.js";
 
 /** What an `HttpError` may carry besides its status and message. */
@@ -38,5 +39,12 @@ export function overLimit(status: number, what: string, max: number, option: str
   const unit = option.endsWith("Bytes") ? " bytes" : "";
   return new HttpError(status, `${what} exceeds the limit of ${max}${unit} (limits.${option})`, {
     code: "ERR_LIMIT",
+  });
+}
+
+/** A client that kept the server waiting. Reads as "`what` within the timeout (timeouts.`option`)". */
+export function timedOut(what: string, timeouts: Timeouts, option: keyof Timeouts): HttpError {
+  return new HttpError(408, `${what} within ${timeouts[option]} ms (timeouts.${option})`, {
+    code: "ERR_TIMEOUT",
   });
 }

@@ -14,7 +14,7 @@ export interface Limits {
   readonly maxDrainBytes: number;
   /** What a protocol may leave unconsumed in its reader; past it, the connection closes. Default: 32 MiB. */
   readonly maxUnreadBytes: number;
-  /** What selectors may see before one must have decided; past it, the connection closes. Default: 8 KiB. */
+  /** What a selector may see before it must decide; past it, its "more" counts as "no". Default: 8 KiB. */
   readonly maxSelectionBytes: number;
 }
 

@@ -80,7 +80,7 @@ export abstract class BaseTransport implements Transport {
   /** Starts or stops the calls of `received`. Bytes that still come are kept. */
   protected abstract setReading(reading: boolean): void;
   /** Frees the underlying resource. Called once. */
-  protected abstract close(error: Error | undefined): void;
+  protected abstract close(error: Error | undefined, reset: boolean): void;
 
   get writer(): WriteBuffer {
     return this.#state & (WRITE_ENDED | CLOSED) ? lateOutput : this.output;
@@ -134,7 +134,7 @@ export abstract class BaseTransport implements Transport {
     if (!(this.#state & FLUSH_DUE)) this.#scheduleFlush();
   }
 
-  destroy(error?: Error): void {
+  destroy(error?: Error, options?: { reset?: boolean }): void {
     if (this.#state & CLOSED) return;
     this.#state |= CLOSED;
     if (this.#sendingBytes === 0 && this.output.length > 0) this.send(this.output.take(MAX_SEND_BYTES));
@@ -142,7 +142,7 @@ export abstract class BaseTransport implements Transport {
     this.#sendingBytes = 0;
     this.#timeout.stop();
     this.#stallTimeout?.stop();
-    this.close(error);
+    this.close(error, options?.reset === true);
     // Later, so that no connection hears of its end in the middle of its own call.
     process.nextTick(() => this.#closed(error));
   }
@@ -250,7 +250,7 @@ export abstract class BaseTransport implements Transport {
     const { timer, timeouts } = this.#settings;
     this.#stallTimeout ??= timer.timeout(() => {
       const message = `The peer read nothing for ${timeouts.stallMs} ms (timeouts.stallMs)`;
-      this.destroy(new MartletError("ERR_WRITE_STALLED", message));
+      this.destroy(new MartletError("ERR_WRITE_STALLED", message), { reset: true });
     });
     this.#stallTimeout.start(timeouts.stallMs);
   }

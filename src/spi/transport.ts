@@ -24,8 +24,11 @@ export interface Transport {
   end(): void;
   /** Like `end`, but input is still delivered until the peer ends too: a half-close, as tunnels need. */
   endWrite(): void;
-  /** Closes at once. Output that the system does not take right away is lost. */
-  destroy(error?: Error): void;
+  /**
+   * Closes at once. Output that the system does not take right away is lost. With `reset`, a TCP peer
+   * sees an error instead of an end, and may lose what it has not read yet.
+   */
+  destroy(error?: Error, options?: { reset?: boolean }): void;
   /**
    * Calls `onTimeout` in `delayMs`, in place of any earlier setting; 0 means never. Until a protocol
    * calls this, the timeout is `timeouts.idleMs` since the last read or write.

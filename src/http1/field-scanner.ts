@@ -1,0 +1,92 @@
+import { CR, dataViewOf, LF } from "../buffers/bytes.js";
+import type { DataReader } from "../buffers/data-reader.js";
+import { badRequest, type HttpError, overLimit } from "../http/http-error.js";
+import type { Limits } from "../http/limits.js";
+import { FIELD_VALUE_BYTES, isWhitespace, TOKEN_BYTES } from "../http/syntax.js";
+import { noteKnownField } from "./known-fields.js";
+import { PARTIAL, skipLineEnd } from "./line-end.js";
+
+// The compiler treats a module's own constants as constants, and an import as a variable.
+const TOKEN = TOKEN_BYTES;
+const FIELD_VALUE = FIELD_VALUE_BYTES;
+const COLON = 0x3a;
+
+/**
+ * Validates the field lines of a head or of trailers (RFC 9112 §5), and records where they are. It
+ * consumes nothing. A line that is cut off is looked at again only once its end has arrived.
+ */
+export class FieldScanner {
+  /** For each field, where its colon is and where the next line starts, counted from the reader's position. */
+  readonly offsets: number[] = [];
+  /** Which of the fields in `known-fields.ts` were there. */
+  known = 0;
+  #searched = 0;
+
+  /** Scans the lines from `from` on. Returns the position behind the empty line, or `PARTIAL`. */
+  scan(reader: DataReader, from: number, limits: Limits): number {
+    const mayGoOn = this.#searched === 0 || reader.indexOf(LF, this.#searched) !== -1;
+    const length = mayGoOn ? this.#scanLines(reader, from, limits) : PARTIAL;
+    if ((length === PARTIAL ? reader.available : length) - from > limits.maxHeaderBytes) {
+      throw overLimit(431, "The header block", limits.maxHeaderBytes, "maxHeaderBytes");
+    }
+    this.#searched = reader.available;
+    return length;
+  }
+
+  #scanLines(reader: DataReader, from: number, limits: Limits): number {
+    const { offsets } = this;
+    const bytes = reader.buffer;
+    const view = dataViewOf(bytes);
+    const base = reader.offset;
+    const end = base + reader.available;
+    let line = base + (offsets.length === 0 ? from : offsets[offsets.length - 1]);
+    for (;;) {
+      let colon = line;
+      while (colon < end && TOKEN[bytes[colon]] === 1) colon++;
+      if (colon === end) return PARTIAL;
+      if (colon === line || bytes[colon] !== COLON) return endOfBlock(bytes, line, colon, end, base);
+
+      const valueEnd = skipValue(bytes, view, colon + 1, end);
+      const next = skipLineEnd(bytes, valueEnd, end, "A header value has a control character");
+      if (next === PARTIAL) return PARTIAL;
+      if (offsets.push(colon - base, next - base) > limits.maxHeaderCount * 2) {
+        throw overLimit(431, "The number of header fields", limits.maxHeaderCount, "maxHeaderCount");
+      }
+      this.known = noteKnownField(this.known, bytes, line, colon, valueEnd);
+      line = next;
+    }
+  }
+}
+
+/** Values make up most of a head, so they are checked four bytes at a time while all are printable ASCII. */
+function skipValue(bytes: Uint8Array, view: DataView, start: number, end: number): number {
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    const word = view.getInt32(at, true);
+    // A byte below 0x20 borrows into its high bit, and one above 0x7e carries into it or has it set.
+    if (((word - 0x20202020) | (word + 0x01010101)) & 0x80808080) break;
+  }
+  while (at < end && FIELD_VALUE[bytes[at]] === 1) at++;
+  return at;
+}
+
+/** A line whose name stops at `stop` with no colon: either the empty line or a malformed one. */
+function endOfBlock(bytes: Uint8Array, line: number, stop: number, end: number, base: number): number {
+  const byte = bytes[stop];
+  if (stop !== line || (byte !== CR && byte !== LF)) throw badName(byte, stop === line);
+  const next = skipLineEnd(bytes, stop, end, "");
+  return next === PARTIAL ? PARTIAL : next - base;
+}
+
+function badName(byte: number, isFirst: boolean): HttpError {
+  if (isWhitespace(byte)) {
+    return badRequest(
+      isFirst
+        ? "A header line is folded: it starts with whitespace"
+        : "A header name has whitespace before its colon",
+    );
+  }
+  if (byte === COLON) return badRequest("A header name is empty");
+  if (byte === CR || byte === LF) return badRequest("A header line has no colon");
+  return badRequest("A header name has a control character or another byte that is not allowed in it");
+}

@@ -1,0 +1,38 @@
+import type { HeaderView } from "../http/header-view.js";
+import { badRequest, HttpError } from "../http/http-error.js";
+import { parseLength, quote, trimmed } from "../http/syntax.js";
+import { CONTENT_LENGTH, TRANSFER_ENCODING } from "./known-fields.js";
+
+/** The length of a body that comes in chunks. */
+export const CHUNKED = -1;
+
+/**
+ * How long the request's body is (RFC 9112 §6.3). Wherever the RFC leaves a choice between repairing and
+ * refusing, this refuses, since a proxy in front may have repaired it another way.
+ */
+export function bodyLengthOf(headers: HeaderView, known: number, isHttp10: boolean): number {
+  if (known & TRANSFER_ENCODING) {
+    if (known & CONTENT_LENGTH) throw badRequest("The request has both Content-Length and Transfer-Encoding");
+    if (isHttp10) throw badRequest("HTTP/1.0 has no Transfer-Encoding");
+    checkCodings(headers.get("transfer-encoding") ?? "");
+    return CHUNKED;
+  }
+  if (!(known & CONTENT_LENGTH)) return 0;
+  const value = headers.get("content-length") ?? "";
+  const length = parseLength(value);
+  if (length !== -1) return length;
+  if (value.includes(",")) throw badRequest(`The request has more than one Content-Length: ${quote(value)}`);
+  throw badRequest(`Content-Length is not a number of bytes: ${quote(value)}`);
+}
+
+function checkCodings(value: string): void {
+  const codings = value.split(",").map((coding) => trimmed(coding, 0, coding.length).toLowerCase());
+  if (codings.indexOf("chunked") !== codings.length - 1 || codings.includes("")) {
+    throw badRequest(`Transfer-Encoding must name chunked once, as its last coding: ${quote(value)}`);
+  }
+  if (codings.length > 1) {
+    throw new HttpError(501, `The Transfer-Encoding ${quote(codings[0])} is not supported`, {
+      code: "ERR_UNKNOWN_CODING",
+    });
+  }
+}

@@ -1,0 +1,91 @@
+import { CR, LF, SPACE } from "../buffers/bytes.js";
+import { badRequest, HttpError } from "../http/http-error.js";
+import { TARGET_BYTES, TOKEN_BYTES } from "../http/syntax.js";
+import { PARTIAL, skipLineEnd } from "./line-end.js";
+
+// The compiler treats a module's own constants as constants, and an import as a variable.
+const TOKEN = TOKEN_BYTES;
+const TARGET = TARGET_BYTES;
+
+const VERSION = new TextEncoder().encode("HTTP/1.1");
+const MAJOR_AT = 5;
+const MINOR_AT = 7;
+const ZERO = 0x30;
+const NINE = 0x39;
+const TLS_HANDSHAKE = 0x16;
+
+/** `method SP request-target SP HTTP-version CRLF` (RFC 9112 §3), as offsets from its first byte. */
+export class RequestLine {
+  methodEnd = 0;
+  targetEnd = 0;
+  /** With the CRLF; 0 until the line is whole. */
+  length = 0;
+  isHttp10 = false;
+
+  /** Validates as far as the bytes go, and returns whether the line is whole. */
+  scan(bytes: Uint8Array, start: number, end: number): boolean {
+    let at = start;
+    while (at < end && TOKEN[bytes[at]] === 1) at++;
+    if (at === end) return false;
+    if (at === start || bytes[at] !== SPACE) throw badMethod(bytes[start]);
+    this.methodEnd = at - start;
+
+    const targetStart = ++at;
+    while (at < end && TARGET[bytes[at]] === 1) at++;
+    if (at === end) return false;
+    if (at === targetStart || bytes[at] !== SPACE) throw badTarget(bytes[at]);
+    this.targetEnd = at - start;
+
+    const versionStart = ++at;
+    for (let i = 0; i < VERSION.length; i++, at++) {
+      if (at === end) return false;
+      if (bytes[at] !== VERSION[i]) checkOtherVersion(bytes[at], i);
+    }
+    const next = skipLineEnd(bytes, at, end, "The request line goes on after the HTTP version");
+    if (next === PARTIAL) return false;
+    if (bytes[versionStart + MAJOR_AT] !== VERSION[MAJOR_AT]) throw unsupportedVersion();
+    // A higher minor version is served as the highest that we know (RFC 9110 §2.5).
+    this.isHttp10 = bytes[versionStart + MINOR_AT] === ZERO;
+    this.length = next - start;
+    return true;
+  }
+
+  /** The method, from the text of the head. The usual ones are literals, which compare by identity. */
+  method(text: string): string {
+    const length = this.methodEnd;
+    if (length === 3 && text[0] === "G" && text[1] === "E" && text[2] === "T") return "GET";
+    if (length === 4 && text[0] === "P" && text[1] === "O" && text[2] === "S" && text[3] === "T")
+      return "POST";
+    return text.slice(0, length);
+  }
+
+  target(text: string): string {
+    return text.slice(this.methodEnd + 1, this.targetEnd);
+  }
+}
+
+function checkOtherVersion(byte: number, index: number): void {
+  if ((index === MAJOR_AT || index === MINOR_AT) && byte >= ZERO && byte <= NINE) return;
+  throw badRequest(
+    "The request line does not end in an HTTP version such as HTTP/1.1; is there a space in the target?",
+  );
+}
+
+function badMethod(first: number): HttpError {
+  if (first === TLS_HANDSHAKE)
+    return badRequest("This port speaks HTTP without TLS, but got a TLS handshake");
+  if (first === LF || first === CR) return badRequest("A bare CR or LF stands before the request line");
+  return badRequest("The request line does not start with a method and one space");
+}
+
+function badTarget(byte: number): HttpError {
+  if (byte === CR || byte === LF) return badRequest("The request line has no HTTP version");
+  if (byte === SPACE) return badRequest("The request line has more than one space after the method");
+  return badRequest("The request target has a control character or a fragment; percent-encode it");
+}
+
+function unsupportedVersion(): HttpError {
+  return new HttpError(505, "Only HTTP/1.0 and HTTP/1.1 are served in this form", {
+    code: "ERR_HTTP_VERSION",
+  });
+}

@@ -1,0 +1,173 @@
+import { sendError } from "../http/error-response.js";
+import type { Exchange, Supervisor } from "../http/exchange.js";
+import { HttpError } from "../http/http-error.js";
+import { errorHandlerFor } from "./error-handlers.js";
+import type { Handler } from "./handler.js";
+import type { Chooser } from "./path-tree.js";
+import { type Route, routeFor, type Scope, scopesOf } from "./route.js";
+import type { RouteTable } from "./route-table.js";
+import { unmatchedError } from "./unmatched.js";
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return (
+    typeof value === "object" && value !== null && typeof (value as PromiseLike<unknown>).then === "function"
+  );
+}
+
+/**
+ * One request's way through filters, handlers and error handlers. It makes no promise unless they do,
+ * and it watches every promise that it hands out, so that one which is dropped cannot end the process.
+ */
+export class Dispatch implements Supervisor, Chooser<Route> {
+  readonly #exchange: Exchange;
+  readonly #table: RouteTable;
+  /** Whose error handlers come next. */
+  #scope: Scope | undefined;
+  #tried: Route[] | undefined;
+  /** Calls and promises that have not finished. */
+  #running = 0;
+  #isOnStack = false;
+  #isSettled = false;
+  /** The promise of the outermost filter, or of an error handler: nobody else can catch its rejection. */
+  #outermost: unknown;
+  #lastWatched: unknown;
+  /** The answer if all finish without one. */
+  #fallback: { error: unknown } | undefined;
+
+  constructor(exchange: Exchange, table: RouteTable) {
+    this.#exchange = exchange;
+    this.#table = table;
+    exchange.supervisor = this;
+  }
+
+  /** Runs the route that matches, or else the filters around a 404 or 405. */
+  start(): void {
+    const req = this.#exchange.request;
+    const route = this.#table.match(req, this) ?? this.#table.standInFor(req);
+    this.startWith(route, route.steps);
+  }
+
+  startWith(route: Route, steps: readonly Handler[]): void {
+    this.#scope = route.scope;
+    this.#running++;
+    this.#isOnStack = true;
+    try {
+      this.#watchOutermost(this.#run(route, steps, 0));
+    } catch (error) {
+      this.#fail(error);
+    }
+    this.#isOnStack = false;
+    this.#finishOne();
+  }
+
+  choose(routes: readonly Route[]): Route | undefined {
+    return routeFor(routes, this.#exchange.request.method, this.#tried);
+  }
+
+  watch(promise: PromiseLike<unknown>): void {
+    // Filters that `return next()` pass one promise all the way out.
+    if (promise === this.#lastWatched) return;
+    this.#lastWatched = promise;
+    this.#running++;
+    promise.then(
+      () => this.#finishOne(),
+      (error) => {
+        if (promise === this.#outermost) this.#fail(error);
+        else this.failUnlessAnswered(error);
+        this.#finishOne();
+      },
+    );
+  }
+
+  failUnlessAnswered(error: unknown): void {
+    this.#fallback = { error };
+    // The caller may be a callback, after all that the router called has returned.
+    if (this.#running === 0) this.watch(Promise.resolve());
+  }
+
+  #run(route: Route, steps: readonly Handler[], index: number): unknown {
+    if (index === steps.length) return this.#tryNextRoute(route);
+    const { request, response } = this.#exchange;
+    return steps[index](request, response, () => this.#next(route, steps, index + 1));
+  }
+
+  #next(route: Route, steps: readonly Handler[], index: number): Promise<void> | undefined {
+    let result: unknown;
+    try {
+      result = this.#run(route, steps, index);
+    } catch (error) {
+      if (this.#isOnStack) throw error;
+      // Thrown into a timer or an event listener, it would be uncaught.
+      result = Promise.reject(error);
+    }
+    if (!isThenable(result)) return undefined;
+    this.watch(result);
+    return result as Promise<void>;
+  }
+
+  #tryNextRoute(passed: Route): unknown {
+    const { request, response } = this.#exchange;
+    const tried = [...(this.#tried ?? []), passed];
+    this.#tried = tried;
+    const route = passed.pattern === undefined ? undefined : this.#table.match(request, this);
+    if (route !== undefined) {
+      const entered = new Set(tried.flatMap(({ scope }) => scopesOf(scope)));
+      const filters = scopesOf(route.scope).flatMap((scope) => (entered.has(scope) ? [] : scope.filters));
+      this.#scope = route.scope;
+      return this.#run(route, [...filters, ...route.handlers], 0);
+    }
+    if (response.headSent) return undefined;
+    // A question about the server as a whole (RFC 9110 §9.3.7).
+    if (request.path === "*") return response.end();
+    return this.#fail(unmatchedError(this.#table, request));
+  }
+
+  #watchOutermost(result: unknown): void {
+    if (!isThenable(result)) return;
+    this.#outermost = result;
+    this.watch(result);
+  }
+
+  #fail(error: unknown): void {
+    const { request, response } = this.#exchange;
+    this.#fallback = undefined;
+    while (this.#scope !== undefined && !response.headSent && !response.closed) {
+      const handler = errorHandlerFor(this.#scope, error);
+      this.#scope = this.#scope.parent;
+      if (handler === undefined) continue;
+      this.#fallback = { error };
+      try {
+        response.discardContent();
+        response.status(error instanceof HttpError ? error.status : 500);
+        if (error instanceof HttpError)
+          for (const field of Object.entries(error.headers)) response.header(...field);
+        this.#watchErrorHandler(handler(error, request, response));
+      } catch (thrown) {
+        this.#fail(thrown);
+      }
+      return;
+    }
+    sendError(this.#exchange, error);
+  }
+
+  #watchErrorHandler(result: unknown): void {
+    // Watching something makes the fallback apply, also where this handler is the last thing to run.
+    this.watch(Promise.resolve(result).then(undefined, (thrown) => this.#fail(thrown)));
+  }
+
+  #finishOne(): void {
+    if (this.#running === 1 && this.#fallback !== undefined) {
+      const { error } = this.#fallback;
+      this.#fallback = undefined;
+      if (
+        !this.#exchange.response.closed &&
+        !(this.#exchange.response.headSent && error instanceof HttpError)
+      )
+        this.#fail(error);
+      else if (this.#exchange.isCancelled) sendError(this.#exchange, error);
+    }
+    if (--this.#running > 0 || this.#isSettled) return;
+    this.#isSettled = true;
+    this.#exchange.onHandlersSettled();
+  }
+}

@@ -1,0 +1,94 @@
+import { decodeSegment, isEncoded } from "../http/percent-encoding.js";
+import type { ServerRequest } from "../http/request.js";
+import type { Handler } from "./handler.js";
+import { namesIn, type PathPattern, type Segment } from "./path-pattern.js";
+import { type Chooser, PathTree } from "./path-tree.js";
+import { Route, routeFor, type Scope } from "./route.js";
+
+/** A service that is made when the first request under its prefix arrives. */
+export interface LazyMount {
+  readonly standIn: Route;
+  load(): Promise<void>;
+}
+
+const EVERYTHING_BELOW: Segment = { kind: "rest", name: "*" };
+const FIRST = { choose: <T>(entries: readonly T[]): T => entries[0] };
+
+/** All routes of a router and of those mounted in it, ready for matching. */
+export class RouteTable {
+  readonly #outermost: Route;
+  /** Paths without parameters or escapes, which one look-up finds. */
+  readonly #exact = new Map<string, readonly Route[]>();
+  readonly #routes = new PathTree<Route>();
+  readonly #prefixes = new PathTree<Route>();
+  #lazyMounts: PathTree<LazyMount> | undefined;
+
+  constructor(root: Scope) {
+    this.#outermost = new Route(undefined, undefined, [], root, []);
+  }
+
+  addRoute(
+    method: string | undefined,
+    { text: pattern, segments }: PathPattern,
+    scope: Scope,
+    handlers: readonly Handler[],
+  ): void {
+    const routes = this.#routes.add(segments, new Route(method, pattern, namesIn(segments), scope, handlers));
+    if (segments.every(({ kind }) => kind === "literal") && !/[^ -~]|%/.test(pattern))
+      this.#exact.set(pattern, routes);
+  }
+
+  /** Has the scope's filters and error handlers see requests under `prefix` that no route takes. */
+  addPrefix({ segments }: PathPattern, scope: Scope): void {
+    this.#prefixes.add(
+      [...segments, EVERYTHING_BELOW],
+      new Route(undefined, undefined, namesIn(segments), scope, []),
+    );
+  }
+
+  addLazyMount(prefix: PathPattern, scope: Scope, load: () => Promise<void>): void {
+    this.#lazyMounts ??= new PathTree();
+    const standIn = new Route(undefined, undefined, [], scope, []);
+    this.#lazyMounts.add([...prefix.segments, EVERYTHING_BELOW], { standIn, load });
+  }
+
+  /** The service that must be made before `path` can be matched. */
+  lazyMountFor(path: string): LazyMount | undefined {
+    return this.#lazyMounts?.find(path, isEncoded(path), FIRST);
+  }
+
+  /** Finds the most specific route that `chooser` takes, and sets the request's `params` and `route`. */
+  match(req: ServerRequest, chooser: Chooser<Route>): Route | undefined {
+    const { path } = req;
+    const exact = this.#exact.get(path);
+    const route = (exact && chooser.choose(exact)) ?? this.#search(this.#routes, path, chooser);
+    if (route !== undefined) req.params = route.params(this.#routes.values);
+    req.route = route?.pattern;
+    return route;
+  }
+
+  /** The routes of any method that match `path`. */
+  routesAt(path: string): Route[] {
+    const routes: Route[] = [];
+    this.#search(this.#routes, path, { choose: (entries) => void routes.push(...entries) });
+    return routes;
+  }
+
+  /** A route without handlers in the scope that is responsible for a request which no route takes. */
+  standInFor(req: ServerRequest): Route {
+    const [sibling] = this.routesAt(req.path);
+    if (sibling !== undefined) {
+      this.match(req, { choose: (routes) => routeFor(routes, sibling.method ?? "GET", undefined) });
+      req.route = undefined;
+      return new Route(undefined, undefined, [], sibling.scope, []);
+    }
+    const standIn = this.#search(this.#prefixes, req.path, FIRST) ?? this.#outermost;
+    req.params = standIn.params(this.#prefixes.values);
+    return standIn;
+  }
+
+  #search(tree: PathTree<Route>, path: string, chooser: Chooser<Route>): Route | undefined {
+    const decodes = isEncoded(path);
+    return decodes && decodeSegment(path) === undefined ? undefined : tree.find(path, decodes, chooser);
+  }
+}

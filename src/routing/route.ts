@@ -1,0 +1,71 @@
+import { NO_PARAMS, type Params } from "../http/request.js";
+import type { ErrorHandler, Filter, Handler } from "./handler.js";
+
+/** One router at the place where it is mounted. */
+export interface Scope {
+  readonly parent: Scope | undefined;
+  readonly filters: readonly Filter[];
+  /** By the prototype of the class that they handle. */
+  readonly errorHandlers: ReadonlyMap<object, ErrorHandler<never>>;
+}
+
+/** The scopes around and including `scope`, the outermost first. */
+export function scopesOf(scope: Scope | undefined): Scope[] {
+  return scope === undefined ? [] : [...scopesOf(scope.parent), scope];
+}
+
+/** A route at its full path, with everything that runs for it laid out in one list. */
+export class Route {
+  /** `undefined` for any method. */
+  readonly method: string | undefined;
+  /** `undefined` for the stand-in that runs a scope's filters when no route matches. */
+  readonly pattern: string | undefined;
+  readonly scope: Scope;
+  readonly handlers: readonly Handler[];
+  /** The filters of all its scopes, then its handlers. */
+  readonly steps: readonly Handler[];
+  readonly #names: readonly string[];
+  /** Copying this gives every request the same shape, and makes `__proto__` a key like any other. */
+  readonly #blankParams: Params;
+
+  constructor(
+    method: string | undefined,
+    pattern: string | undefined,
+    names: string[],
+    scope: Scope,
+    handlers: readonly Handler[],
+  ) {
+    this.method = method;
+    this.pattern = pattern;
+    this.scope = scope;
+    this.handlers = handlers;
+    this.steps = [...scopesOf(scope).flatMap(({ filters }) => filters), ...handlers];
+    this.#blankParams = Object.fromEntries(names.map((name) => [name, ""]));
+    this.#names = names;
+  }
+
+  params(values: readonly string[]): Params {
+    const names = this.#names;
+    if (names.length === 0) return NO_PARAMS;
+    const params: Record<string, string> = { ...this.#blankParams };
+    for (let i = 0; i < names.length; i++) params[names[i]] = values[i];
+    return params;
+  }
+}
+
+/** The first of one path's routes that serves `method` and has not been tried. */
+export function routeFor(
+  routes: readonly Route[],
+  method: string,
+  tried: readonly Route[] | undefined,
+): Route | undefined {
+  let standIn: Route | undefined;
+  for (const route of routes) {
+    if (tried?.includes(route)) continue;
+    if (route.method === method) return method === "HEAD" ? route : (standIn ?? route);
+    // A 2xx to CONNECT opens a tunnel, which a handler for any method would not mean.
+    if (route.method === undefined ? method !== "CONNECT" : method === "HEAD" && route.method === "GET")
+      standIn ??= route;
+  }
+  return standIn;
+}

@@ -1,0 +1,228 @@
+import { MartletError } from "../buffers/martlet-error.js";
+import type { Exchange, RequestHandler } from "../http/exchange.js";
+import { isToken } from "../http/syntax.js";
+import { Dispatch } from "./dispatch.js";
+import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
+import { invalidPath, joinPatterns, type PathPattern, parsePattern } from "./path-pattern.js";
+import type { Scope } from "./route.js";
+import { RouteTable } from "./route-table.js";
+
+/** Routes that belong together. `routes` is called once, with a router of its own to add them to. */
+export interface Service {
+  routes(router: Router): void;
+}
+
+/** What `use` mounts. A function is called when the first request under the prefix arrives. */
+export type Mountable = Router | Service | (() => Router | Service | Promise<Router | Service>);
+
+/** A route's handlers, in the order in which they run. */
+type Handlers<Path extends string> = [Handler<PathParams<Path>>, ...Handler<PathParams<Path>>[]];
+
+interface RouteEntry {
+  readonly method: string | undefined;
+  readonly path: PathPattern;
+  readonly handlers: readonly Handler[];
+}
+
+interface MountEntry {
+  readonly prefix: PathPattern;
+  /** A function until the router has been made. */
+  target: Router | (() => Promise<void>);
+}
+
+/**
+ * Chooses the handler for a request. A path has literal segments, parameters (`{name}`, `:name`, or
+ * `{name:pattern}` with a regular expression) and may end in `/*` or `/*name` for the rest. The most
+ * specific route wins, in whatever order they were added.
+ */
+export class Router implements RequestHandler {
+  readonly #entries: (RouteEntry | MountEntry)[] = [];
+  readonly #filters: Filter[] = [];
+  readonly #errorHandlers = new Map<object, ErrorHandler<never>>();
+  readonly #parents = new Set<Router>();
+  #table: RouteTable | undefined;
+
+  /** Adds a route for GET, which serves HEAD too unless that has its own. */
+  get<Path extends string>(path: Path, ...handlers: Handlers<Path>): this {
+    return this.route("GET", path, ...handlers);
+  }
+
+  /** Adds a route for POST. */
+  post<Path extends string>(path: Path, ...handlers: Handlers<Path>): this {
+    return this.route("POST", path, ...handlers);
+  }
+
+  /** Adds a route for PUT. */
+  put<Path extends string>(path: Path, ...handlers: Handlers<Path>): this {
+    return this.route("PUT", path, ...handlers);
+  }
+
+  /** Adds a route for PATCH. */
+  patch<Path extends string>(path: Path, ...handlers: Handlers<Path>): this {
+    return this.route("PATCH", path, ...handlers);
+  }
+
+  /** Adds a route for DELETE. */
+  delete<Path extends string>(path: Path, ...handlers: Handlers<Path>): this {
+    return this.route("DELETE", path, ...handlers);
+  }
+
+  /** Adds a route for HEAD. */
+  head<Path extends string>(path: Path, ...handlers: Handlers<Path>): this {
+    return this.route("HEAD", path, ...handlers);
+  }
+
+  /** Adds a route for OPTIONS. */
+  options<Path extends string>(path: Path, ...handlers: Handlers<Path>): this {
+    return this.route("OPTIONS", path, ...handlers);
+  }
+
+  /** Adds a route for every method but CONNECT. */
+  any<Path extends string>(path: Path, ...handlers: Handlers<Path>): this {
+    return this.#addRoute(undefined, path, handlers as Handler<never>[]);
+  }
+
+  /** Adds a route for any method token, written as clients send it. `CONNECT` and `OPTIONS *` match `*`. */
+  route<Path extends string>(method: string, path: Path, ...handlers: Handlers<Path>): this {
+    if (typeof method !== "string" || !isToken(method))
+      throw invalidArgument('A method must be a token such as "GET"');
+    return this.#addRoute(method, path, handlers as Handler<never>[]);
+  }
+
+  /** Adds a filter around all routes of this router, and around its 404s and 405s. Filters run in order. */
+  filter(filter: Filter): this {
+    if (typeof filter !== "function") throw invalidArgument("filter() takes a function (req, res, next)");
+    this.#filters.push(filter);
+    return this.#changed();
+  }
+
+  /**
+   * Handles errors of a class and its subclasses. The innermost router is asked first, and within it the
+   * most specific class. To change what an `HttpError` sends, 404 and 405 included, name that class.
+   */
+  error<E>(type: abstract new (...args: never[]) => E, handler: ErrorHandler<E>): this {
+    if (typeof type !== "function" || typeof handler !== "function") {
+      throw invalidArgument("error() takes a class and a function (error, req, res)");
+    }
+    this.#errorHandlers.set(type.prototype, handler);
+    return this.#changed();
+  }
+
+  /** Mounts a router or a service. Its filters and error handlers apply to it alone. */
+  use(service: Mountable): this;
+  /** Mounts a router or a service under a prefix, which may have parameters. */
+  use(prefix: string, service: Mountable): this;
+  use(first: string | Mountable, second?: Mountable): this {
+    const prefix = parsePattern(typeof first === "string" ? first.replace(/\/$/, "") : "");
+    const service = typeof first === "string" ? second : first;
+    if (prefix.segments.at(-1)?.kind === "rest")
+      throw invalidPath(prefix.text, "is a prefix, and needs no *");
+    const isLazy = typeof service === "function" && service.length === 0;
+    const entry: MountEntry = {
+      prefix,
+      target: isLazy ? this.#loader(service, () => entry) : this.#adopt(service),
+    };
+    this.#entries.push(entry);
+    return this.#changed();
+  }
+
+  /** For protocols and tests: answers an exchange. Never throws. */
+  handle(exchange: Exchange): void {
+    const table = this.#table ?? this.#compile();
+    const lazy = table.lazyMountFor(exchange.request.path);
+    if (lazy === undefined) {
+      new Dispatch(exchange, table).start();
+      return;
+    }
+    lazy.load().then(
+      () => this.handle(exchange),
+      (error) =>
+        new Dispatch(exchange, table).startWith(lazy.standIn, [
+          ...lazy.standIn.steps,
+          () => Promise.reject(error),
+        ]),
+    );
+  }
+
+  #addRoute(method: string | undefined, given: string, handlers: Handler<never>[]): this {
+    const path = parsePattern(given === "*" ? "/*" : given);
+    if (given === "") throw invalidPath(given, 'is empty; the root is "/"');
+    if (handlers.length === 0 || handlers.some((handler) => typeof handler !== "function")) {
+      throw invalidArgument(`The route "${given}" needs a handler: a function (req, res)`);
+    }
+    this.#entries.push({ method, path, handlers: handlers as Handler[] });
+    return this.#changed();
+  }
+
+  #adopt(service: unknown): Router {
+    const router = service instanceof Router ? service : new Router();
+    if (router !== service) {
+      if (typeof (service as Service | undefined)?.routes !== "function") {
+        throw invalidArgument(
+          "use() takes a Router, a service, or a function that makes one; add middleware with filter()",
+        );
+      }
+      (service as Service).routes(router);
+    }
+    if (this.#isWithin(router)) throw invalidArgument("A router cannot be mounted inside itself");
+    router.#parents.add(this);
+    return router;
+  }
+
+  /** Requests that arrive while the service is being made wait for it. After a failure, the next tries again. */
+  #loader(make: () => unknown, entry: () => MountEntry): () => Promise<void> {
+    let loading: Promise<void> | undefined;
+    const load = async (): Promise<void> => {
+      entry().target = this.#adopt(await make());
+      this.#changed();
+    };
+    return () => {
+      loading ??= load().finally(() => {
+        loading = undefined;
+      });
+      return loading;
+    };
+  }
+
+  #isWithin(router: Router): boolean {
+    return this === router || [...this.#parents].some((parent) => parent.#isWithin(router));
+  }
+
+  #changed(): this {
+    this.#table = undefined;
+    for (const parent of this.#parents) parent.#changed();
+    return this;
+  }
+
+  #compile(): RouteTable {
+    const scope = this.#scopeIn(undefined);
+    this.#table = new RouteTable(scope);
+    this.#addTo(this.#table, parsePattern(""), scope);
+    return this.#table;
+  }
+
+  #scopeIn(parent: Scope | undefined): Scope {
+    return { parent, filters: [...this.#filters], errorHandlers: this.#errorHandlers };
+  }
+
+  #addTo(table: RouteTable, prefix: PathPattern, scope: Scope): void {
+    for (const entry of this.#entries) {
+      if ("handlers" in entry) {
+        table.addRoute(entry.method, joinPatterns(prefix, entry.path), scope, entry.handlers);
+        // A mounted router's root is its prefix, with the slash or without.
+        if (entry.path.text === "/" && prefix.text !== "")
+          table.addRoute(entry.method, prefix, scope, entry.handlers);
+      } else if (entry.target instanceof Router) {
+        const inner = entry.target.#scopeIn(scope);
+        if (entry.prefix.text !== "") table.addPrefix(joinPatterns(prefix, entry.prefix), inner);
+        entry.target.#addTo(table, joinPatterns(prefix, entry.prefix), inner);
+      } else {
+        table.addLazyMount(joinPatterns(prefix, entry.prefix), scope, entry.target);
+      }
+    }
+  }
+}
+
+function invalidArgument(message: string): MartletError {
+  return new MartletError("ERR_INVALID_ROUTE", message);
+}

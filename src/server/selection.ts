@@ -1,0 +1,79 @@
+import { MartletError } from "../buffers/martlet-error.js";
+import type { ConnectionContext, ConnectionSelector } from "../spi/protocol.js";
+import type { ServerConnection, Transport } from "../spi/transport.js";
+
+/** At shutdown, how long a connection that has not spoken yet gets for the bytes on their way. */
+const FIRST_BYTES_GRACE_MS = 200;
+
+/** Starts the protocol that ALPN names, or the only one, or else the first that knows the opening bytes. */
+export function selectProtocol(
+  transport: Transport,
+  context: ConnectionContext,
+  selectors: readonly ConnectionSelector[],
+): void {
+  const alpn = context.tls?.alpn;
+  const named = alpn === undefined ? undefined : selectors.find((selector) => selector.alpn?.includes(alpn));
+  const chosen = named ?? (selectors.length === 1 ? selectors[0] : undefined);
+  if (chosen !== undefined) connect(chosen, transport, context);
+  else transport.handOver(context.protocol, () => new Sniffing(transport, context, selectors));
+}
+
+function connect(selector: ConnectionSelector, transport: Transport, context: ConnectionContext): void {
+  transport.handOver(selector.name, () => selector.connect(transport, context));
+}
+
+/** Holds a connection until a selector takes it, and is then gone: established connections pay nothing. */
+class Sniffing implements ServerConnection {
+  readonly #transport: Transport;
+  readonly #context: ConnectionContext;
+  readonly #selectors: readonly ConnectionSelector[];
+  /** The selectors before this one have said no. */
+  #index = 0;
+
+  constructor(transport: Transport, context: ConnectionContext, selectors: readonly ConnectionSelector[]) {
+    this.#transport = transport;
+    this.#context = context;
+    this.#selectors = selectors;
+    transport.setTimeout(context.timeouts.headMs);
+  }
+
+  onData(): void {
+    // Past the limit, one that is still undecided counts as a no.
+    this.#ask(this.#transport.reader.available < this.#context.limits.maxSelectionBytes);
+  }
+
+  onEnd(): void {
+    if (this.#transport.reader.available > 0) this.#ask(false);
+    else this.#transport.destroy();
+  }
+
+  onShutdown(): void {
+    this.#transport.setTimeout(FIRST_BYTES_GRACE_MS);
+  }
+
+  onTimeout(): void {
+    if (this.#transport.reader.available === 0) this.#transport.destroy();
+    else
+      this.#refuse(`No protocol was recognised within ${this.#context.timeouts.headMs} ms (timeouts.headMs)`);
+  }
+
+  #ask(mayWait: boolean): void {
+    for (; this.#index < this.#selectors.length; this.#index++) {
+      const selector = this.#selectors[this.#index];
+      const answer = selector.match(this.#transport.reader);
+      // An earlier selector has the first claim, so how the bytes are cut never changes the outcome.
+      if (answer === "more" && mayWait) return;
+      if (answer === "yes") {
+        connect(selector, this.#transport, this.#context);
+        return;
+      }
+    }
+    this.#refuse("No protocol recognises the first bytes of the connection");
+  }
+
+  #refuse(message: string): void {
+    const error = new MartletError("ERR_UNKNOWN_PROTOCOL", message);
+    this.#context.reportProtocolError(error);
+    this.#transport.destroy(error);
+  }
+}

@@ -1,0 +1,33 @@
+import { sendError } from "../http/error-response.js";
+import type { Exchange } from "../http/exchange.js";
+import type { Upgrader } from "../spi/protocol.js";
+
+/** Whether an element of `Upgrade`, such as `chat/2`, asks for `token`, such as `chat` (RFC 9110 §7.8). */
+export function namesProtocol(offer: string, token: string): boolean {
+  const offered = offer.toLowerCase();
+  const wanted = token.toLowerCase();
+  return offered === wanted || offered.startsWith(`${wanted}/`);
+}
+
+/**
+ * Lets the listener-wide upgraders take a request, in the order of the client's `Upgrade` list. A tunnel
+ * goes to those with the token `CONNECT`. Returns false if the request is to be served normally.
+ */
+export function upgradeIfOffered(exchange: Exchange, upgraders: readonly Upgrader[]): boolean {
+  try {
+    return candidates(exchange, upgraders).some((upgrader) => exchange.response.upgrade(upgrader));
+  } catch (error) {
+    sendError(exchange, error);
+    return true;
+  }
+}
+
+function candidates(exchange: Exchange, upgraders: readonly Upgrader[]): readonly Upgrader[] {
+  const { method, headers } = exchange.request;
+  const forTunnel = method === "CONNECT";
+  const eligible = upgraders.filter(({ token }) => namesProtocol(token, "CONNECT") === forTunnel);
+  // HTTP/2 names its one protocol in a pseudo-header, which `res.upgrade` checks.
+  if (forTunnel || !headers.has("upgrade")) return eligible;
+  const offers = headers.values("upgrade");
+  return [...new Set(offers.flatMap((offer) => eligible.filter(({ token }) => namesProtocol(offer, token))))];
+}
