@@ -1,0 +1,27 @@
+// What `npm start` runs: every protocol on one port.
+import { createServer, HttpError, ndjson, Router } from "martlet";
+
+const router = new Router()
+  .get("/", (_req, res) => res.send("Martlet is running. Try /hello/world\n"))
+  .get("/hello/{name}", (req, res) => res.send(`Hello ${req.params.name}\n`))
+  .post("/echo", async (req, res) => res.json({ received: await req.body.json() }))
+  .get("/count/{to:\\d+}", (req, res) => res.stream(count(Number(req.params.to)), ndjson()));
+
+function* count(to) {
+  if (to > 1_000_000) throw new HttpError(400, "This example counts to a million at most");
+  for (let n = 1; n <= to; n++) yield { n };
+}
+
+const port = Number(process.env.PORT ?? 8080);
+const server = await createServer({ port, router, protocols: [] }).start();
+const { url } = server;
+
+console.log(`Martlet listens on ${url}
+
+Try:
+  curl ${url}/hello/world
+  curl ${url}/echo -H 'content-type: application/json' -d '{"bird":"martlet"}'
+  curl ${url}/count/5
+`);
+
+for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => server.stop());
