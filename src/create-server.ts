@@ -4,6 +4,7 @@ import { type Http1Options, http1Rules } from "./http1/options.js";
 import { http1Selector } from "./http1/selector.js";
 import { Router } from "./routing/router.js";
 import { Server } from "./server/server.js";
+import { readTlsOptions, type TlsOptions } from "./server/tls-options.js";
 import { invalidOption, type OptionRule, option, readOptions } from "./spi/options.js";
 import type { Protocol } from "./spi/protocol.js";
 import { limitRules, timeoutRules } from "./spi/settings.js";
@@ -16,6 +17,8 @@ export interface ServerOptions {
   host?: string;
   /** A Unix socket, in place of `host` and `port`. */
   path?: string;
+  /** Serves TLS. ALPN offers what the protocols name. Default: cleartext. */
+  tls?: TlsOptions;
   /** Default: one without routes, which answers 404. */
   router?: Router;
   /** Protocols beside HTTP/1.1. Their selectors are asked in this order. */
@@ -52,6 +55,7 @@ const rules = {
   port: option.integer(0, 0, 65_535),
   host: option.string("127.0.0.1"),
   path: option.string(undefined),
+  tls: (value: unknown, name: string) => (value === undefined ? undefined : readTlsOptions(value, name)),
   router: option.custom<Router, undefined>(undefined, "a Router", (value) => value instanceof Router),
   protocols: option.custom<readonly Protocol[]>(
     [],

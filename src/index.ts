@@ -24,6 +24,7 @@ export type { Http1Options } from "./http1/options.js";
 export type { ErrorHandler, Filter, Handler, Next, PathParams } from "./routing/handler.js";
 export { type Mountable, Router, type Service } from "./routing/router.js";
 export type { Server, StopOptions } from "./server/server.js";
+export type { TlsOptions } from "./server/tls-options.js";
 export type { ConnectionContext, ConnectionSelector, Protocol, Upgrade, Upgrader } from "./spi/protocol.js";
 export type { Timeout, Timer } from "./spi/timer.js";
 export type { ServerConnection, Transport } from "./spi/transport.js";

@@ -15,10 +15,11 @@ export class Connection implements ConnectionContext, TransportOwner {
   readonly id: number = ++lastId;
   readonly transport: BaseTransport & Endpoints;
   protocol = "unknown";
-  readonly tls: TlsInfo | undefined = undefined;
+  readonly tls: TlsInfo | undefined;
   readonly #listener: Listener;
 
-  constructor(listener: Listener, open: (owner: TransportOwner) => BaseTransport & Endpoints) {
+  constructor(listener: Listener, open: (owner: TransportOwner) => BaseTransport & Endpoints, tls?: TlsInfo) {
+    this.tls = tls;
     this.#listener = listener;
     this.transport = open(this);
   }

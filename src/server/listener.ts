@@ -1,4 +1,4 @@
-import { type AddressInfo, createServer, type Server } from "node:net";
+import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { MartletError } from "../buffers/martlet-error.js";
 import type { RequestHandler } from "../http/exchange.js";
 import type { Limits, Timeouts } from "../http/limits.js";
@@ -11,6 +11,8 @@ import { Connection } from "./connection.js";
 import { acceptHandles, HandleTransport } from "./handle-transport.js";
 import { selectProtocol } from "./selection.js";
 import { SocketTransport } from "./socket-transport.js";
+import type { TlsOptions } from "./tls-options.js";
+import type { TlsTerminator } from "./tls-terminator.js";
 
 /** A listener's options, checked and complete. */
 export interface ListenerSettings extends BindAddress {
@@ -20,6 +22,7 @@ export interface ListenerSettings extends BindAddress {
   readonly upgraders: readonly Upgrader[];
   readonly limits: Limits;
   readonly timeouts: Timeouts;
+  readonly tls: TlsOptions | undefined;
   readonly fastTransport: boolean;
 }
 
@@ -38,6 +41,8 @@ export class Listener implements TransportSettings {
   readonly #settings: ListenerSettings;
   readonly #server: Server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true });
   readonly #connections = new Set<Connection>();
+  readonly #handshakes = new Set<Socket>();
+  #terminator: TlsTerminator | undefined;
   #onEmpty: (() => void) | undefined;
 
   constructor(settings: ListenerSettings, timer: Timer, logger: Logger) {
@@ -50,12 +55,22 @@ export class Listener implements TransportSettings {
     this.logger = logger;
     this.#settings = settings;
     this.#server.on("connection", (socket) => {
-      this.#accept(new Connection(this, (owner) => new SocketTransport(socket, this, owner)));
+      if (this.#terminator !== undefined) this.#secure(socket, this.#terminator);
+      else this.#accept(new Connection(this, (owner) => new SocketTransport(socket, this, owner)));
     });
   }
 
   async listen(): Promise<void> {
     const server = this.#server;
+    const { tls, selectors } = this.#settings;
+    if (tls !== undefined) {
+      const { TlsTerminator } = await import("./tls-terminator.js");
+      this.#terminator = new TlsTerminator(
+        tls,
+        selectors.flatMap(({ alpn }) => alpn ?? []),
+        "tls",
+      );
+    }
     await bind(server, this.#settings);
     this.address = server.address() ?? undefined;
     server.on("error", (err) =>
@@ -63,6 +78,7 @@ export class Listener implements TransportSettings {
     );
     this.usesFastTransport =
       this.#settings.fastTransport &&
+      tls === undefined &&
       acceptHandles(server, (handle) => {
         this.#accept(new Connection(this, (owner) => new HandleTransport(handle, this, owner)));
       });
@@ -71,6 +87,7 @@ export class Listener implements TransportSettings {
   /** Stops accepting, asks every connection to finish, and resolves when the last has closed. */
   drain(): Promise<void> {
     this.#server.close();
+    for (const socket of this.#handshakes) socket.destroy();
     if (this.#connections.size === 0) return Promise.resolve();
     for (const connection of this.#connections) connection.transport.shutdown();
     return new Promise((resolve) => {
@@ -90,6 +107,27 @@ export class Listener implements TransportSettings {
   forget(connection: Connection): void {
     this.#connections.delete(connection);
     if (this.#connections.size === 0) this.#onEmpty?.();
+  }
+
+  get isSecure(): boolean {
+    return this.#settings.tls !== undefined;
+  }
+
+  #secure(socket: Socket, terminator: TlsTerminator): void {
+    const timeout = this.timer.timeout(() => socket.destroy());
+    const settle = (): void => {
+      timeout.stop();
+      this.#handshakes.delete(socket);
+    };
+    timeout.start(this.timeouts.headMs);
+    this.#handshakes.add(socket.on("close", settle));
+    terminator.secure(socket, {
+      onSecure: (secure, tls) => {
+        settle();
+        this.#accept(new Connection(this, (owner) => new SocketTransport(secure, this, owner), tls));
+      },
+      onFailure: (err) => this.logger.debug({ err }, "A TLS handshake failed"),
+    });
   }
 
   #accept(connection: Connection): void {

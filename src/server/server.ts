@@ -34,7 +34,7 @@ export class Server implements AsyncDisposable {
   /** Its address as a URL without a path, such as `http://127.0.0.1:8080`. */
   get url(): string {
     const { address, port } = this.#tcpAddress();
-    return `http://${isIPv6(address) ? `[${address}]` : address}:${port}`;
+    return `${this.#listener.isSecure ? "https" : "http"}://${isIPv6(address) ? `[${address}]` : address}:${port}`;
   }
 
   /** Whether cleartext connections run on the fast transport; see the option `fastTransport`. */
