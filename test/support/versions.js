@@ -1,5 +1,7 @@
 import { request } from "node:http";
+import { connect } from "node:http2";
 import { describe } from "node:test";
+import { http2 as http2Protocol } from "martlet/http2";
 import { serve } from "./serve.js";
 
 // Each version opens a request with Node's own client, and gives:
@@ -31,7 +33,36 @@ const http1 = {
   },
 };
 
-const versions = [http1];
+const http2 = {
+  version: "2",
+  options: { protocols: [http2Protocol()] },
+  open(t, server, path, { method, headers }) {
+    const session = connect(server.url, { maxSendHeaderBlockLength: 1 << 20 });
+    t.after(() => session.destroy());
+    const upload = session.request({ ":method": method, ":path": path, ...headers }, { endStream: false });
+    const hints = [];
+    let trailers = {};
+    upload.on("headers", (info) => info[":status"] === 103 && hints.push(regularFields(info)));
+    upload.on("trailers", (fields) => {
+      trailers = regularFields(fields);
+    });
+    const response = new Promise((resolve, reject) => {
+      session.on("error", reject);
+      upload.on("error", reject).on("response", (fields) => {
+        const status = fields[":status"];
+        resolve({ status, headers: regularFields(fields), stream: upload, trailers: () => trailers });
+      });
+    });
+    response.catch(() => {});
+    const abort = () => upload.destroy(Object.assign(new Error("aborted"), { name: "AbortError" }));
+    return { upload, response, hints, abort };
+  },
+};
+
+const regularFields = (fields) =>
+  Object.fromEntries(Object.entries(fields).filter(([name]) => name[0] !== ":"));
+
+const versions = [http1, http2];
 
 async function start(protocol, t, router, options) {
   const server = await serve(t, { router, ...protocol.options, ...options });

@@ -1,0 +1,41 @@
+import type { Timer } from "../spi/timer.js";
+import { ConnectionError, ErrorCode } from "./errors.js";
+
+/** An empty budget is full again after this long. */
+const REFILL_MS = 10_000;
+/** What a useful frame earns: enough for the ping and the reset that an honest peer may answer it with. */
+const EARNING = 2;
+
+/**
+ * Bounds the frames that make work and carry no message: PING, SETTINGS, PRIORITY, empty DATA, and streams
+ * that end in a reset before they were answered. Time and useful frames both earn the right to more, so a
+ * busy connection never runs out, and a flood does at once (RFC 9113 §10.5).
+ */
+export class OverheadBudget {
+  readonly #capacity: number;
+  readonly #timer: Timer;
+  #balance: number;
+  #refilledAt: number;
+
+  constructor(capacity: number, timer: Timer) {
+    this.#capacity = capacity;
+    this.#timer = timer;
+    this.#balance = capacity;
+    this.#refilledAt = timer.now;
+  }
+
+  /** A frame with headers or content has gone out, or content has come in. */
+  earn(): void {
+    if (this.#balance < this.#capacity) this.#balance += EARNING;
+  }
+
+  /** Throws a `ConnectionError` that names `what` if the budget is used up. */
+  spend(what: string): void {
+    const { now } = this.#timer;
+    const refill = Math.floor(((now - this.#refilledAt) / REFILL_MS) * this.#capacity);
+    if (refill > 0) this.#refilledAt = now;
+    this.#balance = Math.min(this.#balance + refill, this.#capacity) - 1;
+    if (this.#balance >= 0) return;
+    throw new ConnectionError(ErrorCode.ENHANCE_YOUR_CALM, `Too many ${what} (maxOverheadFrames)`);
+  }
+}

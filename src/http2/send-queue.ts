@@ -1,0 +1,69 @@
+import { Buffer } from "node:buffer";
+import { NO_BYTES, putUtf8 } from "../buffers/bytes.js";
+
+/** A chunk costs about a hundred bytes beside its own, so those below this size are packed together. */
+const SMALL_BYTES = 512;
+const PACK_BYTES = 2048;
+
+/** The content of one stream that waits for a window or for its turn. */
+export class SendQueue {
+  /** How many bytes wait. */
+  length = 0;
+  // In the order of the wire: `chunks` from `next` on, then `pack[packStart, packEnd)`.
+  #chunks: Uint8Array[] = [];
+  #next = 0;
+  #pack: Buffer = NO_BYTES;
+  #packStart = 0;
+  #packEnd = 0;
+
+  /** Adds a chunk of `length` bytes. Bytes must not change afterwards. */
+  push(chunk: Uint8Array | string, length: number): void {
+    this.length += length;
+    if (length >= SMALL_BYTES) {
+      this.#sealPack();
+      this.#chunks.push(typeof chunk === "string" ? Buffer.from(chunk) : chunk);
+      return;
+    }
+    if (this.#packEnd + length > this.#pack.length) {
+      this.#sealPack();
+      this.#pack = Buffer.allocUnsafe(PACK_BYTES);
+      this.#packStart = 0;
+      this.#packEnd = 0;
+    }
+    if (typeof chunk === "string") putUtf8(this.#pack, this.#packEnd, chunk);
+    else this.#pack.set(chunk, this.#packEnd);
+    this.#packEnd += length;
+  }
+
+  /** Removes the first `length` bytes, which must be there. */
+  take(length: number): Uint8Array[] {
+    const pieces: Uint8Array[] = [];
+    for (let left = length; left > 0; left -= pieces[pieces.length - 1].length)
+      pieces.push(this.#shift(left));
+    this.length -= length;
+    if (this.#next * 2 >= this.#chunks.length) {
+      this.#chunks = this.#chunks.slice(this.#next);
+      this.#next = 0;
+    }
+    return pieces;
+  }
+
+  #shift(maxBytes: number): Uint8Array {
+    if (this.#next === this.#chunks.length) this.#sealPack();
+    const chunk = this.#chunks[this.#next];
+    if (chunk.length <= maxBytes) {
+      this.#next++;
+      return chunk;
+    }
+    // Plain views are made several times faster than those of `Buffer.subarray`.
+    const { buffer, byteOffset } = chunk;
+    this.#chunks[this.#next] = new Uint8Array(buffer, byteOffset + maxBytes, chunk.length - maxBytes);
+    return new Uint8Array(buffer, byteOffset, maxBytes);
+  }
+
+  #sealPack(): void {
+    if (this.#packStart === this.#packEnd) return;
+    this.#chunks.push(this.#pack.subarray(this.#packStart, this.#packEnd));
+    this.#packStart = this.#packEnd;
+  }
+}

@@ -1,0 +1,39 @@
+import { type OptionRules, option, readOptions } from "../../spi/options.js";
+import { type SessionOptions, sessionRules } from "../options.js";
+
+/** A client may cancel all its streams at once, a few times over, without being taken for a flood. */
+const OVERHEAD_FRAMES_PER_STREAM = 5;
+
+/** The options of `http2()`, with their defaults filled in. */
+export interface ServerOptions extends SessionOptions {
+  /** Requests that one connection may have open at a time; past it, REFUSED_STREAM. Default: 200. */
+  readonly maxConcurrentStreams: number;
+  /**
+   * A request's headers or trailers after decompression, with 32 bytes added for each field; past it, 431.
+   * Default: the listener's `limits.maxHeaderBytes`.
+   */
+  readonly maxHeaderListBytes: number | undefined;
+  /** Whether cleartext HTTP/1.1 requests may switch with `Upgrade: h2c`. Default: true. */
+  readonly h2cUpgrade: boolean;
+  /** Whether clients may open WebSockets and other protocols on a stream (RFC 8441). Default: true. */
+  readonly extendedConnect: boolean;
+}
+
+/** The options of `http2()`. */
+export type Http2Options = Partial<ServerOptions>;
+
+const rules: OptionRules<ServerOptions> = {
+  maxConcurrentStreams: option.integer(200, 1, 1_000_000),
+  maxHeaderListBytes: option.integer(undefined, 256, 16 * 1024 * 1024),
+  h2cUpgrade: option.boolean(true),
+  extendedConnect: option.boolean(true),
+  ...sessionRules,
+};
+
+/** Checks the options and fills in defaults. */
+export function readServerOptions(given: Http2Options | undefined): ServerOptions {
+  const options = readOptions("http2", given, rules);
+  if (given?.maxOverheadFrames !== undefined) return options;
+  const forStreams = options.maxConcurrentStreams * OVERHEAD_FRAMES_PER_STREAM;
+  return { ...options, maxOverheadFrames: Math.max(options.maxOverheadFrames, forStreams) };
+}
