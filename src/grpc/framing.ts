@@ -1,0 +1,121 @@
+import { Buffer } from "node:buffer";
+import { DataReader } from "../buffers/data-reader.js";
+import { toError } from "../buffers/martlet-error.js";
+import { Code } from "./code.js";
+import type { Compression } from "./compression.js";
+import { GrpcError } from "./grpc-error.js";
+
+/** A flag byte, then the length in four bytes. */
+export const PREFIX_BYTES = 5;
+export const DEFAULT_MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
+const PLAIN = 0;
+const COMPRESSED = 1;
+
+/** `payload` behind its prefix. */
+export function frame(flags: number, payload: Uint8Array): Buffer {
+  const { length } = payload;
+  const framed = Buffer.allocUnsafe(PREFIX_BYTES + length);
+  framed[0] = flags;
+  framed[1] = length >>> 24;
+  framed[2] = length >>> 16;
+  framed[3] = length >>> 8;
+  framed[4] = length;
+  framed.set(payload, PREFIX_BYTES);
+  return framed;
+}
+
+/** A Length-Prefixed-Message, compressed if a compression is given. */
+export function frameMessage(message: Uint8Array, compression?: Compression): Buffer {
+  return compression === undefined ? frame(PLAIN, message) : frame(COMPRESSED, compression.compress(message));
+}
+
+/** The status of a message past a limit. `option` names the limit. */
+export function messageTooLarge(what: string, maxBytes: number, option: string): GrpcError {
+  return new GrpcError(Code.RESOURCE_EXHAUSTED, `${what} exceeds the limit of ${maxBytes} bytes (${option})`);
+}
+
+/** Finds the messages in a stream of chunks, wherever those are cut. What it throws is a `GrpcError`. */
+export class Deframer {
+  /** Whether the message that `next` returned last had come compressed. */
+  wasCompressed = false;
+  readonly #reader = new DataReader();
+  readonly #maxBytes: number;
+  readonly #compression: Compression | undefined;
+  /** The length of the message whose prefix has been read, or -1. */
+  #length = -1;
+  #isCompressed = false;
+
+  /** `compression` is the one that the peer's `grpc-encoding` names. */
+  constructor(maxBytes: number, compression: Compression | undefined) {
+    this.#maxBytes = maxBytes;
+    this.#compression = compression;
+  }
+
+  /** Whether any bytes have arrived behind the last message that `next` returned. */
+  get hasMore(): boolean {
+    return this.#length !== -1 || this.#reader.available > 0;
+  }
+
+  /** The chunk must never change: messages are views of it. */
+  push(chunk: Uint8Array): void {
+    this.#reader.append(chunk);
+  }
+
+  /** The next message, decompressed, or `undefined` until it is whole. */
+  next(): Uint8Array | undefined {
+    const reader = this.#reader;
+    if (this.#length === -1 && reader.available >= PREFIX_BYTES) this.#readPrefix();
+    const length = this.#length;
+    if (length === -1 || reader.available < length) {
+      reader.compact();
+      return undefined;
+    }
+    // Not a Buffer, whose views are slower to make and would show in the decoded message's bytes fields.
+    const message = new Uint8Array(reader.buffer.buffer, reader.buffer.byteOffset + reader.offset, length);
+    reader.skip(length);
+    this.#length = -1;
+    this.wasCompressed = this.#isCompressed;
+    return this.#isCompressed ? this.#decompress(message) : message;
+  }
+
+  /** The stream is over, and `next` has returned `undefined`. Throws if it ended inside a message. */
+  end(): void {
+    if (!this.hasMore) return;
+    const { available } = this.#reader;
+    const place =
+      this.#length === -1
+        ? "the prefix of a message"
+        : `a message, after ${available} of ${this.#length} bytes`;
+    throw new GrpcError(Code.INTERNAL, `The stream ends inside ${place}`);
+  }
+
+  #readPrefix(): void {
+    const flag = this.#reader.readByte();
+    const length = this.#reader.readUint32();
+    if (flag > COMPRESSED)
+      throw new GrpcError(Code.INTERNAL, `A message's compressed flag is ${flag}, not 0 or 1`);
+    if (flag === COMPRESSED && this.#compression === undefined) {
+      throw new GrpcError(Code.INTERNAL, "A message is compressed, but grpc-encoding names no compression");
+    }
+    if (length > this.#maxBytes) throw this.#tooLarge(`A message of ${length} bytes`);
+    this.#length = length;
+    this.#isCompressed = flag === COMPRESSED;
+  }
+
+  #decompress(message: Uint8Array): Uint8Array {
+    const compression = this.#compression as Compression;
+    try {
+      const { buffer, byteOffset, length } = compression.decompress(message, this.#maxBytes);
+      return new Uint8Array(buffer, byteOffset, length);
+    } catch (cause) {
+      if ((cause as { code?: string }).code === "ERR_BUFFER_TOO_LARGE")
+        throw this.#tooLarge("A decompressed message");
+      const problem = `A message is not valid ${compression.name}: ${toError(cause).message}`;
+      throw new GrpcError(Code.INTERNAL, problem, { cause });
+    }
+  }
+
+  #tooLarge(what: string): GrpcError {
+    return messageTooLarge(what, this.#maxBytes, "maxMessageBytes");
+  }
+}
