@@ -11,6 +11,11 @@ const handlerTargets = [
   { against: "bun", aim: 1 },
 ];
 
+const withUpperBound = {
+  ...lineup("http1"),
+  "upper-bound": { module: new URL("../servers/http1/upper-bound.js", import.meta.url) },
+};
+
 export default {
   servers: lineup("http1"),
   baseline: "node:http",
@@ -19,7 +24,8 @@ export default {
       name: "text",
       description: "keep-alive, 64 connections, text",
       ...http1([text]),
-      targets: simpleTargets,
+      servers: withUpperBound,
+      targets: [...simpleTargets, { against: "upper-bound", aim: 0.9 }],
     },
     {
       name: "json",
@@ -38,6 +44,7 @@ export default {
       name: "pipelined",
       description: "64 connections, pipelined 16 deep",
       ...http1([text], { depth: 16 }),
+      servers: withUpperBound,
       targets: [
         { against: "node:http", mustReach: 10 },
         { against: "bun", aim: 5 },

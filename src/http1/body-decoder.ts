@@ -1,6 +1,9 @@
 import type { DataReader } from "../buffers/data-reader.js";
 import type { HeaderView } from "../http/header-view.js";
 
+/** `malloc` maps larger blocks afresh each time, and the page faults more than double the cost of an upload. */
+const MAX_CHUNK_BYTES = 64 * 1024;
+
 /** Where a decoded body goes. */
 export interface BodySink {
   pushBody(chunk: Uint8Array): void;
@@ -23,7 +26,13 @@ export class LengthDecoder implements BodyDecoder {
   decode(reader: DataReader, sink: BodySink): void {
     const length = Math.min(this.#remaining, reader.available);
     this.#remaining -= length;
-    if (length > 0) sink.pushBody(reader.readBytes(length));
+    moveBytes(reader, length, sink);
     if (this.#remaining === 0) sink.endBody();
   }
+}
+
+/** Passes `length` bytes on, in chunks small enough for the allocator to reuse their memory. */
+export function moveBytes(reader: DataReader, length: number, sink: BodySink): void {
+  for (let left = length; left > 0; left -= MAX_CHUNK_BYTES)
+    sink.pushBody(reader.readBytes(Math.min(left, MAX_CHUNK_BYTES)));
 }

@@ -3,7 +3,7 @@ import type { DataReader } from "../buffers/data-reader.js";
 import { badRequest, overLimit } from "../http/http-error.js";
 import type { Limits } from "../http/limits.js";
 import { hexValue } from "../http/percent-encoding.js";
-import type { BodyDecoder, BodySink } from "./body-decoder.js";
+import { type BodyDecoder, type BodySink, moveBytes } from "./body-decoder.js";
 import { FieldScanner } from "./field-scanner.js";
 import { HeaderBlock } from "./header-block.js";
 import { CONTENT_LENGTH, TRANSFER_ENCODING } from "./known-fields.js";
@@ -65,7 +65,7 @@ export class ChunkedDecoder implements BodyDecoder {
     const length = Math.min(this.#remaining, reader.available);
     this.#remaining -= length;
     if (this.#remaining === 0) this.#state = "data-end";
-    sink.pushBody(reader.readBytes(length));
+    moveBytes(reader, length, sink);
   }
 
   #readDataEnd(reader: DataReader): boolean {
