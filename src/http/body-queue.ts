@@ -69,6 +69,17 @@ export class BodyQueue implements BodyFlow {
     this.#deliver();
   }
 
+  /** Most bodies are small and arrive with their head: takes such a one, and leaves any other alone. */
+  takeIfWhole(): Uint8Array | undefined {
+    if (this.#outcome !== "end" || this.#receiver !== undefined || this.#chunks.length !== 1)
+      return undefined;
+    const chunk = this.#chunks.pop() as Uint8Array;
+    this.#receiver = DISCARD;
+    this.queuedBytes = 0;
+    this.#source.onBodyConsumed(chunk.length);
+    return chunk;
+  }
+
   attach(receiver: BodyReceiver): void {
     if (this.#receiver !== undefined) {
       throw new MartletError(

@@ -106,20 +106,30 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
 
   /** `convert` runs before the promise settles, which saves the second promise of an async method. */
   #readWhole<T>(convert: (bytes: Buffer) => T): Promise<T> {
+    if (this.#whole === undefined && this.#queue.queuedBytes <= this.#limits.maxBufferedBodyBytes) {
+      const chunk = this.#queue.takeIfWhole();
+      if (chunk !== undefined) this.#whole = asBuffer(chunk);
+    }
+    try {
+      return this.#whole === undefined ? this.#collect(convert) : Promise.resolve(convert(this.#whole));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  #collect<T>(convert: (bytes: Buffer) => T): Promise<T> {
+    const max = this.#limits.maxBufferedBodyBytes;
+    // Refused before the receiver attaches, so that no 100 Continue invites the body.
+    if ((this.#headers.contentLength ?? 0) > max) throw this.#tooLarge("The request body");
+    const reader = new DataReader();
     return new Promise((resolve, reject) => {
-      if (this.#whole !== undefined) return resolve(convert(this.#whole));
-      const max = this.#limits.maxBufferedBodyBytes;
-      // Refused before the receiver attaches, so that no 100 Continue invites the body.
-      if ((this.#headers.contentLength ?? 0) > max) throw this.#tooLarge("The request body");
-      const reader = new DataReader();
       this.#queue.attach({
         onData: (chunk) => {
           if (reader.available + chunk.length > max) throw this.#tooLarge("The request body");
           reader.append(chunk);
         },
         onEnd: () => {
-          const { buffer, available } = reader;
-          this.#whole = available === buffer.length ? buffer : asBuffer(reader.readBytes(available));
+          this.#whole = reader.readBytes(reader.available);
           resolve(convert(this.#whole));
         },
         onError: reject,

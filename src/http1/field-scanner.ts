@@ -64,7 +64,12 @@ function skipValue(bytes: Uint8Array, view: DataView, start: number, end: number
   for (; at + 4 <= end; at += 4) {
     const word = view.getInt32(at, true);
     // A byte below 0x20 borrows into its high bit, and one above 0x7e carries into it or has it set.
-    if (((word - 0x20202020) | (word + 0x01010101)) & 0x80808080) break;
+    const flags = ((word - 0x20202020) | (word + 0x01010101)) & 0x80808080;
+    if (flags !== 0) {
+      // Borrows and carries only run upwards, so the lowest flag marks the first such byte.
+      at += (31 - Math.clz32(flags & -flags)) >> 3;
+      break;
+    }
   }
   while (at < end && FIELD_VALUE[bytes[at]] === 1) at++;
   return at;

@@ -1,4 +1,4 @@
-import { CR, LF, SPACE } from "../buffers/bytes.js";
+import { CR, dataViewOf, LF, SPACE } from "../buffers/bytes.js";
 import { badRequest, HttpError } from "../http/http-error.js";
 import { TARGET_BYTES, TOKEN_BYTES } from "../http/syntax.js";
 import { PARTIAL, skipLineEnd } from "./line-end.js";
@@ -8,6 +8,11 @@ const TOKEN = TOKEN_BYTES;
 const TARGET = TARGET_BYTES;
 
 const VERSION = new TextEncoder().encode("HTTP/1.1");
+// Four bytes compare in one step.
+const GET_WORD = wordOf("GET ");
+const POST_WORD = wordOf("POST");
+const HTTP_WORD = wordOf("HTTP");
+const VERSION_WORD = wordOf("/1.1");
 const MAJOR_AT = 5;
 const MINOR_AT = 7;
 const ZERO = 0x30;
@@ -21,6 +26,8 @@ export class RequestLine {
   /** With the CRLF; 0 until the line is whole. */
   length = 0;
   isHttp10 = false;
+  /** The line's first four bytes. */
+  #methodWord = 0;
 
   /** Validates as far as the bytes go, and returns whether the line is whole. */
   scan(bytes: Uint8Array, start: number, end: number): boolean {
@@ -37,7 +44,11 @@ export class RequestLine {
     this.targetEnd = at - start;
 
     const versionStart = ++at;
-    for (let i = 0; i < VERSION.length; i++, at++) {
+    const view = dataViewOf(bytes);
+    const isUsual =
+      at + 8 <= end && view.getInt32(at) === HTTP_WORD && view.getInt32(at + 4) === VERSION_WORD;
+    if (isUsual) at += VERSION.length;
+    for (let i = at - versionStart; i < VERSION.length; i++, at++) {
       if (at === end) return false;
       if (bytes[at] !== VERSION[i]) checkOtherVersion(bytes[at], i);
     }
@@ -46,22 +57,24 @@ export class RequestLine {
     if (bytes[versionStart + MAJOR_AT] !== VERSION[MAJOR_AT]) throw unsupportedVersion();
     // A higher minor version is served as the highest that we know (RFC 9110 §2.5).
     this.isHttp10 = bytes[versionStart + MINOR_AT] === ZERO;
+    this.#methodWord = view.getInt32(start);
     this.length = next - start;
     return true;
   }
 
   /** The method, from the text of the head. The usual ones are literals, which compare by identity. */
   method(text: string): string {
-    const length = this.methodEnd;
-    if (length === 3 && text[0] === "G" && text[1] === "E" && text[2] === "T") return "GET";
-    if (length === 4 && text[0] === "P" && text[1] === "O" && text[2] === "S" && text[3] === "T")
-      return "POST";
-    return text.slice(0, length);
+    if (this.#methodWord === GET_WORD) return "GET";
+    return this.#methodWord === POST_WORD && this.methodEnd === 4 ? "POST" : text.slice(0, this.methodEnd);
   }
 
   target(text: string): string {
     return text.slice(this.methodEnd + 1, this.targetEnd);
   }
+}
+
+function wordOf(text: string): number {
+  return [...text].reduce((word, char) => (word << 8) | char.charCodeAt(0), 0);
 }
 
 function checkOtherVersion(byte: number, index: number): void {
