@@ -69,11 +69,8 @@ export abstract class Exchange {
 
   /** Sends a 1xx response. `fields` alternates names and values. */
   abstract writeInformational(status: number, fields: readonly string[]): void;
-  /**
-   * Sends the head. With `isLast`, no content and no trailers follow, though `writeEnd` is still called.
-   * With `endFollows`, that is the very next call.
-   */
-  abstract writeHead(head: ResponseHead, isLast: boolean, endFollows: boolean): void;
+  /** Sends the head. With `isLast`, no content and no trailers follow, though `writeEnd` is still called. */
+  abstract writeHead(head: ResponseHead, isLast: boolean): void;
   /** Sends content of `length` bytes, never 0. After returning false, the protocol must call `drain`. */
   abstract writeBody(chunk: Uint8Array | string, length: number): boolean;
   /** Sends the last content, which may be empty, and the trailers. */

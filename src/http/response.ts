@@ -148,7 +148,7 @@ export class ServerResponse {
   sendHead(): this {
     if (!this.#headSent && this.#mayWrite()) {
       this.#prepareHead();
-      this.#writeHead(false, false);
+      this.#writeHead(false);
     }
     return this;
   }
@@ -162,7 +162,7 @@ export class ServerResponse {
     if (!this.#mayWrite()) return false;
     if (!this.#headSent) this.#prepareHead();
     this.#count(length, false);
-    if (!this.#headSent) this.#writeHead(false, false);
+    if (!this.#headSent) this.#writeHead(false);
     if (length === 0 || !this.#sendsContent) return true;
     return this.#exchange.writeBody(chunk, length) || this.#exchange.holdWriter();
   }
@@ -186,7 +186,7 @@ export class ServerResponse {
     }
     this.#count(length, true);
     const hasContent = this.#sendsContent && length > 0;
-    if (!this.#headSent) this.#writeHead(!hasContent && head.trailers.length === 0, true);
+    if (!this.#headSent) this.#writeHead(!hasContent && head.trailers.length === 0);
     this.#ended = true;
     this.#exchange.complete(hasContent ? chunk : "", hasContent ? length : 0, head.trailers);
   }
@@ -280,9 +280,9 @@ export class ServerResponse {
     else if (head.status === 205) head.contentLength = 0;
   }
 
-  #writeHead(isLast: boolean, endFollows: boolean): void {
+  #writeHead(isLast: boolean): void {
     this.#headSent = true;
-    this.#exchange.writeHead(this.#head, isLast || !this.#sendsContent, endFollows);
+    this.#exchange.writeHead(this.#head, isLast || !this.#sendsContent);
   }
 
   #count(length: number, isLast: boolean): void {

@@ -93,15 +93,6 @@ export class Http1Connection implements ServerConnection {
     return false;
   }
 
-  /** For the exchange: sends the end of its response. */
-  commitLast(): void {
-    const { transport } = this;
-    // With no request waiting, no other response can share this write, and scheduling it costs a microsecond.
-    const isAlone = !this.#isAdvancing && transport.reader.available === 0;
-    if (isAlone) transport.flush();
-    if (!isAlone || transport.bufferedBytes > 0) this.commit();
-  }
-
   /** For the exchange: whether the response with this head can promise that the connection stays open. */
   mayPersist(exchange: Http1Exchange, head: ResponseHead): boolean {
     if (this.#phase !== "open") return false;

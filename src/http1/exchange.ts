@@ -43,7 +43,7 @@ export class Http1Exchange extends Exchange {
     this.#owner.commit();
   }
 
-  writeHead(head: ResponseHead, isLast: boolean, endFollows: boolean): void {
+  writeHead(head: ResponseHead, isLast: boolean): void {
     // A handler that streams its response may read the body later, when it is too late for a 100.
     if (this.awaitsContinue && head.contentLength === -1 && !isLast && head.status < 300) this.sendContinue();
     const owner = this.#owner;
@@ -53,7 +53,7 @@ export class Http1Exchange extends Exchange {
     if (!this.keepAlive) ending = "connection: close\r\n\r\n";
     else if (this.head.version === "1.0") ending = "connection: keep-alive\r\n\r\n";
     writeHead(owner.transport.writer, head, owner.context.timer.date, lengthLine + ending);
-    if (!endFollows) owner.commit();
+    owner.commit();
   }
 
   writeBody(chunk: Uint8Array | string, length: number): boolean {
@@ -64,7 +64,7 @@ export class Http1Exchange extends Exchange {
   protected writeEnd(chunk: Uint8Array | string, length: number, trailers: readonly string[]): void {
     if (length > 0) this.#writeContent(chunk, length);
     if (this.framing === "chunked") writeLastChunk(this.#owner.transport.writer, trailers);
-    this.#owner.commitLast();
+    this.#owner.commit();
     this.#owner.proceed();
   }
 

@@ -215,6 +215,7 @@ export abstract class BaseTransport implements Transport {
     else this.flush();
   }
 
+  /** @internal */
   flush(): void {
     this.#state &= ~FLUSH_DUE;
     const output = this.output;

@@ -16,8 +16,6 @@ export interface Transport {
   write(data: Uint8Array | string): boolean;
   /** Sends what was put in `writer`, as `write` would, and with its result. */
   commit(): boolean;
-  /** Sends what is waiting now instead of after the microtasks, when it is certain that no more will join it. */
-  flush(): void;
   /** Stops reading, and the calls of `onData` and `onEnd`. */
   pause(): void;
   /** Reads again. `onData` is called soon if bytes are waiting. */
