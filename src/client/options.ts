@@ -1,0 +1,15 @@
+import type { ConnectionOptions } from "node:tls";
+import { option } from "../spi/options.js";
+
+/** The longest delay that `setTimeout` can hold. */
+export const MAX_DELAY_MS = 2 ** 31 - 1;
+
+/** Rules for the options that all clients pass on to `dial`. */
+export const dialRules = {
+  tls: option.custom<ConnectionOptions, undefined>(
+    undefined,
+    "an object of Node's TLS options; {} for the defaults",
+    (value) => typeof value === "object",
+  ),
+  connectTimeoutMs: option.integer(20_000, 1, MAX_DELAY_MS),
+};

@@ -1,0 +1,104 @@
+import type { DescMessage } from "@bufbuild/protobuf";
+import { MartletError, toError } from "../buffers/martlet-error.js";
+import type { ConnectionInfo } from "../http/connection-info.js";
+import { HttpError } from "../http/http-error.js";
+import type { ServerRequest } from "../http/request.js";
+import type { ConnectionContext, ConnectionSelector, Protocol, Upgrader } from "../spi/protocol.js";
+import type { ServerConnection, Transport } from "../spi/transport.js";
+import { type DelimitedDefinition, readDefinition } from "./definition.js";
+import { DelimitedConnection, type DelimitedSocket } from "./socket.js";
+
+/** Serves one connection, which closes when this returns. `req` is the request of an upgrade. */
+export type DelimitedHandler<Request extends DescMessage, Response extends DescMessage> = (
+  socket: DelimitedSocket<Request, Response>,
+  connection: ConnectionInfo,
+  req: ServerRequest | undefined,
+) => unknown;
+
+/**
+ * A protocol of delimited messages in both directions. List it in `protocols` to serve raw connections,
+ * pass it to `res.upgrade` to serve it behind a route, or both.
+ */
+export function delimitedProtocol<Request extends DescMessage, Response extends DescMessage>(
+  definition: DelimitedDefinition<Request, Response>,
+  handler: DelimitedHandler<Request, Response>,
+): Protocol & Upgrader {
+  const {
+    name,
+    request: incoming,
+    response: outgoing,
+    preface,
+    maxMessageBytes,
+  } = readDefinition(definition);
+  if (typeof handler !== "function") {
+    throw new MartletError(
+      "ERR_INVALID_ARGUMENT",
+      "delimitedProtocol() needs a handler after the definition",
+    );
+  }
+
+  function serve(transport: Transport, context: ConnectionContext, req?: ServerRequest): ServerConnection {
+    const { idleMs } = context.timeouts;
+    const socket = new DelimitedConnection(transport, {
+      role: "server",
+      incoming,
+      outgoing,
+      maxMessageBytes,
+      idleMs,
+    });
+    const onFailure = (error: unknown): void => {
+      if (socket.failure !== undefined && error === socket.failure) {
+        if (error instanceof HttpError) context.reportProtocolError(error);
+        socket.close();
+      } else {
+        context.logger.error({ err: error, protocol: name }, "A handler failed");
+        // A reset, so that the peer cannot take the answers so far for all.
+        transport.destroy(toError(error), { reset: true });
+      }
+    };
+    new Promise((resolve) => resolve(handler(socket, context, req))).then(() => socket.close(), onFailure);
+    return socket;
+  }
+
+  const selector: ConnectionSelector = {
+    name,
+    match: (reader) => reader.matchPrefix(preface),
+    connect(transport, context) {
+      if (preface.length === 0) return serve(transport, context);
+      // A listener with one selector connects without asking `match`.
+      return expectPreface(transport, context, preface, () =>
+        transport.handOver(name, () => serve(transport, context)),
+      );
+    },
+  };
+  return {
+    selectors: [selector],
+    token: name,
+    upgrade: (req) => ({ connect: (transport, context) => serve(transport, context, req) }),
+  };
+}
+
+function expectPreface(
+  transport: Transport,
+  context: ConnectionContext,
+  preface: Uint8Array,
+  onPreface: () => void,
+): ServerConnection {
+  transport.setTimeout(context.timeouts.headMs);
+  return {
+    onData() {
+      const answer = transport.reader.matchPrefix(preface);
+      if (answer === "yes") {
+        transport.reader.skip(preface.length);
+        onPreface();
+      } else if (answer === "no") {
+        const error = new MartletError(
+          "ERR_UNKNOWN_PROTOCOL",
+          "The connection does not start with the preface",
+        );
+        context.reportProtocolError(error);
+        transport.destroy(error);
+      }
+    },
+  };
+}
