@@ -14,7 +14,6 @@ const notes = Array.from({ length: COUNT }, (_, id) => ({ id, text: `Note ${id}`
 const pieces = notes.map((note) => Buffer.from(protobuf(NoteSchema).encode(note)));
 const stream = Buffer.concat(notes.map(codec.encode));
 
-
 async function* chunks() {
   for (let at = 0; at < stream.length; at += CHUNK_BYTES) yield stream.subarray(at, at + CHUNK_BYTES);
 }
