@@ -1,0 +1,187 @@
+// Topics over Redis pub/sub. A topic is a channel, and a message on it is the sender's id, a byte that
+// tells text from binary, and the payload.
+
+import { Buffer, isUtf8 } from "node:buffer";
+import { randomBytes } from "node:crypto";
+import type { ConnectionOptions } from "node:tls";
+import type { Redis } from "ioredis";
+import { MartletError, toError } from "../buffers/martlet-error.js";
+import { defaultLogger, type Logger } from "../http/logger.js";
+import { option, readOptions } from "../spi/options.js";
+import { BINARY, opcodeOf, TEXT } from "../websocket/frame.js";
+import { bytesOf } from "../websocket/message.js";
+import type { TopicAdapter } from "../websocket/topics.js";
+
+const ID_BYTES = 16;
+/** What a command costs besides its message, so that a limit in bytes also bounds empty ones. */
+const COMMAND_BYTES = 512;
+const KEEP_ALIVE_MS = 15_000;
+const QUIT_TIMEOUT_MS = 2000;
+
+/** What `redisAdapter` takes. */
+export interface RedisAdapterOptions {
+  /** `redis://` or `rediss://`, with a user and password if needed. Default: `redis://127.0.0.1:6379`. */
+  url?: string;
+  /** Leads the name of each topic's channel. Only processes with the same one meet. Default: `martlet:`. */
+  prefix?: string;
+  /** Node's TLS options, such as `ca`. */
+  tls?: ConnectionOptions;
+  /** While Redis has not confirmed this much, further messages stay in this process. Default: 32 MiB. */
+  maxBufferedBytes?: number;
+  /** Hears of outages. Default: errors and warnings go to standard error. */
+  logger?: Logger;
+}
+
+const rules = {
+  url: option.custom<string>("redis://127.0.0.1:6379", "a string", (url) => typeof url === "string"),
+  prefix: option.string("martlet:"),
+  tls: option.custom<ConnectionOptions, undefined>(undefined, "an object", (tls) => typeof tls === "object"),
+  maxBufferedBytes: option.integer(32 * 1024 * 1024, 0),
+  logger: option.custom<Logger>(defaultLogger, "a logger", (value) => typeof value.warn === "function"),
+};
+
+type Settings = Required<Pick<RedisAdapterOptions, "prefix" | "maxBufferedBytes" | "logger">>;
+
+/**
+ * Connects to Redis, for `new Topics({ adapter })`. Needs the package `ioredis`. Rejects if Redis cannot
+ * be reached now; after that it reconnects by itself, and what is published meanwhile stays in its process.
+ */
+export async function redisAdapter(options: RedisAdapterOptions = {}): Promise<TopicAdapter> {
+  const { url, tls, ...settings } = readOptions("", options, rules);
+  const { Redis } = await import("ioredis").catch((cause) => {
+    const message = 'redisAdapter() needs the package "ioredis". Install it with: npm install ioredis';
+    throw new MartletError("ERR_MISSING_DEPENDENCY", message, { cause });
+  });
+  // A connection that has subscribed cannot publish. Neither queues or repeats commands over an outage.
+  const [publisher, subscriber] = [0, 1].map(
+    () =>
+      new Redis(url, {
+        ...(tls && { tls }),
+        lazyConnect: true,
+        keepAlive: KEEP_ALIVE_MS,
+        enableOfflineQueue: false,
+        autoResubscribe: false,
+        maxRetriesPerRequest: 0,
+      }),
+  );
+  await connectAll([publisher, subscriber]);
+  return new RedisAdapter(publisher, subscriber, settings);
+}
+
+async function connectAll(clients: Redis[]): Promise<void> {
+  // `connect` only says that the connection closed; the event says why.
+  let cause: Error | undefined;
+  for (const client of clients) {
+    client.on("error", (error) => {
+      cause ??= error;
+    });
+  }
+  try {
+    await Promise.all(clients.map((client) => client.connect()));
+  } catch (error) {
+    for (const client of clients) client.disconnect();
+    const { host, port, path } = clients[0].options;
+    const message = `Cannot use Redis at ${path ?? `${host}:${port}`}: ${(cause ?? toError(error)).message}`;
+    throw new MartletError("ERR_REDIS_UNAVAILABLE", message);
+  }
+}
+
+class RedisAdapter implements TopicAdapter {
+  readonly #id = randomBytes(ID_BYTES);
+  readonly #publisher: Redis;
+  readonly #subscriber: Redis;
+  readonly #settings: Settings;
+  readonly #channels = new Set<string>();
+  #unconfirmedBytes = 0;
+  #isAttached = false;
+  #isClosed = false;
+  /** One warning for an outage, not one for each message. */
+  #isFailing = false;
+
+  constructor(publisher: Redis, subscriber: Redis, settings: Settings) {
+    this.#publisher = publisher;
+    this.#subscriber = subscriber;
+    this.#settings = settings;
+    for (const client of [publisher, subscriber]) {
+      client.on("close", () => this.#warn("The connection to Redis was lost"));
+      client.on("ready", () => this.#recover());
+    }
+    subscriber.on("ready", () => {
+      for (const channel of this.#channels) this.#tell("subscribe", channel);
+    });
+  }
+
+  attach(deliver: (topic: string, data: Uint8Array | string) => void): void {
+    if (this.#isAttached) throw new MartletError("ERR_ADAPTER_IN_USE", "Each Topics needs its own adapter");
+    this.#isAttached = true;
+    this.#subscriber.on("messageBuffer", (channel: Buffer, message: Buffer) => {
+      if (this.#id.equals(message.subarray(0, ID_BYTES))) return;
+      const topic = channel.toString().slice(this.#settings.prefix.length);
+      const payload = message.subarray(ID_BYTES + 1);
+      if (message[ID_BYTES] === BINARY) deliver(topic, payload);
+      else if (message[ID_BYTES] === TEXT && isUtf8(payload)) deliver(topic, payload.toString());
+      else this.#settings.logger.debug({ topic }, "A message in Redis is not Martlet's, and was ignored");
+    });
+  }
+
+  subscribe(topic: string): void {
+    this.#channels.add(this.#settings.prefix + topic);
+    this.#tell("subscribe", this.#settings.prefix + topic);
+  }
+
+  unsubscribe(topic: string): void {
+    this.#channels.delete(this.#settings.prefix + topic);
+    this.#tell("unsubscribe", this.#settings.prefix + topic);
+  }
+
+  publish(topic: string, data: Uint8Array | string): void {
+    const { prefix, maxBufferedBytes } = this.#settings;
+    if (this.#publisher.status !== "ready") return;
+    if (this.#unconfirmedBytes > maxBufferedBytes) {
+      this.#warn(`Redis is more than ${maxBufferedBytes} bytes behind (maxBufferedBytes)`);
+      return;
+    }
+    const message = Buffer.concat([this.#id, Uint8Array.of(opcodeOf(data)), bytesOf(data)]);
+    this.#unconfirmedBytes += message.length + COMMAND_BYTES;
+    this.#publisher.publish(prefix + topic, message, (error) => {
+      this.#unconfirmedBytes -= message.length + COMMAND_BYTES;
+      if (error) this.#warn(`Redis did not take a message: ${error.message}`);
+      else if (this.#unconfirmedBytes === 0) this.#recover();
+    });
+  }
+
+  async close(): Promise<void> {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#subscriber.disconnect();
+    // QUIT waits its turn behind the last messages, which a Redis that hangs must not do for ever.
+    await new Promise<void>((resolve) => {
+      const timeout = setTimeout(resolve, QUIT_TIMEOUT_MS);
+      this.#publisher.quit(() => {
+        clearTimeout(timeout);
+        resolve();
+      });
+    });
+    this.#publisher.disconnect();
+  }
+
+  /** Without a connection there is nothing to tell: the next one subscribes to all channels. */
+  #tell(command: "subscribe" | "unsubscribe", channel: string): void {
+    if (this.#subscriber.status !== "ready") return;
+    this.#subscriber[command](channel).catch((error) =>
+      this.#warn(`Redis did not ${command}: ${error.message}`),
+    );
+  }
+
+  #warn(problem: string): void {
+    if (this.#isFailing || this.#isClosed) return;
+    this.#isFailing = true;
+    this.#settings.logger.warn({ problem }, "Topics do not reach other processes");
+  }
+
+  #recover(): void {
+    if (!this.#isFailing || this.#publisher.status !== "ready" || this.#subscriber.status !== "ready") return;
+    this.#isFailing = false;
+    this.#settings.logger.info({}, "Topics reach other processes again");
+  }
+}

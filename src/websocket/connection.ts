@@ -1,0 +1,369 @@
+import type { Buffer } from "node:buffer";
+import { NO_BYTES } from "../buffers/bytes.js";
+import { MartletError, toError } from "../buffers/martlet-error.js";
+import type { ConnectionContext } from "../spi/protocol.js";
+import type { ServerConnection, Transport } from "../spi/transport.js";
+import type { Batch } from "./batch.js";
+import { type CloseStatus, decodeClose, encodeClose } from "./close-frame.js";
+import type { Deflate } from "./deflate.js";
+import { ABNORMAL_CLOSURE, GOING_AWAY, INTERNAL_ERROR, slowConsumer, WebSocketError } from "./errors.js";
+import { CLOSE, PING, PONG } from "./frame.js";
+import { Inbox } from "./inbox.js";
+import type { WebSocketListener } from "./listener.js";
+import type { Message, SendResult } from "./message.js";
+import { MessageReader, type MessageSink } from "./message-reader.js";
+import { MessageWriter } from "./message-writer.js";
+import type { SocketSettings } from "./options.js";
+import type { WebSocket } from "./socket.js";
+import { deliverPublished, type Subscriber, type Subscriptions } from "./subscriptions.js";
+
+// One integer instead of a field each, since ten thousand idle sockets pay for every field.
+const CLOSE_SENT = 1 << 0;
+const CLOSED = 1 << 1;
+/** The program has closed the socket, and hears of no more frames. */
+const DEAF = 1 << 2;
+const PAUSED = 1 << 3;
+const INBOX_FULL = 1 << 4;
+/** A loop may yet come for the inbox: the socket is a client's, or its `onOpen` is still running. */
+const EXPECTS_LOOP = 1 << 5;
+const PINGED = 1 << 6;
+const NEEDS_DRAIN = 1 << 7;
+const STOPPED = PAUSED | INBOX_FULL;
+
+const NO_CLOSE_FRAME: CloseStatus = { code: ABNORMAL_CLOSURE, reason: "" };
+
+/** What all sockets of a route, or of a client, share. */
+export interface Endpoint extends SocketSettings {
+  readonly isClient: boolean;
+  readonly listener: WebSocketListener<WebSocket<unknown>>;
+}
+
+/** What a connection needs of its surroundings. */
+export type Surroundings = Pick<ConnectionContext, "logger" | "remoteAddress" | "reportProtocolError">;
+
+/** Promises that most sockets are never asked for, kept apart so that they do not pay for them. */
+class Waiters {
+  inbox: Inbox | undefined;
+  onDrain: (() => void)[] = [];
+  closed: Promise<CloseStatus> | undefined;
+  onClose: ((status: CloseStatus) => void) | undefined;
+}
+
+/** The life of a WebSocket on either side: dispatch, backpressure, heartbeats and the close handshake. */
+export class Connection implements ServerConnection, MessageSink, Subscriber {
+  readonly endpoint: Endpoint;
+  readonly surroundings: Surroundings;
+  subscriptions: Subscriptions | undefined = undefined;
+  readonly #transport: Transport;
+  readonly #reader: MessageReader;
+  readonly #writer: MessageWriter;
+  #socket!: WebSocket<unknown>;
+  #state = 0;
+  #status: CloseStatus | undefined;
+  #waiters: Waiters | undefined;
+
+  constructor(transport: Transport, surroundings: Surroundings, endpoint: Endpoint, deflate?: Deflate) {
+    this.endpoint = endpoint;
+    this.surroundings = surroundings;
+    this.#transport = transport;
+    this.#reader = new MessageReader(endpoint, deflate);
+    this.#writer = new MessageWriter(transport, endpoint.isClient, deflate);
+  }
+
+  get state(): "open" | "closing" | "closed" {
+    if (this.#state & CLOSED) return "closed";
+    return this.#state & CLOSE_SENT ? "closing" : "open";
+  }
+
+  get bufferedBytes(): number {
+    return this.#transport.bufferedBytes + this.#writer.heldBytes;
+  }
+
+  get wantsFrames(): boolean {
+    return !(this.#state & (STOPPED | CLOSED));
+  }
+
+  /** Starts the connection, which its listener knows as `socket`. */
+  open(socket: WebSocket<unknown>): this {
+    const { listener, isClient, heartbeatMs } = this.endpoint;
+    this.#socket = socket;
+    this.#transport.setTimeout(heartbeatMs);
+    const opening = this.#call(listener.onOpen);
+    if (isClient || opening !== undefined) this.#state |= EXPECTS_LOOP;
+    if (!isClient) opening?.then(() => this.#expectNoLoop());
+    return this;
+  }
+
+  onData(): void {
+    this.#state &= ~PINGED;
+    if (!(this.#state & CLOSE_SENT)) this.#transport.setTimeout(this.endpoint.heartbeatMs);
+    try {
+      this.#reader.read(this.#transport.reader, this);
+    } catch (error) {
+      if (!(error instanceof WebSocketError)) throw error;
+      this.surroundings.reportProtocolError(error);
+      this.#fail(error);
+    }
+  }
+
+  onMessage(data: Message, isLast: boolean): void {
+    if (this.#state & DEAF) return;
+    const { listener } = this.endpoint;
+    if (listener.onMessage === undefined) {
+      this.#inbox().push(data);
+      this.#reviewInbox();
+      return;
+    }
+    // Not through `#call`: a call site of its own lets V8 inline the listener.
+    try {
+      const result = listener.onMessage(this.#socket, data, isLast);
+      if (result instanceof Promise) this.#watch(result);
+    } catch (error) {
+      this.#onListenerError(error);
+    }
+  }
+
+  onControl(opcode: number, payload: Buffer): void {
+    const { listener } = this.endpoint;
+    if (opcode === CLOSE) {
+      const status = decodeClose(payload);
+      this.#sendClose(status);
+      this.#transport.end();
+      this.#finish(status);
+    } else if (!(this.#state & DEAF)) {
+      if (opcode === PING) this.sendControl(PONG, payload);
+      this.#call(opcode === PING ? listener.onPing : listener.onPong, payload);
+    }
+  }
+
+  onDrain(): void {
+    if ((this.#state & (NEEDS_DRAIN | CLOSE_SENT)) !== NEEDS_DRAIN) return;
+    this.#state &= ~NEEDS_DRAIN;
+    this.#releaseWriters();
+    this.#call(this.endpoint.listener.onDrain);
+  }
+
+  onEnd(): void {
+    this.#transport.end();
+    this.#finish(NO_CLOSE_FRAME);
+  }
+
+  onClose(error?: Error): void {
+    this.#finish(NO_CLOSE_FRAME, error);
+  }
+
+  /** Unlike `close`, this still delivers what the peer sent before it learned of the close. */
+  onShutdown(): void {
+    this.#sendClose({ code: GOING_AWAY, reason: "The server is stopping" });
+  }
+
+  onTimeout(): void {
+    const { heartbeatMs, closeTimeoutMs } = this.endpoint;
+    // An answer cannot be seen while reading is stopped, nor be expected while the ping waits its turn.
+    const isExcused = this.#state & STOPPED || this.#transport.bufferedBytes > 0;
+    if (this.#state & CLOSE_SENT) {
+      // What was sent before the close still gets out, for as long as the peer keeps reading.
+      if (this.#transport.bufferedBytes > 0) this.#transport.setTimeout(closeTimeoutMs);
+      else this.terminate(timedOut("close frame", closeTimeoutMs, "closeTimeoutMs"));
+    } else if (this.#state & PINGED && !isExcused) {
+      this.terminate(timedOut("ping", heartbeatMs, "heartbeatMs"));
+    } else {
+      this.#state = isExcused ? this.#state & ~PINGED : this.#state | PINGED;
+      this.#transport.setTimeout(heartbeatMs);
+      this.sendControl(PING, NO_BYTES);
+    }
+  }
+
+  send(payload: Uint8Array | string): SendResult {
+    if (!this.#maySend()) return "dropped";
+    this.#writer.writeMessage(payload);
+    return this.#commit(this.#writer.heldBytes > 0);
+  }
+
+  sendFragment(piece: Uint8Array | string, isLast: boolean): SendResult {
+    if (!this.#maySend()) return "dropped";
+    const freesOthers = isLast && this.#writer.heldBytes > 0;
+    this.#writer.writeFragment(piece, isLast);
+    const result = this.#commit(false);
+    // The transport announces no drain for messages that were only held here.
+    if (freesOthers && result === "sent") process.nextTick(() => this.onDrain());
+    return result;
+  }
+
+  sendControl(opcode: number, payload: Uint8Array | string): SendResult {
+    if (!this.#maySend()) return "dropped";
+    this.#writer.writeControl(opcode, payload);
+    return this.#commit(false);
+  }
+
+  sendBatch(batch: Batch): void {
+    if (!this.#maySend()) return;
+    this.#writer.writeBatch(batch);
+    this.#commit(false);
+  }
+
+  close(status: CloseStatus): void {
+    this.#sendClose(status);
+    this.#state |= DEAF;
+    // The peer's answer has to be read.
+    this.#setStopped(STOPPED, false);
+  }
+
+  terminate(error?: Error): void {
+    this.#transport.destroy(error);
+    this.#finish(NO_CLOSE_FRAME, error);
+  }
+
+  setPaused(isPaused: boolean): void {
+    if (!(this.#state & DEAF)) this.#setStopped(PAUSED, isPaused);
+  }
+
+  drained(): Promise<void> {
+    return new Promise((resolve) => {
+      // A loop that never looks at the result of `send` must still let the event loop turn.
+      if (this.#state & CLOSE_SENT) setImmediate(resolve);
+      else if (this.#state & NEEDS_DRAIN) this.#wait().onDrain.push(resolve);
+      else resolve();
+    });
+  }
+
+  closed(): Promise<CloseStatus> {
+    const waiters = this.#wait();
+    waiters.closed ??= new Promise((resolve) => {
+      if (this.#status === undefined) waiters.onClose = resolve;
+      else resolve(this.#status);
+    });
+    return waiters.closed;
+  }
+
+  messages(): AsyncGenerator<Message, void, undefined> {
+    const inbox = this.#inbox();
+    if (this.#state & CLOSED) inbox.end();
+    return inbox.read(() => this.#reviewInbox());
+  }
+
+  #maySend(): boolean {
+    // What was published to this socket earlier has to leave first.
+    if (this.subscriptions !== undefined) deliverPublished();
+    if (this.#state & CLOSE_SENT) return false;
+    const { maxBufferedBytes } = this.endpoint;
+    if (this.bufferedBytes <= maxBufferedBytes) return true;
+    this.#fail(slowConsumer(maxBufferedBytes));
+    return false;
+  }
+
+  #commit(isHeld: boolean): SendResult {
+    if (this.#transport.commit() && !isHeld) return "sent";
+    this.#state |= NEEDS_DRAIN;
+    return "buffered";
+  }
+
+  #sendClose(status: CloseStatus): void {
+    this.subscriptions?.clear();
+    if (this.#state & CLOSE_SENT) return;
+    this.#state |= CLOSE_SENT;
+    this.#writer.writeControl(CLOSE, encodeClose(status));
+    this.#transport.commit();
+    this.#transport.setTimeout(this.endpoint.closeTimeoutMs);
+    this.#releaseWriters();
+  }
+
+  /** Tells the peer why, and waits for no answer (RFC 6455 §7.1.7). */
+  #fail(error: WebSocketError): void {
+    const status = { code: error.closeCode, reason: error.message };
+    this.#sendClose(status);
+    this.#transport.end();
+    this.#finish(status, error);
+  }
+
+  #finish(status: CloseStatus, error?: Error): void {
+    if (this.#state & CLOSED) return;
+    this.#state |= CLOSED | CLOSE_SENT | DEAF;
+    this.subscriptions?.clear();
+    this.#reader.clear();
+    // Later, so that no program hears of the close in the middle of its own call.
+    process.nextTick(() => this.#announceClose(status, error));
+  }
+
+  #announceClose(status: CloseStatus, error: Error | undefined): void {
+    const { listener } = this.endpoint;
+    this.#status = status;
+    if (error !== undefined && listener.onError !== undefined) this.#report(error);
+    this.#call(listener.onClose, status.code, status.reason);
+    this.#releaseWriters();
+    this.#waiters?.inbox?.end();
+    this.#waiters?.onClose?.(status);
+  }
+
+  #releaseWriters(): void {
+    for (const resolve of this.#waiters?.onDrain.splice(0) ?? []) resolve();
+  }
+
+  #setStopped(causes: number, isStopped: boolean): void {
+    this.#state = isStopped ? this.#state | causes : this.#state & ~causes;
+    if (this.#state & STOPPED) this.#transport.pause();
+    else this.#transport.resume();
+  }
+
+  #expectNoLoop(): void {
+    this.#state &= ~EXPECTS_LOOP;
+    if (this.#state & INBOX_FULL) this.#reviewInbox();
+  }
+
+  /** A full inbox stops the reading, unless nobody would ever start it again. */
+  #reviewInbox(): void {
+    if (this.#state & DEAF) return;
+    const inbox = this.#inbox();
+    if (inbox.isFull && !inbox.isBeingRead && !(this.#state & EXPECTS_LOOP)) inbox.discard();
+    this.#setStopped(INBOX_FULL, inbox.isFull);
+  }
+
+  #inbox(): Inbox {
+    const waiters = this.#wait();
+    waiters.inbox ??= new Inbox();
+    return waiters.inbox;
+  }
+
+  #wait(): Waiters {
+    this.#waiters ??= new Waiters();
+    return this.#waiters;
+  }
+
+  /** Calls a method of the listener. If it is async, gives a promise of its end that never rejects. */
+  #call<Rest extends unknown[]>(
+    method: ((socket: WebSocket<unknown>, ...rest: Rest) => unknown) | undefined,
+    ...rest: Rest
+  ): Promise<unknown> | undefined {
+    try {
+      const result = method?.call(this.endpoint.listener, this.#socket, ...rest);
+      if (result instanceof Promise) return this.#watch(result);
+    } catch (error) {
+      this.#onListenerError(error);
+    }
+    return undefined;
+  }
+
+  #watch(promise: Promise<unknown>): Promise<unknown> {
+    return promise.catch((error) => this.#onListenerError(error));
+  }
+
+  #onListenerError(thrown: unknown): void {
+    this.#report(toError(thrown));
+    this.close({ code: INTERNAL_ERROR, reason: "Internal error" });
+  }
+
+  async #report(error: Error): Promise<void> {
+    const { listener } = this.endpoint;
+    try {
+      if (listener.onError === undefined) throw error;
+      await listener.onError(this.#socket, error);
+    } catch (err) {
+      this.surroundings.logger.error({ err }, "A WebSocket listener failed, so its socket was closed");
+    }
+  }
+}
+
+function timedOut(what: string, delayMs: number, option: string): MartletError {
+  const message = `The peer did not answer a ${what} within ${delayMs} ms (${option})`;
+  return new MartletError("ERR_WEBSOCKET_TIMEOUT", message);
+}

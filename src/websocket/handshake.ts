@@ -1,0 +1,50 @@
+// The opening handshake (RFC 6455 §4.2). Over HTTP/2 it has no key (RFC 8441 §5).
+
+import { createHash } from "node:crypto";
+import { badRequest, HttpError } from "../http/http-error.js";
+import type { ServerRequest } from "../http/request.js";
+import { isToken, quote } from "../http/syntax.js";
+
+export const TOKEN = "websocket";
+export const VERSION = "13";
+
+const KEY_SUFFIX = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
+/** Sixteen bytes in base 64. */
+const KEY = /^[A-Za-z0-9+/]{22}==$/;
+
+/** The `Sec-WebSocket-Accept` that answers `key`. */
+export function acceptValue(key: string): string {
+  return createHash("sha1").update(`${key}${KEY_SUFFIX}`).digest("base64");
+}
+
+/** Throws an `HttpError` that names the cause, unless `req` is a valid handshake. */
+export function checkHandshake(req: ServerRequest<unknown>): void {
+  const { headers } = req;
+  const version = headers.get("sec-websocket-version");
+  const isHttp2 = req.version === "2";
+  if (isHttp2 ? version === undefined : !headers.hasToken("upgrade", TOKEN)) {
+    throw upgradeRequired("This route needs an upgrade to websocket");
+  }
+  if (req.method !== "GET") throw badRequest(`A WebSocket handshake must use GET, not ${req.method}`);
+  if (req.version === "1.0") throw badRequest("A WebSocket handshake needs HTTP/1.1 or later");
+  if (!isHttp2 && !headers.hasToken("connection", "upgrade")) {
+    throw badRequest('A WebSocket handshake needs "Connection: Upgrade"; a proxy may have removed it');
+  }
+  if (version === undefined) throw badRequest("Sec-WebSocket-Version is missing");
+  if (version !== VERSION) {
+    throw upgradeRequired(`Sec-WebSocket-Version must be ${VERSION}, not ${quote(version)}`);
+  }
+  if (!isHttp2 && !KEY.test(headers.get("sec-websocket-key") ?? "")) {
+    throw badRequest("Sec-WebSocket-Key must be 16 bytes in base 64");
+  }
+  if (!headers.values("sec-websocket-protocol").every(isToken)) {
+    throw badRequest("Sec-WebSocket-Protocol must be a list of tokens");
+  }
+}
+
+function upgradeRequired(message: string): HttpError {
+  return new HttpError(426, message, {
+    code: "ERR_UPGRADE_REQUIRED",
+    headers: { upgrade: TOKEN, connection: "upgrade", "sec-websocket-version": VERSION },
+  });
+}
