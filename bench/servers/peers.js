@@ -26,7 +26,7 @@ export async function listenWithFastify(app) {
   return app.server.address().port;
 }
 
-export function listenWithBun(routes, tls) {
+export function listenWithBun(routes, tls, more = {}) {
   const options = { hostname: HOST, port: 0, idleTimeout: IDLE_SECONDS, development: false };
-  return globalThis.Bun.serve({ ...options, routes, tls }).port;
+  return globalThis.Bun.serve({ ...options, routes, tls, ...more }).port;
 }

@@ -5,7 +5,7 @@ async function* download() {
   yield* downloadChunks();
 }
 
-const routes = {
+export const routes = {
   "/text": { GET: () => new Response(GREETING) },
   "/json": { GET: () => Response.json({ message: GREETING }) },
   "/users/:id": {

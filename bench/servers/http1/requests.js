@@ -1,6 +1,6 @@
 // The requests that the servers of this folder answer.
 import { BROWSER_HEADERS } from "../../load/http1-request.js";
-import { GREETING } from "./content.js";
+import { CHUNK, GREETING, TRANSFER_BYTES } from "./content.js";
 
 export const expectJson = (value, status) => ({
   status,
@@ -33,3 +33,19 @@ export const echo = {
   body: JSON.stringify(order),
   expect: expectJson(order),
 };
+
+// These two are functions, so that a suite without them does not hold 64 MiB.
+const OCTETS = "application/octet-stream";
+
+export const upload = () => ({
+  method: "POST",
+  path: "/upload",
+  headers: { "Content-Type": OCTETS },
+  body: Buffer.alloc(TRANSFER_BYTES, CHUNK),
+  expect: expectJson({ bytes: TRANSFER_BYTES }),
+});
+
+export const download = () => ({
+  path: "/download",
+  expect: { type: OCTETS, body: Buffer.alloc(TRANSFER_BYTES, CHUNK) },
+});
