@@ -9,3 +9,4 @@ export type { ResponseHead } from "./http/response-head.js";
 export { BaseTransport, type TransportOwner } from "./spi/base-transport.js";
 export { type OptionRule, type OptionRules, option, readOptions } from "./spi/options.js";
 export type { TransportSettings } from "./spi/settings.js";
+export { toDuplex } from "./spi/transport-duplex.js";

@@ -32,7 +32,7 @@ export class Http1Connection implements ServerConnection {
   #parser: HeadParser | undefined;
   #exchange: Http1Exchange | undefined;
   #intake: BodyIntake | undefined;
-  /** `"new"` until the first request. From `"draining"` on, no request follows the one in flight. */
+  /** `"new"` until the first request. From `"draining"` on, a response closes the connection. */
   #phase: "new" | "open" | "draining" | "done" = "new";
   #isAdvancing = false;
   #isCongested = false;
@@ -70,7 +70,8 @@ export class Http1Connection implements ServerConnection {
     const isNew = this.#phase === "new";
     this.#phase = "draining";
     if (this.#exchange !== undefined || this.#parser !== undefined) return;
-    if (isNew) this.transport.setTimeout(FIRST_REQUEST_GRACE_MS);
+    const graceMs = Math.max(this.context.idleGraceMs, isNew ? FIRST_REQUEST_GRACE_MS : 0);
+    if (graceMs > 0) this.transport.setTimeout(graceMs);
     else this.#closeIdle();
   }
 
@@ -188,10 +189,13 @@ export class Http1Connection implements ServerConnection {
     if (!exchange.isFinished) return this.#awaitResponse();
     if (exchange.pendingSwitch !== undefined) return this.#switch(exchange, exchange.pendingSwitch);
     const isPipelined = !this.#options.pipelining && this.transport.reader.available > 0;
-    if (!exchange.keepAlive || this.#phase !== "open" || isPipelined) return this.#end(undefined);
+    const isOpen = this.#phase === "open";
+    // A head that left before the shutdown has promised the client another request.
+    const idleMs = isOpen ? this.context.timeouts.idleMs : this.context.idleGraceMs;
+    if (!exchange.keepAlive || !(isOpen || idleMs > 0) || isPipelined) return this.#end(undefined);
     this.#exchange = undefined;
     this.#intake = undefined;
-    this.transport.setTimeout(this.context.timeouts.idleMs);
+    this.transport.setTimeout(idleMs);
     return true;
   }
 

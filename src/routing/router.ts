@@ -28,6 +28,8 @@ interface MountEntry {
   readonly prefix: PathPattern;
   /** A function until the router has been made. */
   target: Router | (() => Promise<void>);
+  /** Whether it answers what no route takes, though it has no prefix. */
+  readonly takesUnmatched?: true;
 }
 
 /**
@@ -41,6 +43,13 @@ export class Router implements RequestHandler {
   readonly #errorHandlers = new Map<object, ErrorHandler<never>>();
   readonly #parents = new Set<Router>();
   #table: RouteTable | undefined;
+
+  /** @internal A router for additions to `inner`, whose filters and error handlers still see its 404s. */
+  static around(inner: Router): Router {
+    const outer = new Router();
+    outer.#entries.push({ prefix: parsePattern(""), target: outer.#adopt(inner), takesUnmatched: true });
+    return outer;
+  }
 
   /** Adds a route for GET, which serves HEAD too unless that has its own. */
   get<Path extends string>(path: Path, ...handlers: Handlers<Path>): this {
@@ -214,7 +223,8 @@ export class Router implements RequestHandler {
           table.addRoute(entry.method, prefix, scope, entry.handlers);
       } else if (entry.target instanceof Router) {
         const inner = entry.target.#scopeIn(scope);
-        if (entry.prefix.text !== "") table.addPrefix(joinPatterns(prefix, entry.prefix), inner);
+        if (entry.prefix.text !== "" || entry.takesUnmatched)
+          table.addPrefix(joinPatterns(prefix, entry.prefix), inner);
         entry.target.#addTo(table, joinPatterns(prefix, entry.prefix), inner);
       } else {
         table.addLazyMount(joinPatterns(prefix, entry.prefix), scope, entry.target);

@@ -1,137 +1,162 @@
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { MartletError } from "../buffers/martlet-error.js";
-import type { RequestHandler } from "../http/exchange.js";
-import type { Limits, Timeouts } from "../http/limits.js";
-import type { Logger } from "../http/logger.js";
-import type { ConnectionSelector, Upgrader } from "../spi/protocol.js";
-import type { TransportSettings } from "../spi/settings.js";
-import type { Timer } from "../spi/timer.js";
-import { type BindAddress, bind } from "./bind.js";
+import { authorityOf, type BindAddress, bind } from "./bind.js";
 import { Connection } from "./connection.js";
-import { acceptHandles, HandleTransport } from "./handle-transport.js";
-import { selectProtocol } from "./selection.js";
+import { ConnectionHost, type HostSettings, type ServerServices } from "./connection-host.js";
+import { acceptHandles, type Handle, HandleTransport } from "./handle-transport.js";
+import { ProxyPreamble } from "./proxy-preamble.js";
 import { SocketTransport } from "./socket-transport.js";
-import type { TlsOptions } from "./tls-options.js";
+import { TlsArrival } from "./tls-arrival.js";
+import { mergeTlsOptions, type TlsOptions } from "./tls-options.js";
 import type { TlsTerminator } from "./tls-terminator.js";
+import type { TrustedProxies } from "./trusted-proxies.js";
+
+/** A flood of connections must not become a flood in the log. */
+const WARNING_INTERVAL_MS = 10_000;
 
 /** A listener's options, checked and complete. */
-export interface ListenerSettings extends BindAddress {
-  readonly name: string;
-  readonly router: RequestHandler;
-  readonly selectors: readonly ConnectionSelector[];
-  readonly upgraders: readonly Upgrader[];
-  readonly limits: Limits;
-  readonly timeouts: Timeouts;
+export interface ListenerSettings extends HostSettings, BindAddress {
   readonly tls: TlsOptions | undefined;
+  readonly proxyProtocol: TrustedProxies | undefined;
   readonly fastTransport: boolean;
 }
 
-/** One listening socket and the connections that it has accepted. */
-export class Listener implements TransportSettings {
-  readonly name: string;
-  readonly router: RequestHandler;
-  readonly upgraders: readonly Upgrader[];
-  readonly limits: Limits;
-  readonly timeouts: Timeouts;
-  readonly timer: Timer;
-  readonly logger: Logger;
-  /** Where it is bound, once it is. */
-  address: AddressInfo | string | undefined;
-  usesFastTransport = false;
+/** One listening socket of a server. `server.listener(name)` gives it. */
+export class Listener {
+  /** @internal */
+  readonly host: ConnectionHost;
   readonly #settings: ListenerSettings;
-  readonly #server: Server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true });
-  readonly #connections = new Set<Connection>();
-  readonly #handshakes = new Set<Socket>();
+  #server: Server | undefined;
+  #address: AddressInfo | string | undefined;
+  #tls: TlsOptions | undefined;
   #terminator: TlsTerminator | undefined;
-  #onEmpty: (() => void) | undefined;
+  #usesFastTransport = false;
+  #nextWarningAt = 0;
 
-  constructor(settings: ListenerSettings, timer: Timer, logger: Logger) {
-    this.name = settings.name;
-    this.router = settings.router;
-    this.upgraders = settings.upgraders;
-    this.limits = settings.limits;
-    this.timeouts = settings.timeouts;
-    this.timer = timer;
-    this.logger = logger;
+  /** @internal */
+  constructor(settings: ListenerSettings, services: ServerServices) {
+    this.host = new ConnectionHost(settings, services);
     this.#settings = settings;
-    this.#server.on("connection", (socket) => {
-      if (this.#terminator !== undefined) this.#secure(socket, this.#terminator);
-      else this.#accept(new Connection(this, (owner) => new SocketTransport(socket, this, owner)));
-    });
+    this.#tls = settings.tls;
   }
 
+  /** Its key in the option `listeners`, or `"default"`. */
+  get name(): string {
+    return this.#settings.name;
+  }
+
+  /** Its Unix socket, if it listens on one. */
+  get path(): string | undefined {
+    return this.#settings.path;
+  }
+
+  /** The port that it is bound to, also after asking for port 0. */
+  get port(): number {
+    return this.#tcpAddress().port;
+  }
+
+  /** Its address as a URL without a path, such as `http://127.0.0.1:8080`. */
+  get url(): string {
+    const { address, port } = this.#tcpAddress();
+    return `${this.#tls === undefined ? "http" : "https"}://${authorityOf(address, port)}`;
+  }
+
+  /** Whether its connections run on the fast transport; see the option `fastTransport`. */
+  get usesFastTransport(): boolean {
+    return this.#usesFastTransport;
+  }
+
+  /**
+   * Uses other certificates for the handshakes to come; open connections are untouched. Options that are
+   * left out stay as they are. If the new ones cannot be used, it rejects with the reason and keeps the old.
+   */
+  reloadTls(changes: TlsOptions): Promise<void> {
+    return this.#loadTls(changes);
+  }
+
+  /** @internal */
   async listen(): Promise<void> {
-    const server = this.#server;
-    const { tls, selectors } = this.#settings;
-    if (tls !== undefined) {
-      const { TlsTerminator } = await import("./tls-terminator.js");
-      this.#terminator = new TlsTerminator(
-        tls,
-        selectors.flatMap(({ alpn }) => alpn ?? []),
-        "tls",
-      );
-    }
+    if (this.#tls !== undefined) await this.#loadTls(undefined);
+    const server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true });
+    server.on("connection", (socket) => this.#acceptSocket(socket));
     await bind(server, this.#settings);
-    this.address = server.address() ?? undefined;
-    server.on("error", (err) =>
-      this.logger.warn({ err, listener: this.name }, "A connection could not be accepted"),
-    );
-    this.usesFastTransport =
+    this.#server = server;
+    this.#address = server.address() ?? undefined;
+    // Such as EMFILE. The socket goes on listening, and accepts again when descriptors are free.
+    server.on("error", (err) => this.#warn({ err }, "A connection could not be accepted"));
+    this.#usesFastTransport =
       this.#settings.fastTransport &&
-      tls === undefined &&
-      acceptHandles(server, (handle) => {
-        this.#accept(new Connection(this, (owner) => new HandleTransport(handle, this, owner)));
-      });
+      this.#tls === undefined &&
+      acceptHandles(server, (handle) => this.#acceptHandle(handle));
   }
 
-  /** Stops accepting, asks every connection to finish, and resolves when the last has closed. */
-  drain(): Promise<void> {
-    this.#server.close();
-    for (const socket of this.#handshakes) socket.destroy();
-    if (this.#connections.size === 0) return Promise.resolve();
-    for (const connection of this.#connections) connection.transport.shutdown();
-    return new Promise((resolve) => {
-      this.#onEmpty = resolve;
-    });
+  /** @internal Stops accepting, asks every connection to finish, and resolves when the last has closed. */
+  drain(idleGraceMs: number): Promise<void> {
+    this.#server?.close();
+    this.#server = undefined;
+    return this.host.drain(idleGraceMs);
   }
 
-  /** Closes the connections that are left. */
-  destroyConnections(): void {
-    const reason = new MartletError(
-      "ERR_SERVER_STOPPED",
-      "The server stopped before the connection had finished",
-    );
-    for (const connection of this.#connections) connection.transport.destroy(reason);
+  async #loadTls(changes: TlsOptions | undefined): Promise<void> {
+    const { TlsTerminator } = await import("./tls-terminator.js");
+    if (this.#tls === undefined) {
+      throw new MartletError("ERR_NO_TLS", `The listener "${this.name}" was made without the option "tls"`);
+    }
+    const name = this.name === "default" ? "tls" : `listeners.${this.name}.tls`;
+    const tls = mergeTlsOptions(this.#tls, changes ?? {}, name);
+    const alpn = [...new Set(this.#settings.selectors.flatMap((selector) => selector.alpn ?? []))];
+    this.#terminator = new TlsTerminator(tls, { name, alpn, refusesExpired: changes !== undefined });
+    this.#tls = tls;
   }
 
-  forget(connection: Connection): void {
-    this.#connections.delete(connection);
-    if (this.#connections.size === 0) this.#onEmpty?.();
+  #acceptHandle(handle: Handle): void {
+    if (this.#admits()) this.#open(new Connection(this.host, HandleTransport, handle));
+    else handle.close();
   }
 
-  get isSecure(): boolean {
-    return this.#settings.tls !== undefined;
+  #acceptSocket(socket: Socket): void {
+    if (!this.#admits()) {
+      socket.destroy();
+    } else if (this.#terminator === undefined) {
+      this.#open(new Connection(this.host, SocketTransport, socket));
+    } else {
+      const arrival = new TlsArrival(this.host, socket, this.#terminator);
+      if (this.#isProxy(socket.remoteAddress)) arrival.startBehindProxy();
+      else arrival.start();
+    }
   }
 
-  #secure(socket: Socket, terminator: TlsTerminator): void {
-    const timeout = this.timer.timeout(() => socket.destroy());
-    const settle = (): void => {
-      timeout.stop();
-      this.#handshakes.delete(socket);
-    };
-    timeout.start(this.timeouts.headMs);
-    this.#handshakes.add(socket.on("close", settle));
-    terminator.secure(socket, {
-      onSecure: (secure, tls) => {
-        settle();
-        this.#accept(new Connection(this, (owner) => new SocketTransport(secure, this, owner), tls));
-      },
-      onFailure: (err) => this.logger.debug({ err }, "A TLS handshake failed"),
-    });
+  #open(connection: Connection): void {
+    if (!this.#isProxy(connection.remoteAddress)) connection.open();
+    else connection.transport.handOver(connection.protocol, () => new ProxyPreamble(connection));
   }
 
-  #accept(connection: Connection): void {
-    this.#connections.add(connection);
-    selectProtocol(connection.transport, connection, this.#settings.selectors);
+  #isProxy(address: string | undefined): boolean {
+    const { proxyProtocol, path } = this.#settings;
+    // A TCP peer that has already reset has no address either, and must not pass for a Unix one.
+    if (proxyProtocol === undefined || (address === undefined && path === undefined)) return false;
+    return proxyProtocol.includes(address);
+  }
+
+  #admits(): boolean {
+    const { host } = this;
+    if (!host.isFull) return true;
+    const refused = ++host.counters.refusedConnections;
+    const limit = host.limits.maxConnections;
+    this.#warn({ refused }, `Connections past the limit of ${limit} are refused (limits.maxConnections)`);
+    return false;
+  }
+
+  #warn(fields: object, message: string): void {
+    const { timer, logger } = this.host;
+    if (timer.now < this.#nextWarningAt) return;
+    this.#nextWarningAt = timer.now + WARNING_INTERVAL_MS;
+    logger.warn({ ...fields, listener: this.name }, message);
+  }
+
+  #tcpAddress(): AddressInfo {
+    if (typeof this.#address === "object") return this.#address;
+    const reason = this.path === undefined ? "has not started; await start() first" : "is a Unix socket";
+    throw new MartletError("ERR_NO_PORT", `The listener "${this.name}" has no port, since it ${reason}`);
   }
 }

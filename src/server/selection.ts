@@ -2,8 +2,12 @@ import { MartletError } from "../buffers/martlet-error.js";
 import type { ConnectionContext, ConnectionSelector } from "../spi/protocol.js";
 import type { ServerConnection, Transport } from "../spi/transport.js";
 
+const MIN_FIRST_BYTES_GRACE_MS = 200;
+
 /** At shutdown, how long a connection that has not spoken yet gets for the bytes on their way. */
-const FIRST_BYTES_GRACE_MS = 200;
+export function firstBytesGraceMs({ idleGraceMs }: Pick<ConnectionContext, "idleGraceMs">): number {
+  return Math.max(idleGraceMs, MIN_FIRST_BYTES_GRACE_MS);
+}
 
 /** Starts the protocol that ALPN names, or the only one, or else the first that knows the opening bytes. */
 export function selectProtocol(
@@ -48,7 +52,7 @@ class Sniffing implements ServerConnection {
   }
 
   onShutdown(): void {
-    this.#transport.setTimeout(FIRST_BYTES_GRACE_MS);
+    this.#transport.setTimeout(firstBytesGraceMs(this.#context));
   }
 
   onTimeout(): void {

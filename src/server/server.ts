@@ -1,64 +1,121 @@
-import { isIPv6 } from "node:net";
 import { MartletError } from "../buffers/martlet-error.js";
 import type { Logger } from "../http/logger.js";
-import { option, readOptions } from "../spi/options.js";
+import { readOptions } from "../spi/options.js";
 import { Timer } from "../spi/timer.js";
+import { withDeadline } from "./deadline.js";
+import { type Channels, createChannels, type Observer, type ServerEvents } from "./events.js";
+import { Lifecycle, type LifecycleHooks } from "./lifecycle.js";
 import { Listener, type ListenerSettings } from "./listener.js";
+import { listenerNamed, unknownName } from "./names.js";
+import { onSignals, STOP_SIGNALS } from "./signals.js";
+import type { ListenerStatistics } from "./statistics.js";
+import { type StopOptions, stopRules } from "./stop-options.js";
+import type { TlsOptions } from "./tls-options.js";
 
-/** The longest delay that `setTimeout` takes. */
-const MAX_DELAY_MS = 2 ** 31 - 1;
-
-/** How a server stops. */
-export interface StopOptions {
-  /** How long work in flight gets before its connections are closed by force. Default: 10 s. */
-  graceMs?: number;
+/** A server's options, checked and complete. */
+export interface ServerSettings {
+  readonly listeners: readonly ListenerSettings[];
+  /** In the order in which they start. */
+  readonly features: readonly LifecycleHooks[];
+  readonly logger: Logger;
+  readonly stopOnSignals: StopOptions | undefined;
 }
 
 /** A server, as `createServer` makes it. It starts once and stops once. */
 export class Server implements AsyncDisposable {
+  /** @internal Resolves when a stop is complete, whoever asked for it. */
+  readonly stopped: Promise<void>;
   readonly #timer = new Timer();
-  readonly #listener: Listener;
+  readonly #events: Channels;
+  readonly #listeners: readonly Listener[];
+  readonly #lifecycle: Lifecycle;
+  readonly #stopOnSignals: StopOptions | undefined;
+  #releaseSignals: (() => void) | undefined;
   #starting: Promise<this> | undefined;
-  #stopping: Promise<void> | undefined;
+  /** The first part of a stop, before the grace time begins. */
+  #announcing: Promise<void> | undefined;
+  #closing: Promise<void> | undefined;
+  #onStopped!: () => void;
 
   /** @internal */
-  constructor(settings: ListenerSettings, logger: Logger) {
-    this.#listener = new Listener(settings, this.#timer, logger);
+  constructor({ listeners, features, logger, stopOnSignals }: ServerSettings) {
+    this.#events = createChannels(logger);
+    const services = { timer: this.#timer, logger, events: this.#events };
+    this.#listeners = listeners.map((settings) => new Listener(settings, services));
+    this.#lifecycle = new Lifecycle(features, this, logger);
+    this.#stopOnSignals = stopOnSignals;
+    this.stopped = new Promise((resolve) => {
+      this.#onStopped = resolve;
+    });
   }
 
-  /** The port that it is bound to, also after asking for port 0. */
+  /** The port that the default listener is bound to, also after asking for port 0. */
   get port(): number {
-    return this.#tcpAddress().port;
+    return this.listener().port;
   }
 
-  /** Its address as a URL without a path, such as `http://127.0.0.1:8080`. */
+  /** The default listener's address as a URL without a path, such as `http://127.0.0.1:8080`. */
   get url(): string {
-    const { address, port } = this.#tcpAddress();
-    return `${this.#listener.isSecure ? "https" : "http"}://${isIPv6(address) ? `[${address}]` : address}:${port}`;
+    return this.listener().url;
   }
 
-  /** Whether cleartext connections run on the fast transport; see the option `fastTransport`. */
+  /** Whether the default listener runs on the fast transport; see the option `fastTransport`. */
   get usesFastTransport(): boolean {
-    return this.#listener.usesFastTransport;
+    return this.listener().usesFastTransport;
   }
 
-  /** Starts listening. Rejects with the system's code, such as `EADDRINUSE`, if it cannot. */
+  /** All listeners, the default one first. */
+  get listeners(): readonly Listener[] {
+    return this.#listeners;
+  }
+
+  /** The listener with this key in the option `listeners`, or the default one. */
+  listener(name?: string): Listener {
+    return listenerNamed(this.#listeners, name);
+  }
+
+  /** `reloadTls` of the default listener. */
+  reloadTls(changes: TlsOptions): Promise<void> {
+    return this.listener().reloadTls(changes);
+  }
+
+  /** Observes an event on all listeners. What the observer throws is logged, and harms nothing. */
+  on<Name extends keyof ServerEvents>(event: Name, observer: Observer<Name>): this {
+    this.#channel(event).add(observer);
+    return this;
+  }
+
+  /** Removes an observer that `on` has added. */
+  off<Name extends keyof ServerEvents>(event: Name, observer: Observer<Name>): this {
+    this.#channel(event).remove(observer);
+    return this;
+  }
+
+  /** A snapshot of the counts, by the name of the listener. */
+  statistics(): Record<string, ListenerStatistics> {
+    return Object.fromEntries(this.#listeners.map(({ name, host }) => [name, host.counters.snapshot()]));
+  }
+
+  /** Opens every port, or none: it rejects with the system's code, such as `EADDRINUSE`, or a feature's error. */
   start(): Promise<this> {
-    if (this.#stopping !== undefined) {
-      return Promise.reject(
-        new MartletError("ERR_SERVER_STOPPED", "A stopped server cannot start again; create a new one"),
-      );
+    if (this.#announcing !== undefined) {
+      const message = "A stopped server cannot start again; create a new one";
+      return Promise.reject(new MartletError("ERR_SERVER_STOPPED", message));
     }
     this.#starting ??= this.#start();
     return this.#starting;
   }
 
-  /** Stops accepting, lets work in flight finish, and resolves when every connection is closed. */
+  /**
+   * Stops accepting, lets work in flight finish, and resolves when every connection is closed. A second
+   * call with a shorter `graceMs` hastens the first.
+   */
   async stop(options?: StopOptions): Promise<void> {
-    const { graceMs } = readOptions("", options, { graceMs: option.integer(10_000, 0) });
-    const force = setTimeout(() => this.#listener.destroyConnections(), Math.min(graceMs, MAX_DELAY_MS));
-    this.#stopping ??= this.#stop();
-    await this.#stopping.finally(() => clearTimeout(force));
+    const { graceMs, idleGraceMs } = readOptions("", options, stopRules);
+    this.#announcing ??= this.#announce();
+    await this.#announcing;
+    this.#closing ??= this.#close(idleGraceMs).then(this.#onStopped);
+    await withDeadline(this.#closing, graceMs, () => this.#destroyConnections());
   }
 
   /** Stops the server at the end of an `await using` block. */
@@ -68,26 +125,40 @@ export class Server implements AsyncDisposable {
 
   async #start(): Promise<this> {
     try {
-      await this.#listener.listen();
+      await this.#lifecycle.enter("beforeStart");
+      this.#timer.start();
+      const options = this.#stopOnSignals;
+      if (options !== undefined) this.#releaseSignals = onSignals(STOP_SIGNALS, () => this.stop(options));
+      // One by one: in a cluster, the order tells apart the listeners that ask for port 0.
+      for (const listener of this.#listeners) await listener.listen();
+      await this.#lifecycle.enter("afterStart");
+      return this;
     } catch (error) {
+      await this.#lifecycle.leave("beforeStop");
+      await withDeadline(this.#close(0), 0, () => this.#destroyConnections());
       this.#starting = undefined;
       throw error;
     }
-    this.#timer.start();
-    return this;
   }
 
-  async #stop(): Promise<void> {
+  async #announce(): Promise<void> {
     await this.#starting?.catch(() => {});
-    await this.#listener.drain();
-    this.#timer.stop();
+    await this.#lifecycle.leave("beforeStop");
   }
 
-  #tcpAddress(): { address: string; port: number } {
-    const { address } = this.#listener;
-    if (typeof address === "object") return address;
-    const reason =
-      address === undefined ? "has not started; await start() first" : "listens on a Unix socket";
-    throw new MartletError("ERR_NO_PORT", `The server has no port, since it ${reason}`);
+  async #close(idleGraceMs: number): Promise<void> {
+    await Promise.all(this.#listeners.map((listener) => listener.drain(idleGraceMs)));
+    this.#timer.stop();
+    await this.#lifecycle.leave("afterStop");
+    this.#releaseSignals?.();
+  }
+
+  #destroyConnections(): void {
+    for (const { host } of this.#listeners) host.destroyAll();
+  }
+
+  #channel<Name extends keyof ServerEvents>(event: Name): Channels[Name] {
+    if (Object.hasOwn(this.#events, event)) return this.#events[event];
+    throw unknownName("event", event, Object.keys(this.#events));
   }
 }

@@ -1,19 +1,17 @@
 import type { TlsOptions as NodeTlsOptions, SecureContextOptions } from "node:tls";
 import { invalidOption, type OptionRule, option, readOptions } from "../spi/options.js";
 
+const IDENTITY_OPTIONS = ["key", "cert", "pfx", "passphrase"] as const;
 const CONTEXT_OPTIONS = [
+  ...IDENTITY_OPTIONS,
   "ca",
-  "cert",
   "ciphers",
   "crl",
   "dhparam",
   "ecdhCurve",
   "honorCipherOrder",
-  "key",
   "maxVersion",
   "minVersion",
-  "passphrase",
-  "pfx",
   "secureOptions",
   "secureProtocol",
   "sessionIdContext",
@@ -40,7 +38,7 @@ export interface TlsOptions
    * Certificates by the name that the client asks for (SNI), such as `"example.com"` or `"*.example.com"`.
    * Each takes the other options from here. Any other name gets the `key` and `cert` given here.
    */
-  serverNames?: Readonly<Record<string, SecureContextOptions>>;
+  serverNames?: Readonly<Record<string, Pick<SecureContextOptions, (typeof IDENTITY_OPTIONS)[number]>>>;
 }
 
 /** Node checks these values, when the listener starts. */
@@ -69,7 +67,7 @@ const serverNamesRule: OptionRule<unknown> = (value, name) => {
   return Object.fromEntries(
     Object.entries(given).map(([host, options]) => [
       host.toLowerCase(),
-      read(`${name}.${host}`, options, passedOn(CONTEXT_OPTIONS)),
+      read(`${name}.${host}`, options, passedOn(IDENTITY_OPTIONS)),
     ]),
   );
 };
@@ -82,4 +80,12 @@ export function readTlsOptions(value: unknown, name: string): TlsOptions {
     rejectUnauthorized: option.boolean(true),
     serverNames: serverNamesRule,
   });
+}
+
+/** `current` with `changes` laid over it. A new certificate replaces the old, whichever form each has. */
+export function mergeTlsOptions(current: TlsOptions, changes: TlsOptions, name: string): TlsOptions {
+  const { key, cert, pfx, ...others } = current;
+  const given = Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined));
+  const kept = "pfx" in given ? {} : "key" in given || "cert" in given ? { key, cert } : { key, cert, pfx };
+  return readTlsOptions({ ...others, ...kept, ...given }, name);
 }

@@ -1,54 +1,59 @@
+// Loaded by the first listener with TLS, so that a cleartext server never pays for `node:tls`.
+
 import type { X509Certificate } from "node:crypto";
 import type { Socket } from "node:net";
-import { createSecureContext, createServer, type SecureContext, type Server, type TLSSocket } from "node:tls";
+import {
+  createSecureContext,
+  createServer,
+  type SecureContext,
+  type SecureContextOptions,
+  type Server,
+  type TLSSocket,
+} from "node:tls";
 import { MartletError, toError } from "../buffers/martlet-error.js";
 import type { TlsInfo } from "../http/connection-info.js";
+import { checkCertificate, checkExpiry, withPlainPem } from "./certificates.js";
 import type { TlsOptions } from "./tls-options.js";
 
 /** Node's own handshake timeout cannot be turned off, only put out of reach. */
 const NEVER_MS = 2 ** 31 - 1;
 
-/** Who waits for a handshake. */
+/** Who waits for a handshake. It hears nothing if the peer merely goes away. */
 export interface HandshakeObserver {
   onSecure(socket: TLSSocket, info: TlsInfo): void;
   onFailure(error: Error): void;
 }
 
-type ObservedServer = Server & { observer: HandshakeObserver };
+/** What a terminator is made for. */
+export interface TerminatorSettings {
+  /** The name of the option, for errors. */
+  readonly name: string;
+  readonly alpn: readonly string[];
+  /** An expired certificate is no reason not to start, but it must not replace a good one. */
+  readonly refusesExpired: boolean;
+}
+
+type ObservedServer = Server & { observer: HandshakeObserver | undefined };
 
 /** Runs TLS handshakes with one set of certificates, on sockets that a listener has accepted. */
 export class TlsTerminator {
   readonly #server: Server;
+  readonly #contexts = new Map<string, SecureContext>();
 
-  /** Throws `ERR_INVALID_CERTIFICATE` if Node cannot use the options. `name` is theirs in that message. */
-  constructor({ serverNames, ...options }: TlsOptions, alpn: readonly string[], name: string) {
-    const contexts = new Map<string, SecureContext>();
+  /** Throws `ERR_INVALID_CERTIFICATE`, with the reason, if the options cannot be used. */
+  constructor({ serverNames, ...options }: TlsOptions, settings: TerminatorSettings) {
+    const { key: _key, cert: _cert, pfx: _pfx, ...shared } = options;
     for (const [host, own] of Object.entries(serverNames ?? {})) {
-      const { key: _key, cert: _cert, pfx: _pfx, ...shared } = options;
-      contexts.set(
-        host,
-        explained(`${name}.serverNames.${host}`, () => createSecureContext({ ...shared, ...own })),
-      );
+      const name = `${settings.name}.serverNames.${host}`;
+      this.#contexts.set(host, load({ ...shared, ...own }, { ...settings, name }, createSecureContext));
     }
-    this.#server = explained(name, () =>
-      createServer({
-        ALPNProtocols: alpn.length > 0 ? [...alpn] : undefined,
-        SNICallback:
-          serverNames &&
-          ((host: string, done: (error: null, context?: SecureContext) => void) =>
-            done(null, contextFor(host, contexts))),
-        ...options,
-        handshakeTimeout: NEVER_MS,
-      }),
-    );
-    this.#server.on("secureConnection", function (this: ObservedServer, socket) {
-      socket.disableRenegotiation();
-      this.observer.onSecure(socket, new Handshake(socket));
-    });
-    this.#server.on("tlsClientError", function (this: ObservedServer, error, socket) {
-      socket.destroy();
-      this.observer.onFailure(error);
-    });
+    const defaults = {
+      ALPNProtocols: settings.alpn.length > 0 ? [...settings.alpn] : undefined,
+      SNICallback: serverNames === undefined ? undefined : this.#chooseContext,
+      handshakeTimeout: NEVER_MS,
+    };
+    this.#server = load({ ...defaults, ...options }, settings, (checked) => createServer(checked));
+    this.#server.on("secureConnection", onSecureConnection).on("tlsClientError", onClientError);
   }
 
   /** Starts the handshake. Destroying `socket` breaks it off. */
@@ -59,21 +64,47 @@ export class TlsTerminator {
     view.observer = observer;
     view.emit("connection", socket);
   }
+
+  /** A wildcard stands for one whole label, the first (RFC 9525 §6.3). */
+  readonly #chooseContext = (host: string, done: (error: null, context?: SecureContext) => void): void => {
+    const name = host.toLowerCase();
+    done(null, this.#contexts.get(name) ?? this.#contexts.get(name.replace(/^[^.]+/, "*")));
+  };
 }
 
-/** A wildcard stands for one whole label, the first (RFC 9525 §6.3). */
-function contextFor(host: string, contexts: ReadonlyMap<string, SecureContext>): SecureContext | undefined {
-  const name = host.toLowerCase();
-  return contexts.get(name) ?? contexts.get(name.replace(/^[^.]+/, "*"));
-}
-
-function explained<T>(name: string, make: () => T): T {
+function load<Options extends SecureContextOptions, T>(
+  given: Options,
+  { name, refusesExpired }: TerminatorSettings,
+  make: (options: Options) => T,
+): T {
   try {
-    return make();
+    const options = withPlainPem(given);
+    checkCertificate(options);
+    if (refusesExpired) checkExpiry(options);
+    return make(options);
   } catch (cause) {
     const message = `Option "${name}" cannot be used: ${toError(cause).message}`;
     throw new MartletError("ERR_INVALID_CERTIFICATE", message, { cause });
   }
+}
+
+function onSecureConnection(this: ObservedServer, socket: TLSSocket): void {
+  const { observer } = this;
+  // The socket holds on to this view for life.
+  this.observer = undefined;
+  socket.disableRenegotiation();
+  observer?.onSecure(socket, new Handshake(socket));
+}
+
+function onClientError(this: ObservedServer, error: NodeJS.ErrnoException, socket: TLSSocket): void {
+  const { authorizationError } = socket;
+  if (authorizationError) {
+    const message = `The client's certificate was refused: ${authorizationError}`;
+    this.observer?.onFailure(new MartletError("ERR_CLIENT_CERTIFICATE", message));
+  } else if (error.code !== "ECONNRESET") {
+    this.observer?.onFailure(error);
+  }
+  socket.destroy();
 }
 
 /** Read at once, since a closed socket has forgotten all of it. */

@@ -173,8 +173,10 @@ export abstract class BaseTransport implements Transport {
     } catch (error) {
       this.#fail(error);
     }
+    const current = this.#connection;
     this.#deliver();
-    if (this.#state & SHUTTING_DOWN) this.#notify("onShutdown");
+    // One that took over during the delivery has been told by its own `handOver`.
+    if (this.#state & SHUTTING_DOWN && this.#connection === current) this.#notify("onShutdown");
   }
 
   /** For the transport's owner: asks the connection, and any that follows it, to finish and end. */

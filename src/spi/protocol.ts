@@ -11,6 +11,11 @@ export interface ConnectionContext extends ConnectionInfo, TransportSettings {
   readonly router: RequestHandler;
   /** The listener-wide upgraders. */
   readonly upgraders: readonly Upgrader[];
+  /**
+   * After `onShutdown`, how long an idle connection should stay for one more request, in a protocol that
+   * cannot warn its peer of the close.
+   */
+  readonly idleGraceMs: number;
   /** Runs an HTTP request through the listener's limits, events and router. Never throws. */
   serve(exchange: Exchange): void;
   /** Records that the peer broke the protocol. It closes nothing. */

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { MartletError } from "../buffers/martlet-error.js";
-import { BaseTransport } from "../spi/base-transport.js";
+import { BaseTransport, type TransportOwner } from "../spi/base-transport.js";
+import type { TransportSettings } from "../spi/settings.js";
 
 /** What an end takes in while it does not read, as a socket's buffer would. */
 const CAPACITY_BYTES = 64 * 1024;
@@ -20,10 +21,12 @@ export class MemoryTransport extends BaseTransport {
   #hasSentEnd = false;
   #isClosed = false;
 
-  /** @internal */
-  static join(first: MemoryTransport, second: MemoryTransport): void {
-    first.#peer = second;
-    second.#peer = first;
+  /** The second of a pair is given the first. */
+  constructor(peer: MemoryTransport | undefined, settings: TransportSettings, owner?: TransportOwner) {
+    super(settings, owner);
+    if (peer === undefined) return;
+    this.#peer = peer;
+    peer.#peer = this;
   }
 
   protected send(data: string | Uint8Array[]): boolean {

@@ -1,11 +1,13 @@
 import type { Limits, Timeouts } from "../http/limits.js";
-import { defaultLogger, type Logger } from "../http/logger.js";
+import type { Logger } from "../http/logger.js";
 import { Router } from "../routing/router.js";
 import { Connection } from "../server/connection.js";
-import { Listener } from "../server/listener.js";
-import { readOptions } from "../spi/options.js";
+import { ConnectionHost } from "../server/connection-host.js";
+import { createChannels } from "../server/events.js";
+import { listenerLimitRules, listenerTimeoutRules } from "../server/listener-limits.js";
+import { loggerRule } from "../server/logger-rule.js";
+import { option, readOptions } from "../spi/options.js";
 import type { ConnectionContext, Upgrader } from "../spi/protocol.js";
-import { limitRules, timeoutRules } from "../spi/settings.js";
 import { Timer } from "../spi/timer.js";
 import type { Transport } from "../spi/transport.js";
 import { MemoryTransport } from "./memory-transport.js";
@@ -29,23 +31,30 @@ export interface TransportPair {
   readonly context: ConnectionContext;
 }
 
+const rules = {
+  router: option.custom<Router, undefined>(undefined, "a Router", (value) => value instanceof Router),
+  upgraders: option.custom<readonly Upgrader[]>([], "an array of upgraders", Array.isArray),
+  limits: option.group(listenerLimitRules),
+  timeouts: option.group(listenerTimeoutRules),
+  logger: loggerRule,
+};
+
+const NO_TIMEOUTS: Timeouts = { idleMs: 0, headMs: 0, stallMs: 0 };
+
 const timer = new Timer();
 
+/** What a listener with these options would hold its connections in. */
+export function createHost(options: TransportPairOptions | undefined): ConnectionHost {
+  const { router = new Router(), logger, ...rest } = readOptions("", options, rules);
+  const services = { timer: timer.start(), logger, events: createChannels(logger) };
+  return new ConnectionHost({ ...rest, name: "default", router, selectors: [] }, services);
+}
+
 /** Makes a connection in memory, with a socket's backpressure, half-close and timeouts. */
-export function createTransportPair(options: TransportPairOptions = {}): TransportPair {
-  const { router = new Router(), upgraders = [], logger = defaultLogger } = options;
-  const limits = readOptions("limits", options.limits, limitRules);
-  const timeouts = readOptions("timeouts", options.timeouts, timeoutRules);
-  const address = { host: "", port: 0, path: undefined, tls: undefined, fastTransport: false };
-  const settings = { ...address, name: "default", router, selectors: [], upgraders, limits, timeouts };
-  const listener = new Listener(settings, timer.start(), logger);
-  const context = new Connection(listener, (owner) => new MemoryTransport(listener, owner));
-  const client = new MemoryTransport({
-    limits,
-    timeouts: { idleMs: 0, headMs: 0, stallMs: 0 },
-    timer,
-    logger,
-  });
-  MemoryTransport.join(client, context.transport as MemoryTransport);
+export function createTransportPair(options?: TransportPairOptions): TransportPair {
+  const host = createHost(options);
+  const { limits, logger } = host;
+  const client = new MemoryTransport(undefined, { limits, timer, logger, timeouts: NO_TIMEOUTS });
+  const context = new Connection(host, MemoryTransport, client);
   return { client, server: context.transport, context };
 }

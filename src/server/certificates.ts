@@ -1,0 +1,44 @@
+import { Buffer } from "node:buffer";
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import type { SecureContextOptions } from "node:tls";
+
+const PEM_OPTIONS = ["key", "cert", "ca", "crl"] as const;
+
+/** The options with their PEM files as OpenSSL reads them, also those saved as UTF-16 or with a BOM. */
+export function withPlainPem<Options extends SecureContextOptions>(options: Options): Options {
+  const given = PEM_OPTIONS.filter((name) => options[name] !== undefined);
+  return { ...options, ...Object.fromEntries(given.map((name) => [name, plainPem(options[name])])) };
+}
+
+function plainPem(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(plainPem);
+  if (typeof value !== "string" && !(value instanceof Uint8Array)) return value;
+  // PEM is ASCII, so UTF-16 in either byte order differs from it only in its zero bytes and its mark.
+  const text = typeof value === "string" ? value : Buffer.from(value).toString("latin1");
+  return text.replace(/[^\t\n\r -~]/g, "");
+}
+
+/** Throws for mistakes that OpenSSL lets pass, and that would fail every handshake or every client's check. */
+export function checkCertificate({ key, cert, ca, passphrase }: SecureContextOptions): void {
+  for (const authority of [ca ?? []].flat()) {
+    if (!String(authority).includes("CERTIFICATE-----")) {
+      throw new Error("ca holds no PEM certificate; pass the contents of the file, not its path");
+    }
+  }
+  if (typeof key !== "string" || typeof cert !== "string") return;
+  if (!key.includes("-----BEGIN") || !cert.includes("-----BEGIN")) {
+    throw new Error("key and cert must be PEM; pass the contents of the files, not their paths");
+  }
+  // OpenSSL compares the two only if they are of the same type.
+  if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey({ key, passphrase }))) {
+    throw new Error("the key does not belong to the certificate");
+  }
+}
+
+/** Throws if the certificate has expired. */
+export function checkExpiry({ cert }: SecureContextOptions): void {
+  for (const chain of [cert ?? []].flat()) {
+    const { validTo } = new X509Certificate(chain);
+    if (Date.parse(validTo) < Date.now()) throw new Error(`the certificate expired on ${validTo}`);
+  }
+}

@@ -1,0 +1,131 @@
+import { MartletError } from "../buffers/martlet-error.js";
+import type { ConnectionInfo } from "../http/connection-info.js";
+import type { RequestHandler } from "../http/exchange.js";
+import type { Logger } from "../http/logger.js";
+import type { ConnectionSelector, Upgrader } from "../spi/protocol.js";
+import type { TransportSettings } from "../spi/settings.js";
+import type { Timeout, Timer } from "../spi/timer.js";
+import type { Connection } from "./connection.js";
+import type { Channels } from "./events.js";
+import type { ListenerLimits, ListenerTimeouts } from "./listener-limits.js";
+import { RequestGate } from "./request-gate.js";
+import { selectProtocol } from "./selection.js";
+import { ListenerCounters, type ProtocolCounters } from "./statistics.js";
+
+/** Connections that came together, as after a restart, retire over this share of their age. */
+const AGE_SPREAD = 0.1;
+
+/** Where the server chooses the moment to close, as by age: long enough for a busy client's next request. */
+export const RETIREMENT_IDLE_GRACE_MS = 2000;
+
+/** What a listener serves, wherever its connections come from. */
+export interface HostSettings {
+  readonly name: string;
+  readonly router: RequestHandler;
+  readonly selectors: readonly ConnectionSelector[];
+  readonly upgraders: readonly Upgrader[];
+  readonly limits: ListenerLimits;
+  readonly timeouts: ListenerTimeouts;
+}
+
+/** What the listeners of a server share. */
+export interface ServerServices {
+  readonly timer: Timer;
+  readonly logger: Logger;
+  readonly events: Channels;
+}
+
+/** A connection, or a socket that is on its way to becoming one. */
+export interface Member {
+  shutdown(): void;
+  destroy(reason: Error): void;
+}
+
+/** The connections of one listener, and all that they share. It knows no sockets. */
+export class ConnectionHost implements TransportSettings {
+  readonly name: string;
+  readonly router: RequestHandler;
+  readonly upgraders: readonly Upgrader[];
+  readonly limits: ListenerLimits;
+  readonly timeouts: ListenerTimeouts;
+  readonly timer: Timer;
+  readonly logger: Logger;
+  readonly events: Channels;
+  readonly counters = new ListenerCounters();
+  readonly requests: RequestGate;
+  readonly #selectors: readonly ConnectionSelector[];
+  readonly #members = new Set<Member>();
+  /** Empty unless `maxConnectionAgeMs` is set. */
+  readonly #retirements = new Map<Member, Timeout>();
+  #drain: { readonly idleGraceMs: number; readonly resolve: () => void } | undefined;
+
+  constructor(settings: HostSettings, { timer, logger, events }: ServerServices) {
+    this.name = settings.name;
+    this.router = settings.router;
+    this.upgraders = settings.upgraders;
+    this.limits = settings.limits;
+    this.timeouts = settings.timeouts;
+    this.timer = timer;
+    this.logger = logger;
+    this.events = events;
+    this.requests = new RequestGate(this.router, this.limits.maxConcurrentRequests, events, this.counters);
+    this.#selectors = settings.selectors;
+  }
+
+  get isFull(): boolean {
+    return this.#members.size >= this.limits.maxConnections;
+  }
+
+  get idleGraceMs(): number {
+    return this.#drain?.idleGraceMs ?? (this.timeouts.maxConnectionAgeMs > 0 ? RETIREMENT_IDLE_GRACE_MS : 0);
+  }
+
+  add(member: Member): void {
+    this.#members.add(member);
+  }
+
+  remove(member: Member): void {
+    this.#members.delete(member);
+    if (this.#retirements.size > 0) {
+      this.#retirements.get(member)?.stop();
+      this.#retirements.delete(member);
+    }
+    if (this.#members.size === 0) this.#drain?.resolve();
+  }
+
+  opened(connection: Connection): void {
+    if (this.events.connectionOpened.isObserved) this.events.connectionOpened.emit(connection);
+    if (this.timeouts.maxConnectionAgeMs > 0) this.#retireLater(connection);
+    selectProtocol(connection.transport, connection, this.#selectors);
+    if (this.#drain !== undefined) connection.shutdown();
+  }
+
+  reportProtocolError(error: Error, connection: ConnectionInfo, counters: ProtocolCounters): void {
+    counters.protocolErrors++;
+    this.logger.debug({ err: error, connection: connection.id }, "A peer broke the protocol");
+    this.events.protocolError.emit(error, connection);
+  }
+
+  /** Asks every connection to finish, and resolves when the last has closed. */
+  async drain(idleGraceMs: number): Promise<void> {
+    if (this.#members.size === 0) return;
+    await new Promise<void>((resolve) => {
+      this.#drain = { idleGraceMs, resolve };
+      for (const member of this.#members) member.shutdown();
+    });
+    this.#drain = undefined;
+  }
+
+  /** Closes the connections that are left. */
+  destroyAll(): void {
+    const message = "The server stopped before the connection had finished";
+    const reason = new MartletError("ERR_SERVER_STOPPED", message);
+    for (const member of this.#members) member.destroy(reason);
+  }
+
+  #retireLater(connection: Connection): void {
+    const timeout = this.timer.timeout(() => connection.shutdown());
+    timeout.start(this.timeouts.maxConnectionAgeMs * (1 - AGE_SPREAD * Math.random()));
+    this.#retirements.set(connection, timeout);
+  }
+}

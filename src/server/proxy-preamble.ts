@@ -1,0 +1,48 @@
+import { toError } from "../buffers/martlet-error.js";
+import type { ServerConnection } from "../spi/transport.js";
+import type { Connection } from "./connection.js";
+import { proxyError, readProxyHeader } from "./proxy-header.js";
+import { firstBytesGraceMs } from "./selection.js";
+
+/** Holds a cleartext connection until its PROXY header is whole, and then opens it. */
+export class ProxyPreamble implements ServerConnection {
+  readonly #connection: Connection;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+    connection.transport.setTimeout(connection.timeouts.headMs);
+  }
+
+  onData(): void {
+    try {
+      const header = readProxyHeader(this.#connection.transport.reader);
+      if (header !== undefined) this.#connection.open(header.endpoints);
+    } catch (error) {
+      this.#refuse(toError(error));
+    }
+  }
+
+  onEnd(): void {
+    this.#giveUp("was cut short");
+  }
+
+  onTimeout(): void {
+    this.#giveUp(`did not arrive within ${this.#connection.timeouts.headMs} ms (timeouts.headMs)`);
+  }
+
+  onShutdown(): void {
+    this.#connection.transport.setTimeout(firstBytesGraceMs(this.#connection));
+  }
+
+  #giveUp(problem: string): void {
+    const { transport } = this.#connection;
+    // A health check that only connects has broken no rule.
+    if (transport.reader.available === 0) transport.destroy();
+    else this.#refuse(proxyError(problem));
+  }
+
+  #refuse(error: Error): void {
+    this.#connection.reportProtocolError(error);
+    this.#connection.destroy(error);
+  }
+}

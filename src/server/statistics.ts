@@ -1,0 +1,69 @@
+/** Counts for one protocol on one listener, since the server was made. */
+export interface ProtocolStatistics {
+  /** Connections that are open now. */
+  openConnections: number;
+  /** Connections so far. One that was upgraded counts for both of its protocols. */
+  totalConnections: number;
+  /** HTTP requests so far, refused ones included. */
+  requests: number;
+  /** How often a peer broke the protocol. */
+  protocolErrors: number;
+}
+
+/** Counts for one listener. Its totals include connections on which no protocol was recognised. */
+export interface ListenerStatistics extends ProtocolStatistics {
+  /** Connections that were closed for `limits.maxConnections`. */
+  refusedConnections: number;
+  /** Requests that got a 503 for `limits.maxConcurrentRequests`. */
+  refusedRequests: number;
+  /** By the name of a selector, or the token of an upgrader. */
+  protocols: Record<string, ProtocolStatistics>;
+}
+
+/** A connection points at the counters of its protocol, so counting takes no look-up. */
+export class ProtocolCounters implements ProtocolStatistics {
+  readonly protocol: string;
+  openConnections = 0;
+  totalConnections = 0;
+  requests = 0;
+  protocolErrors = 0;
+
+  constructor(protocol: string) {
+    this.protocol = protocol;
+  }
+}
+
+/** The running counts of a listener. */
+export class ListenerCounters {
+  /** For connections that wait for their PROXY header or TLS handshake. They are not open yet. */
+  readonly arriving = new ProtocolCounters("unknown");
+  /** For connections that wait for selection. Every open connection has passed through here. */
+  readonly selecting = new ProtocolCounters("unknown");
+  refusedConnections = 0;
+  refusedRequests = 0;
+  readonly #byProtocol = new Map<string, ProtocolCounters>();
+
+  of(protocol: string): ProtocolCounters {
+    let counters = this.#byProtocol.get(protocol);
+    if (counters === undefined) {
+      counters = new ProtocolCounters(protocol);
+      this.#byProtocol.set(protocol, counters);
+    }
+    return counters;
+  }
+
+  snapshot(): ListenerStatistics {
+    const named = [...this.#byProtocol.values()];
+    const sum = (count: keyof ProtocolStatistics): number =>
+      named.reduce((total, counters) => total + counters[count], this.selecting[count]);
+    return {
+      openConnections: sum("openConnections"),
+      totalConnections: this.selecting.totalConnections,
+      refusedConnections: this.refusedConnections,
+      requests: sum("requests"),
+      refusedRequests: this.refusedRequests,
+      protocolErrors: sum("protocolErrors") + this.arriving.protocolErrors,
+      protocols: Object.fromEntries(named.map(({ protocol, ...counts }) => [protocol, counts])),
+    };
+  }
+}

@@ -1,0 +1,18 @@
+import { type OptionRules, option } from "../spi/options.js";
+
+/** How a server stops. */
+export interface StopOptions {
+  /** How long work in flight gets before its connections are closed by force. Default: 10 s. */
+  graceMs?: number;
+  /**
+   * How long an idle HTTP/1.1 connection stays for one more request, which is answered with
+   * `Connection: close`. Without it, a request that is on the wire at the stop meets a closed connection.
+   * Default: 0.
+   */
+  idleGraceMs?: number;
+}
+
+export const stopRules: OptionRules<Required<StopOptions>> = {
+  graceMs: option.integer(10_000, 0),
+  idleGraceMs: option.integer(0, 0),
+};
