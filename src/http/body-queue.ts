@@ -14,6 +14,8 @@ export interface BodyReceiver {
   onEnd(): void;
   /** The body was cut short, malformed or too large. Nothing follows. */
   onError(error: Error): void;
+  /** While true, a silent client is not stalling (`timeouts.stallMs`), as between the messages of a stream. */
+  readonly mayIdle?: boolean;
 }
 
 /** A receiver's control over the body. */
@@ -54,6 +56,10 @@ export class BodyQueue implements BodyFlow {
   /** Whether a receiver is attached that still wants the body. */
   get isBeingRead(): boolean {
     return this.#receiver !== undefined && this.#receiver !== DISCARD;
+  }
+
+  get mayIdle(): boolean {
+    return this.#receiver?.mayIdle === true;
   }
 
   push(chunk: Uint8Array): void {

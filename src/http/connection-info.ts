@@ -1,4 +1,5 @@
 import type { X509Certificate } from "node:crypto";
+import type { Logger } from "./logger.js";
 
 /** What the TLS handshake settled. */
 export interface TlsInfo {
@@ -28,4 +29,8 @@ export interface ConnectionInfo {
   readonly localPort: number | undefined;
   /** `undefined` in cleartext. */
   readonly tls: TlsInfo | undefined;
+  /** The server's logger. */
+  readonly logger: Logger;
+  /** Aborts as soon as the server is told to stop: the moment to end a response that would go on for ever. */
+  readonly drainSignal: AbortSignal;
 }

@@ -4,7 +4,6 @@ import { BodyQueue } from "./body-queue.js";
 import type { ConnectionInfo } from "./connection-info.js";
 import type { HeaderView } from "./header-view.js";
 import type { Limits } from "./limits.js";
-import type { Logger } from "./logger.js";
 import { type RequestHead, ServerRequest } from "./request.js";
 import { ServerResponse } from "./response.js";
 import type { ResponseHead } from "./response-head.js";
@@ -12,7 +11,6 @@ import type { ResponseHead } from "./response-head.js";
 /** What an exchange needs of its connection. A `ConnectionContext` has it. */
 export interface ExchangeConnection extends ConnectionInfo {
   readonly limits: Limits;
-  readonly logger: Logger;
 }
 
 /** Answers exchanges. `Router` is one. */
@@ -107,6 +105,11 @@ export abstract class Exchange {
   /** Whether somebody has begun to read the body and has not given up. */
   get isBodyBeingRead(): boolean {
     return this.#queue?.isBeingRead ?? false;
+  }
+
+  /** Whether its reader lets the body pause for any length of time. */
+  get mayBodyIdle(): boolean {
+    return this.#queue?.mayIdle ?? false;
   }
 
   /** How much of the body has arrived and waits to be read. */

@@ -43,7 +43,8 @@ export class BodyIntake {
 
   /** Whether the client is expected to be sending now, so that its silence is a stall. */
   get isAwaited(): boolean {
-    return this.#exchange.isBodyBeingRead || this.#exchange.isFinished;
+    const exchange = this.#exchange;
+    return exchange.isBodyBeingRead ? !exchange.mayBodyIdle : exchange.isFinished;
   }
 
   /** Whether reading should pause until the handler has caught up. */

@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { MartletError } from "../buffers/martlet-error.js";
 import type { ConnectionInfo } from "../http/connection-info.js";
 import type { RequestHandler } from "../http/exchange.js";
@@ -53,6 +54,8 @@ export class ConnectionHost implements TransportSettings {
   readonly events: Channels;
   readonly counters = new ListenerCounters();
   readonly requests: RequestGate;
+  /** Behind every connection's `drainSignal`. */
+  readonly draining = new AbortController();
   readonly #selectors: readonly ConnectionSelector[];
   readonly #members = new Set<Member>();
   /** Empty unless `maxConnectionAgeMs` is set. */
@@ -70,6 +73,8 @@ export class ConnectionHost implements TransportSettings {
     this.events = events;
     this.requests = new RequestGate(this.router, this.limits.maxConcurrentRequests, events, this.counters);
     this.#selectors = settings.selectors;
+    // Every endless response may listen.
+    setMaxListeners(0, this.draining.signal);
   }
 
   get isFull(): boolean {

@@ -87,6 +87,10 @@ export class Connection<Source = unknown> implements ConnectionContext, Transpor
     return this.#host.logger;
   }
 
+  get drainSignal(): AbortSignal {
+    return this.#host.draining.signal;
+  }
+
   get router(): RequestHandler {
     return this.#host.router;
   }

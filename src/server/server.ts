@@ -143,6 +143,7 @@ export class Server implements AsyncDisposable {
 
   async #announce(): Promise<void> {
     await this.#starting?.catch(() => {});
+    for (const { host } of this.#listeners) host.draining.abort();
     await this.#lifecycle.leave("beforeStop");
   }
 

@@ -218,7 +218,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
 
   #isInputAwaited(): boolean {
     if (!this.#stream.isReceiving) return false;
-    if (this.isBodyPending && this.isBodyBeingRead) return this.queuedBodyBytes === 0;
+    if (this.isBodyPending && this.isBodyBeingRead) return this.queuedBodyBytes === 0 && !this.mayBodyIdle;
     return this.#stopUpload !== undefined;
   }
 
