@@ -8,7 +8,7 @@ import { type Route, routeFor, type Scope, scopesOf } from "./route.js";
 import type { RouteTable } from "./route-table.js";
 import { unmatchedError } from "./unmatched.js";
 
-function isThenable(value: unknown): value is PromiseLike<unknown> {
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return (
     typeof value === "object" && value !== null && typeof (value as PromiseLike<unknown>).then === "function"
   );
@@ -101,8 +101,10 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       result = Promise.reject(error);
     }
     if (!isThenable(result)) return undefined;
-    this.watch(result);
-    return result as Promise<void>;
+    // Filters are promised a real promise, whatever thenable the handler gave.
+    const promise = Promise.resolve(result);
+    this.watch(promise);
+    return promise as Promise<void>;
   }
 
   #tryNextRoute(passed: Route): unknown {

@@ -11,6 +11,9 @@ export interface LazyMount {
   load(): Promise<void>;
 }
 
+/** Picks the requests that a fallback is for. */
+export type RequestTest = (req: ServerRequest) => boolean;
+
 const EVERYTHING_BELOW: Segment = { kind: "rest", name: "*" };
 const FIRST = { choose: <T>(entries: readonly T[]): T => entries[0] };
 
@@ -21,6 +24,8 @@ export class RouteTable {
   readonly #exact = new Map<string, readonly Route[]>();
   readonly #routes = new PathTree<Route>();
   readonly #prefixes = new PathTree<Route>();
+  readonly #fallbacks = new PathTree<Route>();
+  readonly #fallbackTests = new Map<Route, RequestTest>();
   #lazyMounts: PathTree<LazyMount> | undefined;
 
   constructor(root: Scope) {
@@ -36,6 +41,17 @@ export class RouteTable {
     const routes = this.#routes.add(segments, new Route(method, pattern, namesIn(segments), scope, handlers));
     if (segments.every(({ kind }) => kind === "literal") && !/[^ -~]|%/.test(pattern))
       this.#exact.set(pattern, routes);
+  }
+
+  addFallback(
+    { text, segments }: PathPattern,
+    scope: Scope,
+    accepts: RequestTest,
+    handlers: readonly Handler[],
+  ): void {
+    const route = new Route(undefined, text, namesIn(segments), scope, handlers);
+    this.#fallbacks.add(segments, route);
+    this.#fallbackTests.set(route, accepts);
   }
 
   /** Has the scope's filters and error handlers see requests under `prefix` that no route takes. */
@@ -62,8 +78,9 @@ export class RouteTable {
     const { path } = req;
     const exact = this.#exact.get(path);
     const route = (exact && chooser.choose(exact)) ?? this.#search(this.#routes, path, chooser);
-    if (route !== undefined) req.params = route.params(this.#routes.values);
-    req.route = route?.pattern;
+    if (route === undefined) return this.#matchFallback(req, chooser);
+    req.params = route.params(this.#routes.values);
+    req.route = route.pattern;
     return route;
   }
 
@@ -85,6 +102,15 @@ export class RouteTable {
     const standIn = this.#search(this.#prefixes, req.path, FIRST) ?? this.#outermost;
     req.params = standIn.params(this.#prefixes.values);
     return standIn;
+  }
+
+  #matchFallback(req: ServerRequest, chooser: Chooser<Route>): Route | undefined {
+    const route = this.#search(this.#fallbacks, req.path, {
+      choose: (routes) => chooser.choose(routes.filter((each) => this.#fallbackTests.get(each)?.(req))),
+    });
+    if (route !== undefined) req.params = route.params(this.#fallbacks.values);
+    req.route = route?.pattern;
+    return route;
   }
 
   #search(tree: PathTree<Route>, path: string, chooser: Chooser<Route>): Route | undefined {

@@ -1,11 +1,12 @@
 import { MartletError } from "../buffers/martlet-error.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
+import type { ServerRequest } from "../http/request.js";
 import { isToken } from "../http/syntax.js";
 import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
 import { invalidPath, joinPatterns, type PathPattern, parsePattern } from "./path-pattern.js";
 import type { Scope } from "./route.js";
-import { RouteTable } from "./route-table.js";
+import { type RequestTest, RouteTable } from "./route-table.js";
 
 /** Routes that belong together. `routes` is called once, with a router of its own to add them to. */
 export interface Service {
@@ -22,6 +23,8 @@ interface RouteEntry {
   readonly method: string | undefined;
   readonly path: PathPattern;
   readonly handlers: readonly Handler[];
+  /** Set for a fallback. */
+  readonly accepts?: RequestTest;
 }
 
 interface MountEntry {
@@ -96,6 +99,18 @@ export class Router implements RequestHandler {
     if (typeof method !== "string" || !isToken(method))
       throw invalidArgument('A method must be a token such as "GET"');
     return this.#addRoute(method, path, handlers as Handler<never>[]);
+  }
+
+  /**
+   * Handles the requests under this router's prefix that no route takes and that `accepts` picks. Unlike a
+   * route for `/*`, it leaves the 404s and 405s of all others as they are.
+   */
+  fallback(accepts: (req: ServerRequest) => boolean, handler: Handler): this {
+    if (typeof accepts !== "function" || typeof handler !== "function") {
+      throw invalidArgument("fallback() takes a function (req) that picks requests, and a handler");
+    }
+    this.#entries.push({ method: undefined, path: parsePattern("/*"), handlers: [handler], accepts });
+    return this.#changed();
   }
 
   /** Adds a filter around all routes of this router, and around its 404s and 405s. Filters run in order. */
@@ -216,7 +231,9 @@ export class Router implements RequestHandler {
 
   #addTo(table: RouteTable, prefix: PathPattern, scope: Scope): void {
     for (const entry of this.#entries) {
-      if ("handlers" in entry) {
+      if ("handlers" in entry && entry.accepts !== undefined) {
+        table.addFallback(joinPatterns(prefix, entry.path), scope, entry.accepts, entry.handlers);
+      } else if ("handlers" in entry) {
         table.addRoute(entry.method, joinPatterns(prefix, entry.path), scope, entry.handlers);
         // A mounted router's root is its prefix, with the slash or without.
         if (entry.path.text === "/" && prefix.text !== "")
