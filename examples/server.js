@@ -1,11 +1,14 @@
 // What `npm start` runs: every protocol on one port.
 import { createServer, HttpError, ndjson, Router } from "martlet";
+import { http2 } from "martlet/http2";
+import { router as grpcRouter } from "./grpc.js";
 
 const router = new Router()
   .get("/", (_req, res) => res.send("Martlet is running. Try /hello/world\n"))
   .get("/hello/{name}", (req, res) => res.send(`Hello ${req.params.name}\n`))
   .post("/echo", async (req, res) => res.json({ received: await req.body.json() }))
-  .get("/count/{to:\\d+}", (req, res) => res.stream(count(Number(req.params.to)), ndjson()));
+  .get("/count/{to:\\d+}", (req, res) => res.stream(count(Number(req.params.to)), ndjson()))
+  .use(grpcRouter);
 
 function* count(to) {
   if (to > 1_000_000) throw new HttpError(400, "This example counts to a million at most");
@@ -13,7 +16,7 @@ function* count(to) {
 }
 
 const port = Number(process.env.PORT ?? 8080);
-const server = await createServer({ port, router, protocols: [] }).start();
+const server = await createServer({ port, router, protocols: [http2()] }).start();
 const { url } = server;
 
 console.log(`Martlet listens on ${url}
@@ -22,6 +25,9 @@ Try:
   curl ${url}/hello/world
   curl ${url}/echo -H 'content-type: application/json' -d '{"bird":"martlet"}'
   curl ${url}/count/5
+  npx buf curl --protocol grpc --http2-prior-knowledge --list-methods ${url}
+  npx buf curl --protocol grpc --http2-prior-knowledge -d '{"text":"hi","count":3}' ${url}/demo.EchoService/Repeat
+  npx buf curl --protocol grpcweb --schema examples/proto -d '{"text":"hi"}' ${url}/demo.EchoService/Say
 `);
 
 for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => server.stop());

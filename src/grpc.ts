@@ -17,3 +17,7 @@ export {
   type ServiceDefinition,
   type ServiceDescription,
 } from "./grpc/method.js";
+export { type CallSummary, GRPC_CALL, type ServerCall } from "./grpc/server/call.js";
+export type { ServerInterceptor, ServiceHandlers } from "./grpc/server/handler.js";
+export type { GrpcOptions } from "./grpc/server/options.js";
+export { type GrpcServices, grpc } from "./grpc/server/services.js";

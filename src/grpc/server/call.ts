@@ -1,0 +1,235 @@
+import { toError } from "../../buffers/martlet-error.js";
+import { ContextKey, type RequestContext } from "../../http/context.js";
+import type { ServerRequest } from "../../http/request.js";
+import type { ServerResponse } from "../../http/response.js";
+import { Code } from "../code.js";
+import { type Compression, compressionNamed } from "../compression.js";
+import { frameMessage, messageTooLarge } from "../framing.js";
+import type { GrpcError } from "../grpc-error.js";
+import { Metadata, type MetadataValue, metadataFields, readMetadata } from "../metadata.js";
+import type { Method } from "../method.js";
+import { statusFields } from "../status.js";
+import type { Dialect } from "./dialect.js";
+import { cancelled } from "./failure.js";
+import type { Settings } from "./options.js";
+import { writeFrame, writeTrailers } from "./responder.js";
+
+/** Below this, gzip's own header and the work outweigh what it saves. */
+const MIN_COMPRESSED_BYTES = 1024;
+const OK_FIELDS: readonly string[] = ["grpc-status", "0"];
+
+/** What an HTTP filter can learn of a call. */
+export interface CallSummary {
+  /** `undefined` if the server has no such method. */
+  readonly method: Method | undefined;
+  /** The final status code; `undefined` while the call is running. */
+  readonly code: Code | undefined;
+}
+
+/** In `req.context` of every request that was answered as gRPC. Read it in `res.onFinish`. */
+export const GRPC_CALL = new ContextKey<CallSummary>("grpc call");
+
+/** Whoever runs the call's handler. */
+export interface CallOwner {
+  /** `abortReason` is set if the call ended without waiting for its handler. Called once. */
+  onCallEnded(abortReason: GrpcError | undefined): void;
+}
+
+type FinishListener = (error: GrpcError | undefined) => void;
+
+/** One call, as its interceptors and its handler see it. */
+export class ServerCall implements CallSummary {
+  /** The method that was called. */
+  readonly method: Method;
+  /** The HTTP request that carries the call, with its authority, addresses and TLS facts. */
+  readonly request: ServerRequest;
+  /**
+   * Whether the next response messages are compressed, whatever their size, if the client accepts that. It
+   * must be set once before the headers leave, unless the option `compression` is on. Default: the option decides.
+   */
+  compress: boolean | undefined = undefined;
+  /** @internal */
+  lastRequestCompressed = false;
+  /** @internal In milliseconds since the epoch. */
+  expiresAt: number | undefined = undefined;
+  readonly #res: ServerResponse;
+  readonly #dialect: Dialect;
+  readonly #settings: Settings;
+  readonly #owner: CallOwner;
+  #state: "open" | "finished" | "aborted" = "open";
+  #error: GrpcError | undefined;
+  #isWatching = false;
+  #metadata: Metadata | undefined;
+  #trailers: Metadata | undefined;
+  #compression: Compression | undefined;
+  #controller: AbortController | undefined;
+  #listeners: FinishListener[] | undefined;
+
+  /** @internal */
+  constructor(
+    method: Method,
+    req: ServerRequest,
+    res: ServerResponse,
+    dialect: Dialect,
+    settings: Settings,
+    owner: CallOwner,
+  ) {
+    this.method = method;
+    this.request = req;
+    this.#res = res;
+    this.#dialect = dialect;
+    this.#settings = settings;
+    this.#owner = owner;
+  }
+
+  /** What the client sent with the call. */
+  get metadata(): Metadata {
+    this.#metadata ??= readMetadata(this.request.headers);
+    return this.#metadata;
+  }
+
+  /** Typed values that HTTP filters and interceptors pass to the handler. It is `request.context`. */
+  get context(): RequestContext {
+    return this.request.context;
+  }
+
+  /** When the client stops waiting, if it has said so. */
+  get deadline(): Date | undefined {
+    return this.expiresAt === undefined ? undefined : new Date(this.expiresAt);
+  }
+
+  /** Aborts, with a `GrpcError`, when the deadline passes, the client cancels or its stream turns out bad. */
+  get signal(): AbortSignal {
+    if (this.#controller === undefined) {
+      this.watchResponse();
+      this.#controller = new AbortController();
+      if (this.#state === "aborted") this.#controller.abort(this.#error);
+    }
+    return this.#controller.signal;
+  }
+
+  /** Whether the request message that was read last had come compressed. */
+  get isRequestCompressed(): boolean {
+    return this.lastRequestCompressed;
+  }
+
+  /** The final status code; `undefined` while the call is running. */
+  get code(): Code | undefined {
+    if (this.#state !== "open") return this.#error?.code ?? Code.OK;
+    return this.#res.closed ? Code.CANCELLED : undefined;
+  }
+
+  /** Sets a response header, in place of any earlier value. Throws once the headers have left. */
+  header<Key extends string>(key: Key, value: MetadataValue<Key> | readonly MetadataValue<Key>[]): this {
+    const lines = metadataFields(new Metadata({ [key]: value })).filter((_, index) => index % 2 === 1);
+    if (this.code === undefined) this.#res.header(key, lines);
+    return this;
+  }
+
+  /** Sets a trailer, in place of any earlier value. It leaves with the status, whichever that is. */
+  trailer<Key extends string>(key: Key, value: MetadataValue<Key> | readonly MetadataValue<Key>[]): this {
+    this.#trailers ??= new Metadata();
+    this.#trailers.delete(key);
+    for (const [name, each] of new Metadata({ [key]: value })) this.#trailers.append(name, each);
+    return this;
+  }
+
+  /** Sends the headers now. Otherwise they leave with the first message. */
+  sendHeaders(): this {
+    if (this.code !== undefined || this.#res.headSent) return this;
+    this.#chooseCompression();
+    this.#res.header("content-type", this.#dialect.responseType).sendHead();
+    return this;
+  }
+
+  /** Calls `listener` once, when the call has its status: with nothing for OK, or else with the error. */
+  onFinish(listener: (error: GrpcError | undefined) => void): this {
+    this.watchResponse();
+    if (this.#state === "open") this.#listeners = [listener, ...(this.#listeners ?? [])];
+    else this.#notify(listener);
+    return this;
+  }
+
+  /** @internal Has the call abort when the client goes away. A call that never waits saves this. */
+  watchResponse(): void {
+    if (this.#isWatching) return;
+    this.#isWatching = true;
+    this.#res.onFinish((cause) => {
+      if (this.#state === "open") this.abort(cancelled(cause));
+    });
+  }
+
+  /** @internal False means that the client is behind, or that the call is over. */
+  send(message: unknown): boolean {
+    if (this.code !== undefined) return false;
+    const bytes = this.method.response.encode(message);
+    const { length } = bytes;
+    const { maxSendMessageBytes, compression } = this.#settings;
+    if (length > maxSendMessageBytes) {
+      throw messageTooLarge(`A response of ${length} bytes`, maxSendMessageBytes, "maxSendMessageBytes");
+    }
+    if (!this.#res.headSent) this.#chooseCompression();
+    const compresses = this.compress ?? (compression && length >= MIN_COMPRESSED_BYTES);
+    return writeFrame(
+      this.#res,
+      this.#dialect,
+      frameMessage(bytes, compresses ? this.#compression : undefined),
+    );
+  }
+
+  /** @internal Ends the call with its handler's outcome. Never throws. */
+  finish(error: GrpcError | undefined): void {
+    this.#end("finished", error);
+  }
+
+  /** @internal Ends the call without waiting for its handler. Never throws. */
+  abort(reason: GrpcError): void {
+    this.#end("aborted", reason);
+  }
+
+  #end(state: "finished" | "aborted", error: GrpcError | undefined): void {
+    if (this.#state !== "open") return;
+    if (this.#res.closed) {
+      this.#state = "aborted";
+      this.#error = error?.code === Code.CANCELLED ? error : cancelled();
+    } else {
+      this.#state = state;
+      this.#error = error;
+      this.#sendStatus(error);
+    }
+    const abortReason = this.#state === "aborted" ? this.#error : undefined;
+    if (abortReason !== undefined) this.#controller?.abort(abortReason);
+    if (this.#listeners !== undefined) for (const listener of this.#listeners) this.#notify(listener);
+    this.#owner.onCallEnded(abortReason);
+  }
+
+  #sendStatus(error: GrpcError | undefined): void {
+    try {
+      let fields = error === undefined ? OK_FIELDS : statusFields(error);
+      if (this.#trailers !== undefined) fields = fields.concat(metadataFields(this.#trailers));
+      writeTrailers(this.#res, this.#dialect, fields);
+    } catch (err) {
+      this.request.connection.logger.error(
+        { err, path: this.request.path },
+        "A gRPC status could not be sent",
+      );
+      this.#res.abort(toError(err));
+    }
+  }
+
+  #chooseCompression(): void {
+    if (this.compress === undefined && !this.#settings.compression) return;
+    const { headers } = this.request;
+    const name = ["gzip", "deflate"].find((offer) => headers.hasToken("grpc-accept-encoding", offer));
+    this.#compression = compressionNamed(name);
+    if (name !== undefined) this.#res.header("grpc-encoding", name);
+  }
+
+  #notify(listener: FinishListener): void {
+    try {
+      listener(this.#error);
+    } catch (err) {
+      this.request.connection.logger.error({ err, path: this.request.path }, "An onFinish listener threw");
+    }
+  }
+}

@@ -1,0 +1,194 @@
+import { MartletError } from "../../buffers/martlet-error.js";
+import type { ServerRequest } from "../../http/request.js";
+import type { ServerResponse } from "../../http/response.js";
+import { quote } from "../../http/syntax.js";
+import { isThenable } from "../../routing/dispatch.js";
+import { Code } from "../code.js";
+import { ACCEPTED_ENCODINGS, type Compression, compressionNamed } from "../compression.js";
+import { Deframer } from "../framing.js";
+import { GrpcError } from "../grpc-error.js";
+import { type Method, streamsRequests, streamsResponses } from "../method.js";
+import { parseTimeout } from "../timeout.js";
+import { type CallOwner, GRPC_CALL, ServerCall } from "./call.js";
+import type { Dialect } from "./dialect.js";
+import { statusFor } from "./failure.js";
+import type { Invoke } from "./handler.js";
+import type { Settings } from "./options.js";
+import type { RequestReader } from "./request-reader.js";
+import { RequestStream } from "./request-stream.js";
+import { sendAll } from "./response-stream.js";
+import { type RequestTaker, SingleRequest } from "./single-request.js";
+
+/** The longest delay that `setTimeout` takes, almost 25 days. A later deadline is left to the client. */
+const MAX_DELAY_MS = 2 ** 31 - 1;
+
+/** A method that is ready to be called. */
+export interface Endpoint {
+  readonly method: Method;
+  readonly settings: Settings;
+  readonly invoke: Invoke;
+}
+
+/**
+ * Takes one call from its headers, through its handler, to its status. The router waits for it as for a
+ * promise, so filters and HTTP/2's stream limit cover the handler; being none, it costs a sync handler none.
+ */
+export class Invocation implements CallOwner, RequestTaker {
+  readonly #endpoint: Endpoint;
+  readonly #res: ServerResponse;
+  readonly #dialect: Dialect;
+  readonly #call: ServerCall;
+  #phase: "reading" | "handling" | "settled" = "reading";
+  #reader: RequestReader | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #onSettled: (() => void) | undefined;
+
+  constructor(endpoint: Endpoint, req: ServerRequest, res: ServerResponse, dialect: Dialect) {
+    this.#endpoint = endpoint;
+    this.#res = res;
+    this.#dialect = dialect;
+    this.#call = new ServerCall(endpoint.method, req, res, dialect, endpoint.settings, this);
+    req.context.set(GRPC_CALL, this.#call);
+  }
+
+  /** Returns what the router has to wait for, if anything. Never throws. */
+  start(): this | undefined {
+    try {
+      this.#checkSubtype();
+      this.#startDeadline();
+      this.#read(new Deframer(this.#endpoint.settings.maxMessageBytes, this.#requestCompression()));
+    } catch (error) {
+      this.#call.abort(statusFor(error, this.#call.request));
+    }
+    return this.#phase === "settled" ? undefined : this;
+  }
+
+  // biome-ignore lint/suspicious/noThenProperty: the router awaits this, once.
+  then(onSettled: () => void): void {
+    if (this.#phase === "settled") onSettled();
+    else this.#onSettled = onSettled;
+  }
+
+  onRequest(request: unknown): void {
+    // A client that has gone while filters ran, or while its body waited, needs no work done.
+    if (this.#res.closed) this.#call.watchResponse();
+    if (this.#phase !== "reading") return;
+    this.#phase = "handling";
+    try {
+      const response = this.#endpoint.invoke(request, this.#call);
+      if (isThenable(response))
+        response.then(
+          (value) => this.#respond(value),
+          (error) => this.#fail(error),
+        );
+      else this.#respond(response);
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  onCallEnded(abortReason: GrpcError | undefined): void {
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#reader?.close(abortReason);
+    if (this.#phase === "reading") this.#settle();
+  }
+
+  #checkSubtype(): void {
+    const { subtype } = this.#dialect;
+    if (subtype === "proto" || this.#endpoint.method.descriptor === undefined) return;
+    throw new GrpcError(Code.UNIMPLEMENTED, `This method takes protobuf messages, not ${quote(subtype)}`);
+  }
+
+  #startDeadline(): void {
+    const value = this.#call.request.headers.first("grpc-timeout");
+    if (value === undefined) return;
+    const timeoutMs = parseTimeout(value);
+    if (timeoutMs === undefined) {
+      const message = `The grpc-timeout ${quote(value)} is not up to eight digits and one of H, M, S, m, u and n`;
+      throw new GrpcError(Code.INTERNAL, message);
+    }
+    if (timeoutMs === 0) throw deadlineExceeded();
+    const delayMs = Math.ceil(timeoutMs);
+    this.#call.expiresAt = Date.now() + delayMs;
+    if (delayMs <= MAX_DELAY_MS) this.#timer = setTimeout(expire, delayMs, this.#call).unref();
+  }
+
+  #requestCompression(): Compression | undefined {
+    const name = this.#call.request.headers.first("grpc-encoding");
+    if (name === undefined || name === "identity") return undefined;
+    this.#res.header("grpc-accept-encoding", ACCEPTED_ENCODINGS);
+    const compression = compressionNamed(name);
+    if (compression !== undefined) return compression;
+    const message = `The grpc-encoding ${quote(name)} is not supported; use one of ${ACCEPTED_ENCODINGS}`;
+    throw new GrpcError(Code.UNIMPLEMENTED, message);
+  }
+
+  #read(deframer: Deframer): void {
+    const { readsBase64 } = this.#dialect;
+    if (streamsRequests(this.#endpoint.method)) {
+      this.#reader = new RequestStream(this.#call, deframer, readsBase64);
+      this.#call.watchResponse();
+      this.onRequest(this.#reader);
+    } else {
+      const reader = new SingleRequest(this.#call, deframer, readsBase64);
+      this.#reader = reader;
+      reader.read(this);
+    }
+  }
+
+  #respond(response: unknown): void {
+    const call = this.#call;
+    if (streamsResponses(call.method)) {
+      sendAll(call, this.#res, response).then(
+        () => this.#succeed(),
+        (error) => this.#fail(error),
+      );
+      return;
+    }
+    try {
+      if (response === undefined && call.code === undefined) throw noResponse(call.method);
+      call.send(response);
+    } catch (error) {
+      this.#fail(error);
+      return;
+    }
+    this.#succeed();
+  }
+
+  #succeed(): void {
+    try {
+      // Even after no message, so that the handler's headers arrive as headers.
+      this.#call.sendHeaders();
+    } catch (error) {
+      this.#fail(error);
+      return;
+    }
+    this.#call.finish(undefined);
+    this.#settle();
+  }
+
+  #fail(error: unknown): void {
+    const call = this.#call;
+    const obeysSignal = call.code !== undefined && error instanceof Error && error.name === "AbortError";
+    call.finish(obeysSignal ? undefined : statusFor(error, call.request));
+    this.#settle();
+  }
+
+  #settle(): void {
+    this.#phase = "settled";
+    this.#onSettled?.();
+  }
+}
+
+function expire(call: ServerCall): void {
+  call.abort(deadlineExceeded());
+}
+
+function deadlineExceeded(): GrpcError {
+  return new GrpcError(Code.DEADLINE_EXCEEDED, "The deadline has passed");
+}
+
+function noResponse({ path }: Method): MartletError {
+  const message = `${path} got no response: its handler must return a message, such as {}, and interceptors must return what next() gives`;
+  return new MartletError("ERR_INVALID_RESPONSE", message);
+}

@@ -1,0 +1,29 @@
+import { type OptionRules, option } from "../../spi/options.js";
+import { DEFAULT_MAX_MESSAGE_BYTES } from "../framing.js";
+
+/** What `grpc()` takes. */
+export interface GrpcOptions {
+  /** A request message, also after decompression; past it, RESOURCE_EXHAUSTED. Default: 4 MiB. */
+  maxMessageBytes?: number;
+  /** A response message, before compression; past it, RESOURCE_EXHAUSTED. Default: no limit. */
+  maxSendMessageBytes?: number;
+  /** Whether response messages of 1 KiB or more are compressed for clients that accept it. Default: false. */
+  compression?: boolean;
+  /** Whether gRPC-Web is served as well. Default: true. */
+  web?: boolean;
+  /** Whether `grpc.health.v1.Health` is served. Default: true. */
+  health?: boolean;
+  /** Whether clients may ask for the services' descriptors. Default: true. */
+  reflection?: boolean;
+}
+
+export type Settings = Readonly<Required<GrpcOptions>>;
+
+export const settingRules: OptionRules<Settings> = {
+  maxMessageBytes: option.integer(DEFAULT_MAX_MESSAGE_BYTES, 1),
+  maxSendMessageBytes: option.integer(Infinity, 1),
+  compression: option.boolean(false),
+  web: option.boolean(true),
+  health: option.boolean(true),
+  reflection: option.boolean(true),
+};

@@ -1,0 +1,63 @@
+import { toError } from "../../buffers/martlet-error.js";
+import type { BodyFlow, BodyReceiver } from "../../http/body-queue.js";
+import { HttpError } from "../../http/http-error.js";
+import { Code } from "../code.js";
+import type { Deframer } from "../framing.js";
+import { GrpcError } from "../grpc-error.js";
+import type { ServerCall } from "./call.js";
+import { cancelled, statusFor } from "./failure.js";
+import { Base64Decoder } from "./web.js";
+
+/** Turns a call's body into request messages. Bad input ends the call, whatever the handler does about it. */
+export abstract class RequestReader implements BodyReceiver {
+  protected readonly call: ServerCall;
+  protected readonly deframer: Deframer;
+  protected readonly flow: BodyFlow;
+  readonly #base64: Base64Decoder | undefined;
+  #count = 0;
+
+  constructor(call: ServerCall, deframer: Deframer, readsBase64: boolean) {
+    this.call = call;
+    this.deframer = deframer;
+    this.#base64 = readsBase64 ? new Base64Decoder() : undefined;
+    this.flow = call.request.body.receive(this);
+  }
+
+  /** The deframer has more. */
+  protected abstract onInput(): void;
+  abstract onEnd(): void;
+
+  onData(chunk: Uint8Array): void {
+    this.deframer.push(this.#base64 === undefined ? chunk : this.#base64.decode(chunk));
+    this.onInput();
+  }
+
+  onError(error: Error): void {
+    const isBadInput = error instanceof GrpcError || error instanceof HttpError;
+    this.call.abort(isBadInput ? statusFor(error, this.call.request) : cancelled(error));
+  }
+
+  /** The call is over, so the rest of the body is thrown away. */
+  close(_abortReason: GrpcError | undefined): void {
+    this.flow.cancel();
+  }
+
+  /** Throws if the body ended inside a message. */
+  protected checkComplete(): void {
+    this.#base64?.end();
+    this.deframer.end();
+  }
+
+  protected decode(bytes: Uint8Array): unknown {
+    this.#count++;
+    this.call.lastRequestCompressed = this.deframer.wasCompressed;
+    try {
+      return this.call.method.request.decode(bytes);
+    } catch (cause) {
+      // A marshaller that validates may choose the status.
+      if (cause instanceof GrpcError) throw cause;
+      const message = `Request message ${this.#count} cannot be decoded: ${toError(cause).message}`;
+      throw new GrpcError(Code.INTERNAL, message, { cause });
+    }
+  }
+}

@@ -1,0 +1,215 @@
+import { MartletError } from "../../buffers/martlet-error.js";
+import { HttpError } from "../../http/http-error.js";
+import type { ServerRequest } from "../../http/request.js";
+import type { ServerResponse } from "../../http/response.js";
+import { quote } from "../../http/syntax.js";
+import { Router, type Service } from "../../routing/router.js";
+import { readOptions } from "../../spi/options.js";
+import { Code } from "../code.js";
+import { Health } from "../gen/grpc/health/v1/health_pb.js";
+import { GrpcError } from "../grpc-error.js";
+import {
+  isDescriptor,
+  type Method,
+  type MethodsOf,
+  methodsOf,
+  type ServiceDescription,
+  serviceNameOf,
+} from "../method.js";
+import { statusFields } from "../status.js";
+import { GRPC_CALL, ServerCall } from "./call.js";
+import { DescriptorIndex } from "./descriptor-index.js";
+import { dialectOf } from "./dialect.js";
+import { statusFor } from "./failure.js";
+import { type Invoke, intercepted, type ServerInterceptor, type ServiceHandlers } from "./handler.js";
+import { HealthReport } from "./health.js";
+import { Invocation } from "./invocation.js";
+import { type GrpcOptions, type Settings, settingRules } from "./options.js";
+import { reflectionHandlers, reflectionServices } from "./reflection.js";
+import { writeTrailers } from "./responder.js";
+
+const ALL = "";
+
+interface Binding {
+  readonly method: Method;
+  readonly settings: Settings;
+  readonly handler: Invoke;
+  /** The handler inside its interceptors. */
+  invoke: Invoke;
+}
+
+/** gRPC services, to be mounted with `router.use`. Each method is a route, so HTTP filters cover it. */
+export class GrpcServices implements Service {
+  readonly #settings: Settings;
+  readonly #router = new Router();
+  readonly #names = new Set<string>();
+  /** By path. */
+  readonly #bindings = new Map<string, Binding>();
+  /** By `ALL`, a service's name or a method's path. */
+  readonly #interceptors = new Map<string, ServerInterceptor[]>();
+  readonly #health = new HealthReport();
+  readonly #descriptors = new DescriptorIndex();
+
+  /** @internal */
+  constructor(settings: Settings) {
+    this.#settings = settings;
+    this.#router
+      .fallback(
+        (req) => dialectOf(req, settings.web) !== undefined,
+        (req, res) => this.#refuse(this.#unknown(req), req, res),
+      )
+      .error(HttpError, (error, req, res) => this.#refuse(error, req, res))
+      .error(Error, (error, req, res) => this.#refuse(error, req, res));
+  }
+
+  /** Serves a service. `handlers` is an object or an instance of a class, with a function for each method. */
+  add<S extends ServiceDescription>(service: S, handlers: ServiceHandlers<S>): this {
+    const methods = methodsOf(service);
+    const name = serviceNameOf(service);
+    if (this.#names.has(name)) throw invalidArgument(`The service ${name} has been added already`);
+    checkHandlers(name, methods, handlers);
+    this.#names.add(name);
+    for (const method of methods) this.#bind(method, handlers as Record<string, Invoke | undefined>);
+    this.#health.introduce(name);
+    if (isDescriptor(service)) this.#descriptors.add(service);
+    return this;
+  }
+
+  /** Adds an interceptor around every method, those of health and reflection too. These run first, in order. */
+  intercept(interceptor: ServerInterceptor): this;
+  /** Adds an interceptor around the methods of one service. These run second, in order. */
+  intercept(service: ServiceDescription, interceptor: ServerInterceptor): this;
+  /** Adds an interceptor around one method, named as its handler is. These run last, in order. */
+  intercept<S extends ServiceDescription>(
+    service: S,
+    method: keyof MethodsOf<S> & string,
+    interceptor: ServerInterceptor,
+  ): this;
+  intercept(...args: unknown[]): this {
+    const interceptor = args.pop();
+    if (typeof interceptor !== "function") {
+      throw invalidArgument("The last argument of intercept() is a function (request, call, next)");
+    }
+    const key =
+      args.length === 0 ? ALL : targetOf(args[0] as ServiceDescription, args[1] as string | undefined);
+    this.#interceptors.set(key, [...(this.#interceptors.get(key) ?? []), interceptor as ServerInterceptor]);
+    for (const binding of this.#bindings.values()) this.#applyInterceptors(binding);
+    return this;
+  }
+
+  /**
+   * Sets what the health service says of a service, of any other name, or with `""` of the server. The
+   * server and each added service start as serving, and none is serving while the server drains.
+   */
+  setServing(service: ServiceDescription | string, isServing: boolean): this {
+    const name = typeof service === "string" ? service : service && serviceNameOf(service);
+    if (typeof name !== "string" || typeof isServing !== "boolean") {
+      throw invalidArgument('setServing() takes a service, its name or "", and then true or false');
+    }
+    this.#health.set(name, isServing);
+    return this;
+  }
+
+  /** For `router.use`. Health and reflection join here, unless services of their names have been added. */
+  routes(router: Router): void {
+    if (this.#settings.health && !this.#names.has(Health.typeName)) this.add(Health, this.#health);
+    for (const service of this.#settings.reflection ? reflectionServices() : []) {
+      if (!this.#names.has(service.typeName)) this.add(service, reflectionHandlers(this.#descriptors));
+    }
+    router.use(this.#router);
+  }
+
+  #bind(method: Method, handlers: Record<string, Invoke | undefined>): void {
+    const settings = this.#settings;
+    const handler = handlers[method.localName]?.bind(handlers) ?? unimplemented;
+    const binding = { method, settings, handler, invoke: handler };
+    this.#applyInterceptors(binding);
+    this.#bindings.set(method.path, binding);
+    this.#router.post(method.path, (req, res) => {
+      const dialect = dialectOf(req, settings.web);
+      if (dialect === undefined) throw notACall(req, settings);
+      return new Invocation(binding, req, res, dialect).start();
+    });
+  }
+
+  #applyInterceptors(binding: Binding): void {
+    const { service, path } = binding.method;
+    const interceptors = [ALL, service, path].flatMap((key) => this.#interceptors.get(key) ?? []);
+    binding.invoke = intercepted(binding.handler, interceptors);
+  }
+
+  #unknown(req: ServerRequest): GrpcError {
+    const [service = "", method = ""] = req.path.split("/").slice(-2);
+    const message = this.#names.has(service)
+      ? `The service ${service} has no method ${quote(method)}`
+      : `The service ${quote(service)} is unknown`;
+    return new GrpcError(Code.UNIMPLEMENTED, message);
+  }
+
+  /** Answers a call with the status for an error from outside its handler, such as a filter's. */
+  #refuse(error: Error, req: ServerRequest, res: ServerResponse): void {
+    const dialect = dialectOf(req, this.#settings.web);
+    if (dialect === undefined) throw error;
+    const status = statusFor(error, req);
+    // The router has put these in the head, and the status carries them too.
+    if (error instanceof HttpError) for (const [key] of status.metadata) res.removeHeader(key);
+    const call = req.context.get(GRPC_CALL);
+    if (call instanceof ServerCall) {
+      call.abort(status);
+      return;
+    }
+    const method = this.#bindings.get(`/${req.path.split("/").slice(-2).join("/")}`)?.method;
+    req.context.set(GRPC_CALL, { method, code: status.code });
+    writeTrailers(res, dialect, statusFields(status));
+  }
+}
+
+/** Makes a set of gRPC services: `router.use(grpc().add(Service, handlers))`. Native clients need `http2()`. */
+export function grpc(options?: GrpcOptions): GrpcServices {
+  return new GrpcServices(readOptions("grpc", options, settingRules));
+}
+
+function unimplemented(_request: unknown, { method }: ServerCall): never {
+  throw new GrpcError(Code.UNIMPLEMENTED, `The method ${method.path} is not implemented`);
+}
+
+function checkHandlers(service: string, methods: readonly Method[], handlers: unknown): void {
+  if (typeof handlers !== "object" || handlers === null) {
+    throw invalidArgument(`The service ${service} needs an object with its handlers`);
+  }
+  const values = handlers as Record<string, unknown>;
+  for (const { localName } of methods) {
+    if (values[localName] !== undefined && typeof values[localName] !== "function") {
+      throw invalidArgument(`The handler "${localName}" of ${service} is not a function`);
+    }
+  }
+  // A stray function in a plain object is a misspelt handler. A class may have methods of its own.
+  if (Object.getPrototypeOf(handlers) !== Object.prototype) return;
+  for (const key of Object.keys(values))
+    if (typeof values[key] === "function") methodNamed(service, methods, key);
+}
+
+function targetOf(service: ServiceDescription, method: string | undefined): string {
+  const methods = methodsOf(service);
+  const name = serviceNameOf(service);
+  return method === undefined ? name : methodNamed(name, methods, method).path;
+}
+
+function methodNamed(service: string, methods: readonly Method[], key: string): Method {
+  const method = methods.find(({ localName }) => localName === key);
+  if (method !== undefined) return method;
+  const known = methods.map(({ localName }) => localName).join(", ");
+  throw invalidArgument(`The service ${service} has no method "${key}". Its methods: ${known}`);
+}
+
+/** Not a gRPC status, whose 200 other clients would take for success. */
+function notACall(req: ServerRequest, { web }: Settings): HttpError {
+  const given = quote(req.headers.first("content-type") ?? "");
+  const wanted = `application/grpc over HTTP/2${web ? ", or application/grpc-web" : ""}`;
+  const message = `This is a gRPC method, which takes ${wanted}, not ${given} over HTTP/${req.version}`;
+  return new HttpError(415, message, { code: "ERR_UNSUPPORTED_TYPE" });
+}
+
+function invalidArgument(message: string): MartletError {
+  return new MartletError("ERR_INVALID_ARGUMENT", message);
+}

@@ -1,0 +1,42 @@
+import { AsyncResource } from "node:async_hooks";
+import { Code } from "../code.js";
+import { GrpcError } from "../grpc-error.js";
+import { RequestReader } from "./request-reader.js";
+
+/** Takes the request message of a call that has exactly one. */
+export interface RequestTaker {
+  onRequest(message: unknown): void;
+}
+
+/** Reads the one message of a unary or server-streaming call, by callbacks and with no promise. */
+export class SingleRequest extends RequestReader {
+  /** The body arrives in the connection's async context, but the handler belongs in that of the filters. */
+  readonly #scope = new AsyncResource("GrpcCall");
+  #taker!: RequestTaker;
+  #bytes: Uint8Array | undefined;
+
+  /** Gives `taker` the message once the body has ended. */
+  read(taker: RequestTaker): void {
+    this.#taker = taker;
+    this.flow.resume();
+  }
+
+  protected onInput(): void {
+    this.#bytes ??= this.deframer.next();
+    if (this.#bytes !== undefined && this.deframer.hasMore && this.deframer.next() !== undefined) {
+      throw this.#wrongCount("more");
+    }
+  }
+
+  onEnd(): void {
+    this.checkComplete();
+    if (this.#bytes === undefined) throw this.#wrongCount("none");
+    this.#scope.runInAsyncScope(this.#taker.onRequest, this.#taker, this.decode(this.#bytes));
+  }
+
+  /** gRPC's table of status codes calls this a cardinality violation. */
+  #wrongCount(count: string): GrpcError {
+    const message = `${this.call.method.path} takes exactly one request message, but the client sent ${count}`;
+    return new GrpcError(Code.UNIMPLEMENTED, message);
+  }
+}
