@@ -1,3 +1,4 @@
+import { EventEmitter } from "node:events";
 import { MartletError, toError } from "../buffers/martlet-error.js";
 import type { Codec } from "./codec.js";
 import type { Exchange } from "./exchange.js";
@@ -37,6 +38,8 @@ function open(source: ResponseSource<unknown>): OpenSource {
   if (!(Symbol.asyncIterator in source || Symbol.iterator in source)) throw notASource();
   const iterator =
     Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
+  // The iterator listens only from its first read on, and an error that nobody hears ends the process.
+  if (source instanceof EventEmitter) source.on("error", () => {});
   const close = (): unknown => {
     // A Node stream's iterator would stop only after the read that it is waiting for.
     if ("destroy" in source && typeof source.destroy === "function") source.destroy();

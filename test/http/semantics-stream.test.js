@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { createReadStream } from "node:fs";
 import { PassThrough, Readable } from "node:stream";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -129,6 +130,18 @@ forEachVersion((start) => {
       assert.deepEqual(server.log.errors, []);
     });
   }
+
+  test("a Node stream that fails as it is closed, unread, does not end the process", async (t) => {
+    const file = deferred();
+    const source = (_req, res) => {
+      res.sendHead();
+      const stream = createReadStream(new URL("missing", import.meta.url));
+      stream.on("close", file.resolve);
+      return stream;
+    };
+    assert.equal((await (await streaming(t, source)).send("/", { method: "HEAD" })).status, 200);
+    await file;
+  });
 
   function* endless(onClose) {
     try {
