@@ -146,10 +146,7 @@ export class ServerResponse {
 
   /** Sends the head now, for a body that is slow to start. */
   sendHead(): this {
-    if (!this.#headSent && this.#mayWrite()) {
-      this.#prepareHead();
-      this.#writeHead(false);
-    }
+    if (!this.#headSent && this.#mayWrite() && this.#prepareHead()) this.#writeHead(false);
     return this;
   }
 
@@ -160,7 +157,7 @@ export class ServerResponse {
   write(chunk: Uint8Array | string): boolean {
     const length = lengthOfChunk(chunk);
     if (!this.#mayWrite()) return false;
-    if (!this.#headSent) this.#prepareHead();
+    if (!this.#headSent && !this.#prepareHead()) return false;
     this.#count(length, false);
     if (!this.#headSent) this.#writeHead(false);
     if (length === 0 || !this.#sendsContent) return true;
@@ -178,7 +175,7 @@ export class ServerResponse {
     if ((this.#ended && length === 0) || !this.#mayWrite()) return;
     const head = this.#head;
     if (!this.#headSent) {
-      this.#prepareHead();
+      if (!this.#prepareHead()) return;
       // A HEAD handler that sends nothing has not said that a GET would be empty.
       if (head.contentLength === -1 && (this.#sendsContent || (length > 0 && !forbidsContent(head.status)))) {
         head.contentLength = length;
@@ -229,7 +226,7 @@ export class ServerResponse {
       return false;
     }
     for (const [name, value] of Object.entries(upgrade.headers ?? {})) this.appendHeader(name, value);
-    this.#prepareHead();
+    if (!this.#prepareHead()) return false;
     this.#headSent = true;
     this.#ended = true;
     exchange.switchProtocols(this.#head, upgrader.token, upgrade.connect);
@@ -267,17 +264,20 @@ export class ServerResponse {
     this.end(body);
   }
 
-  #prepareHead(): void {
+  /** Returns false if a listener has aborted the response, and throws if one has sent it. */
+  #prepareHead(): boolean {
     if (this.#headListeners !== undefined) {
       const listeners = this.#headListeners;
       this.#headListeners = undefined;
       for (const listener of listeners) listener();
+      if (!this.#mayChangeHead()) return false;
     }
     const head = this.#head;
     this.#sendsContent = this.wantsContent;
     // RFC 9110 §8.6 forbids a length on 204. A 205 is framed like any other response, so it needs one.
     if (head.status === 204) head.contentLength = -1;
     else if (head.status === 205) head.contentLength = 0;
+    return true;
   }
 
   #writeHead(isLast: boolean): void {

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { Exchange } from "../http/exchange.js";
 import { NO_FIELDS, type ResponseHead } from "../http/response-head.js";
 
@@ -57,7 +58,9 @@ export class Http1Exchange extends Exchange {
   }
 
   writeBody(chunk: Uint8Array | string, length: number): boolean {
-    this.#writeContent(chunk, length);
+    // Gathered as text, a high surrogate could pair with the next piece into fewer bytes than were counted.
+    const mayPair = typeof chunk === "string" && (chunk.charCodeAt(chunk.length - 1) & 0xfc00) === 0xd800;
+    this.#writeContent(mayPair ? Buffer.from(chunk) : chunk, length);
     return this.#owner.commit();
   }
 
