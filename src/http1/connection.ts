@@ -7,7 +7,7 @@ import type { ServerConnection, Transport } from "../spi/transport.js";
 import { upgradeIfOffered } from "../upgrade/negotiation.js";
 import { BodyIntake } from "./body-intake.js";
 import { Http1Exchange, type PendingSwitch } from "./exchange.js";
-import { HeadParser } from "./head-parser.js";
+import { HeadParser, skipEmptyLines } from "./head-parser.js";
 import type { Http1Options } from "./options.js";
 import { writeRefusal } from "./refusal.js";
 import type { Http1Head } from "./request-head.js";
@@ -79,7 +79,7 @@ export class Http1Connection implements ServerConnection {
     const { timeouts } = this.context;
     if (this.#parser !== undefined)
       this.#refuse(timedOut("The request head did not arrive", timeouts, "headMs"));
-    else if (this.#exchange === undefined) this.#closeIdle();
+    else if (this.#exchange === undefined) this.#onIdleTimeout();
     else if (this.#exchange.isBodyPending)
       this.#refuse(timedOut("No more of the request body arrived", timeouts, "stallMs"));
     else if (this.transport.bufferedBytes > 0) this.#advance();
@@ -97,7 +97,7 @@ export class Http1Connection implements ServerConnection {
   /** For the exchange: whether the response with this head can promise that the connection stays open. */
   mayPersist(exchange: Http1Exchange, head: ResponseHead): boolean {
     if (this.#phase !== "open") return false;
-    if (!exchange.isBodyPending) return this.#options.pipelining || this.transport.reader.available === 0;
+    if (!exchange.isBodyPending) return !this.#isPipelinedInVain();
     // While a response of unknown length is under way, its handler may yet read the body.
     return !exchange.awaitsContinue && (head.contentLength === -1 || !this.#intake?.isHopeless);
   }
@@ -151,7 +151,7 @@ export class Http1Connection implements ServerConnection {
       const head = parser.parse(transport.reader, this.context.limits);
       if (head !== undefined) return this.#begin(head);
       // Set once for the whole head, so that trickling bytes do not put it off.
-      if (this.#parser === undefined && transport.reader.available > 0) {
+      if (this.#parser === undefined && skipEmptyLines(transport.reader)) {
         this.#parser = parser;
         transport.setTimeout(this.context.timeouts.headMs);
       }
@@ -188,15 +188,20 @@ export class Http1Connection implements ServerConnection {
     }
     if (!exchange.isFinished) return this.#awaitResponse();
     if (exchange.pendingSwitch !== undefined) return this.#switch(exchange, exchange.pendingSwitch);
-    const isPipelined = !this.#options.pipelining && this.transport.reader.available > 0;
     const isOpen = this.#phase === "open";
     // A head that left before the shutdown has promised the client another request.
     const idleMs = isOpen ? this.context.timeouts.idleMs : this.context.idleGraceMs;
-    if (!exchange.keepAlive || !(isOpen || idleMs > 0) || isPipelined) return this.#end(undefined);
+    if (!exchange.keepAlive || !(isOpen || idleMs > 0) || this.#isPipelinedInVain())
+      return this.#end(undefined);
     this.#exchange = undefined;
     this.#intake = undefined;
     this.transport.setTimeout(idleMs);
     return true;
+  }
+
+  /** Whether the next request has come already, although pipelining is off. */
+  #isPipelinedInVain(): boolean {
+    return !this.#options.pipelining && skipEmptyLines(this.transport.reader);
   }
 
   #awaitBody(exchange: Http1Exchange, intake: BodyIntake): false {
@@ -258,6 +263,13 @@ export class Http1Connection implements ServerConnection {
       this.#end(error);
     } else if (exchange.isFinished) this.#end(error);
     else this.breakOff(error);
+  }
+
+  #onIdleTimeout(): void {
+    // A response that is still on its way is watched by the transport, for stalls.
+    const isSending = this.#phase === "open" && this.transport.bufferedBytes > 0;
+    if (isSending) this.transport.setTimeout(this.context.timeouts.idleMs);
+    else this.#closeIdle();
   }
 
   #closeIdle(): void {

@@ -35,7 +35,7 @@ export class HeadParser {
 }
 
 /** Some clients send a CRLF behind a body (RFC 9112 §2.2). Returns whether something else follows. */
-function skipEmptyLines(reader: DataReader): boolean {
+export function skipEmptyLines(reader: DataReader): boolean {
   while (reader.peek() === CR) {
     if (reader.peek(1) !== LF) return reader.available > 1;
     reader.skip(2);
