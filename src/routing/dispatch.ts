@@ -31,8 +31,8 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   /** The promise of the outermost filter, or of an error handler: nobody else can catch its rejection. */
   #outermost: unknown;
   #lastWatched: unknown;
-  /** The answer if all finish without one. */
-  #fallback: { error: unknown } | undefined;
+  /** The answer if all finish without one. A response that began only after the error counts as one. */
+  #fallback: { error: unknown; headWasSent: boolean } | undefined;
 
   constructor(exchange: Exchange, table: RouteTable) {
     this.#exchange = exchange;
@@ -80,7 +80,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   }
 
   failUnlessAnswered(error: unknown): void {
-    this.#fallback = { error };
+    this.#fallback = { error, headWasSent: this.#exchange.response.headSent };
     // The caller may be a callback, after all that the router called has returned.
     if (this.#running === 0) this.watch(Promise.resolve());
   }
@@ -137,7 +137,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       const handler = errorHandlerFor(this.#scope, error);
       this.#scope = this.#scope.parent;
       if (handler === undefined) continue;
-      this.#fallback = { error };
+      this.#fallback = { error, headWasSent: false };
       try {
         response.discardContent();
         response.status(error instanceof HttpError ? error.status : 500);
@@ -159,13 +159,10 @@ export class Dispatch implements Supervisor, Chooser<Route> {
 
   #finishOne(): void {
     if (this.#running === 1 && this.#fallback !== undefined) {
-      const { error } = this.#fallback;
+      const { error, headWasSent } = this.#fallback;
+      const { response } = this.#exchange;
       this.#fallback = undefined;
-      if (
-        !this.#exchange.response.closed &&
-        !(this.#exchange.response.headSent && error instanceof HttpError)
-      )
-        this.#fail(error);
+      if (!response.closed && response.headSent === headWasSent) this.#fail(error);
       else if (this.#exchange.isCancelled) sendError(this.#exchange, error);
     }
     if (--this.#running > 0 || this.#isSettled) return;
