@@ -55,7 +55,8 @@ export class PathTree<T> {
 
   /** The path is split before it is decoded, so `%2F` separates nothing. With `decodes`, it must be valid. */
   find(path: string, decodes: boolean, chooser: Chooser<T>): T | undefined {
-    return this.#search(this.#root, path, 0, 0, decodes, chooser);
+    // The target `*` has no segments; it must not pass for the one empty segment of "/".
+    return this.#search(this.#root, path === "*" ? "" : path, 0, 0, decodes, chooser);
   }
 
   /** `slash` is where the next segment's slash is, or the path's length. */
