@@ -16,7 +16,7 @@ function* count(to) {
 }
 
 const port = Number(process.env.PORT ?? 8080);
-const server = await createServer({ port, router, protocols: [http2()] }).start();
+const server = await createServer({ port, stopOnSignals: true, router, protocols: [http2()] }).start();
 const { url } = server;
 
 console.log(`Martlet listens on ${url}
@@ -29,5 +29,3 @@ Try:
   npx buf curl --protocol grpc --http2-prior-knowledge -d '{"text":"hi","count":3}' ${url}/demo.EchoService/Repeat
   npx buf curl --protocol grpcweb --schema examples/proto -d '{"text":"hi"}' ${url}/demo.EchoService/Say
 `);
-
-for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => server.stop());

@@ -1,0 +1,36 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { launchExample } from "./support/processes.js";
+import { RawClient } from "./support/raw-client.js";
+
+test("the example server answers the requests that it suggests, and stops on SIGTERM", async (t) => {
+  const example = await launchExample(t, "server.js");
+  const text = async (path, init) => (await fetch(example.url + path, init)).text();
+  assert.equal(await text("/hello/world"), "Hello world\n");
+  assert.equal(await text("/echo", { method: "POST", body: '{"a":1}' }), '{"received":{"a":1}}');
+  assert.equal(await text("/count/2"), '{"n":1}\n{"n":2}\n');
+  example.kill("SIGTERM");
+  assert.equal(await example.exited, 0);
+});
+
+test("the Upgrade example gets the line sent behind its request, and says goodbye at shutdown", async (t) => {
+  const example = await launchExample(t, "shout.js");
+  assert.equal((await fetch(`${example.url}/shout/ada`)).status, 426);
+  const client = await RawClient.open(t, example);
+  client.send("GET /shout/ada HTTP/1.1\r\nHost: a\r\nConnection: upgrade\r\nUpgrade: shout\r\n\r\nhello\r\n");
+  assert.equal((await client.response()).status, 101);
+  assert.equal(await client.readUntil("HELLO\r\n"), "HELLO ada\r\n");
+  example.kill("SIGTERM");
+  assert.equal(await client.rest(), "BYE\r\n");
+  client.socket.end();
+});
+
+test("the RESP example answers commands that arrive byte by byte, and names a protocol error", async (t) => {
+  const client = await RawClient.open(t, await launchExample(t, "kv/server.js"));
+  for (const char of "*3\r\n$3\r\nset\r\n$1\r\nk\r\n$2\r\n\r\n\r\n*2\r\n$3\r\nGET\r\n$1\r\nk\r\n*1\r\n$x\r\n") {
+    client.send(char);
+    await new Promise(setImmediate);
+  }
+  assert.match(await client.rest(), /^\+OK\r\n\$2\r\n\r\n\r\n-ERR Protocol error: expected \$/);
+  client.socket.end();
+});
