@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { asBuffer, latin1Of } from "../buffers/bytes.js";
+import { asBuffer } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
 import { MartletError } from "../buffers/martlet-error.js";
 import { chunksOf } from "./body-chunks.js";
@@ -13,7 +13,7 @@ import type { Limits } from "./limits.js";
 import type { MediaType } from "./media-type.js";
 import type { Parameters } from "./parameters.js";
 import { quote } from "./syntax.js";
-import { parseUrlEncoded } from "./url-encoded.js";
+import { decodeForm } from "./url-encoded.js";
 
 const FORM_TYPES = ["application/x-www-form-urlencoded"];
 
@@ -59,10 +59,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   /** The fields of an `application/x-www-form-urlencoded` body. Another type is a 415. */
   async form(): Promise<Parameters> {
     const charset = this.#typeAmong(FORM_TYPES)?.charset;
-    const bytes = await this.bytes();
-    const encoding = detectEncoding(bytes, charset);
-    const text = latin1Of(bytes, 0, bytes.length);
-    return parseUrlEncoded(text, (field) => decodeText(field, encoding));
+    return decodeForm(await this.bytes(), charset);
   }
 
   /** The whole body, decoded by `codec`. A declared type that it does not read is a 415. */

@@ -1,4 +1,6 @@
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
+import { CR, LF, latin1Of } from "../buffers/bytes.js";
+import { decodeText, detectEncoding } from "./charset.js";
 import { HttpError } from "./http-error.js";
 import { MutableParameters, type Parameters } from "./parameters.js";
 import { isEncoded, percentDecode } from "./percent-encoding.js";
@@ -25,4 +27,16 @@ export function parseUrlEncoded(text: string, toText: (bytes: Buffer) => string 
     else if (pair !== "") parameters.add(decode(pair), "");
   }
   return parameters.readOnly();
+}
+
+/** Parses a form's body, also one that was saved as a file: with a byte-order mark or a last line break. */
+export function decodeForm(bytes: Buffer, charset: string | undefined): Parameters {
+  const encoding = detectEncoding(bytes, charset);
+  // The separators of UTF-16 are not single bytes. Escapes in such a form stand for UTF-8.
+  const isWide = encoding.startsWith("utf-16");
+  const narrow = isWide ? Buffer.from(decodeText(bytes, encoding)) : bytes;
+  // A line break that belongs to a value is escaped.
+  let end = narrow.length;
+  while (narrow[end - 1] === LF || narrow[end - 1] === CR) end--;
+  return parseUrlEncoded(latin1Of(narrow, 0, end), (field) => decodeText(field, isWide ? "utf-8" : encoding));
 }

@@ -46,6 +46,8 @@ forEachVersion((start) => {
     ["a form", "/form", FORM, "a=1&a=x+y&b=%C3%A9&c", ["a", "1", "a", "x y", "b", "é", "c", ""]],
     ["a form in ISO-8859-1", "/form", `${FORM}; charset=ISO-8859-1`, "a=%E9", ["a", "é"]],
     ["a form with a UTF-8 mark", "/form", FORM, "\ufeffa=é", ["a", "é"]],
+    ["a form in UTF-16", "/form", FORM, utf16le("\ufeffa=é&b=%C3%B6"), ["a", "é", "b", "ö"]],
+    ["a form with a file's last line break", "/form", FORM, "a=1%0A\r\n", ["a", "1\n"]],
     ["NDJSON", "/ndjson", "application/x-ndjson", '\ufeff{"a":1}\r\n\nnull\n2', [{ a: 1 }, null, 2]],
   ]) {
     test(`a body is decoded: ${what}`, async (t) => {
