@@ -1,7 +1,8 @@
 import type { DataReader } from "../buffers/data-reader.js";
+import { MartletError } from "../buffers/martlet-error.js";
 import { overLimit } from "../http/http-error.js";
 import type { Limits } from "../http/limits.js";
-import { type BodyDecoder, LengthDecoder } from "./body-decoder.js";
+import { type BodyDecoder, type BodySink, LengthDecoder } from "./body-decoder.js";
 import { ChunkedDecoder } from "./chunked-decoder.js";
 import type { Http1Exchange } from "./exchange.js";
 import { CHUNKED } from "./framing.js";
@@ -9,11 +10,17 @@ import { CHUNKED } from "./framing.js";
 /** How far reading runs ahead of the handler. */
 const READ_AHEAD_BYTES = 256 * 1024;
 
+/** What a reader gets that comes for a body after it was given up. */
+export function bodyDiscarded(): MartletError {
+  return new MartletError("ERR_BODY_DISCARDED", "The response ended before the request body was read");
+}
+
 /** Takes in one request's body, and says how much more of it is welcome. */
 export class BodyIntake {
   readonly #exchange: Http1Exchange;
   readonly #limits: Limits;
   readonly #decoder: BodyDecoder;
+  #sink: BodySink;
   /** Bytes on the wire that came while nobody was reading the body. */
   #unwantedBytes = 0;
 
@@ -23,6 +30,7 @@ export class BodyIntake {
     if (length > limits.maxBodyBytes)
       throw overLimit(413, "The request body", limits.maxBodyBytes, "maxBodyBytes");
     this.#exchange = exchange;
+    this.#sink = exchange;
     this.#limits = limits;
     this.#decoder = length === CHUNKED ? new ChunkedDecoder(limits) : new LengthDecoder(length);
   }
@@ -33,7 +41,9 @@ export class BodyIntake {
     const before = reader.available;
     if (before === 0) return;
     exchange.awaitsContinue = false;
-    this.#decoder.decode(reader, exchange);
+    if (this.#isOnlyDraining)
+      this.#sink = { pushBody() {}, endBody: () => exchange.failBody(bodyDiscarded()) };
+    this.#decoder.decode(reader, this.#sink);
     this.#unwantedBytes = exchange.isBodyBeingRead ? 0 : this.#unwantedBytes + before - reader.available;
     const max = this.#limits.maxBufferedBodyBytes;
     if (exchange.pendingSwitch !== undefined && this.#unwantedBytes > max) {
@@ -64,6 +74,17 @@ export class BodyIntake {
     return (
       !exchange.isBodyBeingRead &&
       Math.max(exchange.head.bodyLength, this.#unwantedBytes) > this.#limits.maxDrainBytes
+    );
+  }
+
+  /** A small body is kept for a reader that comes after the response. A large one must not fill the memory. */
+  get #isOnlyDraining(): boolean {
+    const exchange = this.#exchange;
+    return (
+      this.#unwantedBytes > READ_AHEAD_BYTES &&
+      exchange.isFinished &&
+      !exchange.isBodyBeingRead &&
+      exchange.pendingSwitch === undefined
     );
   }
 }

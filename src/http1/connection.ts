@@ -1,11 +1,11 @@
-import { MartletError, toError } from "../buffers/martlet-error.js";
+import { toError } from "../buffers/martlet-error.js";
 import { clientGone } from "../http/exchange.js";
 import { badRequest, HttpError, timedOut } from "../http/http-error.js";
 import type { ResponseHead } from "../http/response-head.js";
 import type { ConnectionContext } from "../spi/protocol.js";
 import type { ServerConnection, Transport } from "../spi/transport.js";
 import { upgradeIfOffered } from "../upgrade/negotiation.js";
-import { BodyIntake } from "./body-intake.js";
+import { BodyIntake, bodyDiscarded } from "./body-intake.js";
 import { Http1Exchange, type PendingSwitch } from "./exchange.js";
 import { HeadParser, skipEmptyLines } from "./head-parser.js";
 import type { Http1Options } from "./options.js";
@@ -209,11 +209,7 @@ export class Http1Connection implements ServerConnection {
     if (this.#peerEnded) throw badRequest("The connection ended inside the request body");
     if (exchange.isFinished && exchange.pendingSwitch === undefined) {
       const isAbandoned = !exchange.keepAlive && !exchange.isBodyBeingRead && exchange.framing === "close";
-      if (intake.isHopeless || isAbandoned) {
-        return this.#end(
-          new MartletError("ERR_BODY_DISCARDED", "The response ended before the request body was read"),
-        );
-      }
+      if (intake.isHopeless || isAbandoned) return this.#end(bodyDiscarded());
     }
     if (intake.isAhead) transport.pause();
     else transport.resume();

@@ -175,6 +175,21 @@ describe("a body that nobody reads", () => {
     await assert.rejects(held[0].body.text(), { code: "ERR_BODY_DISCARDED" });
   });
 
+  test("is not kept in memory where the limit allows draining a large one", async () => {
+    const { router, held, release } = application();
+    const wire = new Wire(router, { limits: { maxDrainBytes: Number.POSITIVE_INFINITY } });
+    await wire.feed(post("/held", 4096 * 1024));
+    await release();
+    await wire.feed(...Array(64).fill(KIB.repeat(64)), head("GET /sync/a"));
+    assert.deepEqual([wire.bodies, wire.closedBy], [["held", "a"], undefined]);
+    let kept = 0;
+    const readLate = async () => {
+      for await (const chunk of held[0].body) kept += chunk.length;
+    };
+    await assert.rejects(readLate, { code: "ERR_BODY_DISCARDED" });
+    assert.ok(kept < 512 * 1024);
+  });
+
   test("does not hold up the close that ends an HTTP/1.0 response", async () => {
     const router = new Router().post("/", (_req, res) => res.stream(["a"]));
     const wire = await new Wire(router).feed("POST / HTTP/1.0\r\nContent-Length: 9\r\n\r\n");
