@@ -143,6 +143,13 @@ forEachVersion((start) => {
     await file;
   });
 
+  test("a source that fails to close leaves the response as it is", async (t) => {
+    const source = () => new ReadableStream({ pull: (out) => out.enqueue("a"), cancel: assert.fail });
+    const { send, server } = await streaming(t, source);
+    assert.equal((await send("/", { method: "HEAD" })).status, 200);
+    assert.deepEqual(server.log.errors, []);
+  });
+
   function* endless(onClose) {
     try {
       for (;;) yield PIECE;

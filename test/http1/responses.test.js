@@ -160,6 +160,11 @@ for (const [what, respond] of Object.entries({
     assert.deepEqual(wire.statuses, [304, 304]);
     assert.equal(wire.log.errors[0].code, "ERR_HEAD_SENT");
   });
+
+  test(`an onHead listener that aborts during ${what} leaves nothing on the wire`, async () => {
+    const wire = await wireTo((res) => respond(res.onHead(() => res.abort()))).feed(GET + GET);
+    assert.deepEqual([wire.text, wire.closedBy, wire.log.errors], ["", "end", []]);
+  });
 }
 
 test("a handler's Date replaces the server's", async () => {
