@@ -1,5 +1,5 @@
-import type { Buffer } from "node:buffer";
-import { copyOf, utf8Of } from "../buffers/bytes.js";
+import { Buffer } from "node:buffer";
+import { copyOf, putBytes, utf8Of } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
 import { ConnectionError, ErrorCode, protocolError, StreamError } from "./errors.js";
 import {
@@ -32,7 +32,7 @@ const MIN_FRAGMENT_COST_BYTES = 256;
 
 /** Takes frames whose form is valid. Whether they suit the state of their stream is for it to say. */
 export interface FrameListener {
-  /** A DATA frame or a part of one. `chunk` stays valid, and `padding` counts for flow control too. */
+  /** DATA: a frame, a part of one or a run of them. `chunk` stays valid, and `padding` counts for flow control too. */
   onDataFrame(streamId: number, chunk: Buffer, padding: number, isLast: boolean): void;
   /** A whole header block, valid during the call. With `error`, it is only for the table's sake. */
   onHeaderBlock(
@@ -96,7 +96,7 @@ export class FrameReader {
     if (this.#dataLeft > 0) return this.#readDataPart(reader);
     if (reader.available < FRAME_HEADER_BYTES) return false;
     const { buffer, offset } = reader;
-    const length = (buffer[offset] << 16) | (buffer[offset + 1] << 8) | buffer[offset + 2];
+    const length = lengthAt(buffer, offset);
     const type = buffer[offset + 3];
     this.#flags = buffer[offset + 4];
     this.streamId = int32At(buffer, offset + 5) & MAX_UINT31;
@@ -132,10 +132,54 @@ export class FrameReader {
   #readDataPart(reader: DataReader): boolean {
     const length = Math.min(reader.available, this.#dataLeft);
     if (length < this.#dataLeft && length < MIN_DATA_PART_BYTES) return false;
-    this.#dataLeft -= length;
+    const runLength = this.#runLength(reader, length);
+    let chunk: Buffer;
+    if (runLength === length) {
+      chunk = reader.readBytes(length);
+      this.#dataLeft -= length;
+    } else {
+      chunk = this.#readRun(reader, runLength);
+    }
     const isLast = this.#dataLeft === 0 && (this.#flags & END_STREAM) !== 0;
-    this.#listener.onDataFrame(this.streamId, reader.readBytes(length), 0, isLast);
+    this.#listener.onDataFrame(this.streamId, chunk, 0, isLast);
     return true;
+  }
+
+  /**
+   * The next `length` bytes, and the content of the plain DATA frames for the same stream right behind them.
+   * Taking all as one chunk saves an allocation, and a turn of the reader's loop, for each frame.
+   */
+  #runLength({ buffer, offset, available }: DataReader, length: number): number {
+    const end = offset + available;
+    let total = length;
+    let flags = this.#flags;
+    for (let at = offset + length; end - at > FRAME_HEADER_BYTES && !(flags & END_STREAM); ) {
+      const next = lengthAt(buffer, at);
+      flags = buffer[at + 4];
+      const continues = buffer[at + 3] === DATA && int32At(buffer, at + 5) === this.streamId;
+      if (!continues || flags & PADDED || next === 0 || next > this.#maxFrameBytes) break;
+      total += Math.min(next, end - at - FRAME_HEADER_BYTES);
+      at += FRAME_HEADER_BYTES + next;
+    }
+    return total;
+  }
+
+  #readRun(reader: DataReader, length: number): Buffer {
+    const { buffer } = reader;
+    const chunk = Buffer.allocUnsafe(length);
+    for (let filled = 0; filled < length; ) {
+      if (this.#dataLeft === 0) {
+        this.#dataLeft = lengthAt(buffer, reader.offset);
+        this.#flags = buffer[reader.offset + 4];
+        reader.skip(FRAME_HEADER_BYTES);
+      }
+      const part = Math.min(this.#dataLeft, length - filled);
+      putBytes(chunk, filled, buffer, reader.offset, reader.offset + part);
+      reader.skip(part);
+      this.#dataLeft -= part;
+      filled += part;
+    }
+    return chunk;
   }
 
   #readHeaders(buffer: Buffer, frameStart: number, frameEnd: number): void {
@@ -276,6 +320,10 @@ export class FrameReader {
   #needConnection(frame: string): void {
     if (this.streamId !== 0) throw protocolError(`${frame} must be on stream 0`);
   }
+}
+
+function lengthAt(buffer: Buffer, at: number): number {
+  return int32At(buffer, at) >>> 8;
 }
 
 function needLength(frame: string, length: number, expected: number): void {

@@ -168,7 +168,8 @@ test("past maxQueuedBytes the connection's window stays shut, and overdrawing it
   const client = await connected(t, router, {
     http2: { maxQueuedBytes: 65_536, connectionWindowBytes: 65_536 },
   });
-  assert.equal(granted(await client.send(post(1, "/never"), ...fullFrames(1, 8)).sync(), 0), 65_536);
+  assert.equal(granted(await client.send(post(1, "/never"), ...fullFrames(1, 4)).sync(), 0), 65_536);
+  assert.equal(granted(await client.send(...fullFrames(1, 4)).sync(), 0), 0);
   await client.send(data(1, "x")).failsWith("FLOW_CONTROL_ERROR", /connection's window/);
 });
 

@@ -58,6 +58,7 @@ const SAMPLES = [
   [data(1, LONG, { end: true }), ["data", 1, LONG, 0, true]],
   [frame("DATA", FLAG.padded, 5, [3], "xy", [0, 0, 0]), ["data", 5, "xy", 4, false]],
   [data(7, "", { end: true }), ["data", 7, "", 0, true]],
+  [bytes(data(9, "a"), data(9, LONG), data(9, "b", { end: true })), ["data", 9, `a${LONG}b`, 0, true]],
   [reset(1), ["reset", 1, 8]],
   [ping("\0\0\0\x01\xff\xff\xff\xff"), ["ping", 1, -1, false]],
   [windowUpdate(2 ** 31 + 1, 2 ** 31 + 5), ["window", 1, 5]],
