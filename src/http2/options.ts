@@ -20,7 +20,7 @@ export interface SessionOptions {
   readonly headerTableBytes: number;
   /**
    * How many frames without a message may come in a burst: PING, SETTINGS, PRIORITY, empty DATA and resets.
-   * The allowance comes back over 10 s, and with useful frames. Default: 1,000, or 5 for each allowed stream.
+   * The allowance comes back over 10 s, and as messages go out. Default: 1,000, or 5 for each stream.
    */
   readonly maxOverheadFrames: number;
   /** How long the peer may be silent before it gets a PING. Default: 0, which sends none. */

@@ -8,7 +8,7 @@ const EARNING = 2;
 
 /**
  * Bounds the frames that make work and carry no message: PING, SETTINGS, PRIORITY, empty DATA, and streams
- * that end in a reset before they were answered. Time and useful frames both earn the right to more, so a
+ * that end in a reset before they were answered. Time and the frames we send both earn the right to more, so a
  * busy connection never runs out, and a flood does at once (RFC 9113 §10.5).
  */
 export class OverheadBudget {
@@ -24,7 +24,7 @@ export class OverheadBudget {
     this.#refilledAt = timer.now;
   }
 
-  /** A frame with headers or content has gone out, or content has come in. */
+  /** A frame of a message has gone out. What comes in earns nothing, since a flood could carry it along. */
   earn(): void {
     if (this.#balance < this.#capacity) this.#balance += EARNING;
   }

@@ -129,8 +129,7 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
   onDataFrame(streamId: number, chunk: Buffer, padding: number, isLast: boolean): void {
     const stream = this.#streamFor("DATA", streamId);
     this.inflow.take(chunk.length + padding);
-    if (chunk.length > 0) this.budget.earn();
-    else if (!isLast || stream === undefined) this.budget.spend("empty DATA frames");
+    if (chunk.length === 0 && (!isLast || stream === undefined)) this.budget.spend("empty DATA frames");
     if (stream !== undefined) {
       stream.receiveData(chunk, padding, isLast);
       return;

@@ -59,6 +59,7 @@ test("a stream past maxConcurrentStreams is refused, and a slot is free again af
 
 const RUSHES = {
   resets: (id) => bytes(get(id, "/wait"), reset(id)),
+  "resets after a byte of content": (id) => bytes(post(id, "/wait"), data(id, "x"), reset(id)),
   "makes the server reset": (id) => bytes(get(id, "/wait"), windowUpdate(id, 0)),
   "has refused for their trailers": (id) => bytes(post(id, "/wait"), headers(id, Array(129).fill(["x", ""]))),
 };
@@ -77,7 +78,7 @@ for (const [what, script] of Object.entries(RUSHES)) {
   test(`a rush of streams that a client ${what} ends the connection`, async (t) => {
     const service = slowService();
     const client = await connected(t, service.router);
-    await client.send(onStreams(4000, script)).failsWith("ENHANCE_YOUR_CALM", /maxOverheadFrames/);
+    await client.send(onStreams(2000, script)).failsWith("ENHANCE_YOUR_CALM", /maxOverheadFrames/);
     assert.equal(service.started, 200);
   });
 }
@@ -152,6 +153,13 @@ for (const [limit, [status, script]] of Object.entries(LIMITS)) {
     assert.deepEqual(client.server.log.errors, []);
   });
 }
+
+test("a body that passes its limit after the response has begun resets the stream", async (t) => {
+  const echo = new Router().post("/", (req, res) => res.stream(req.body));
+  const client = await connected(t, echo, { limits: { maxBodyBytes: 10 } });
+  assert.equal(await client.send(post(1), data(1, "123456")).content(1, 6), "123456");
+  assert.equal((await client.send(data(1, "789012")).next("RST_STREAM", 1)).code, "CANCEL");
+});
 
 const quickStall = { timeouts: { stallMs: 100 } };
 

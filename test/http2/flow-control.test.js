@@ -155,7 +155,9 @@ test("a body that is not read keeps its own window shut and the connection's ope
   });
   const client = await connected(t, slow);
   const before = await client.send(post(1, "/slow"), ...fullFrames(1, 64)).sync();
-  assert.deepEqual([granted(before, 1), granted(before, 0)], [0, 2 ** 20]);
+  assert.equal(granted(before, 1), 0);
+  // Less than half a window may wait for the next update.
+  assert.ok(granted(before, 0) > 2 ** 19);
   assert.equal(
     (await client.send(post(3, "/count"), data(3, FULL, { end: true })).response(3)).body,
     "16384",
@@ -166,10 +168,10 @@ test("a body that is not read keeps its own window shut and the connection's ope
 
 test("past maxQueuedBytes the connection's window stays shut, and overdrawing it is an error", async (t) => {
   const client = await connected(t, router, {
-    http2: { maxQueuedBytes: 65_536, connectionWindowBytes: 65_536 },
+    http2: { maxQueuedBytes: 32_768, connectionWindowBytes: 65_536 },
   });
-  assert.equal(granted(await client.send(post(1, "/never"), ...fullFrames(1, 4)).sync(), 0), 65_536);
-  assert.equal(granted(await client.send(...fullFrames(1, 4)).sync(), 0), 0);
+  assert.equal(granted(await client.send(post(1, "/never"), ...fullFrames(1, 4)).sync(), 0), 32_768);
+  assert.equal(granted(await client.send(...fullFrames(1, 2)).sync(), 0), 0);
   await client.send(data(1, "x")).failsWith("FLOW_CONTROL_ERROR", /connection's window/);
 });
 

@@ -88,11 +88,12 @@ export class Http2Exchange extends Exchange implements StreamListener {
   }
 
   writeInformational(status: number, fields: readonly string[]): void {
-    const { encoder } = this.#owner;
+    const { encoder, frames } = this.#owner;
     encoder.begin();
     encoder.addStatus(status);
     encodeFields(encoder, fields);
-    this.#stream.sendHeaders(false);
+    // Past the stream, for which this is no answer: a reset that follows still counts as overhead.
+    frames.headers(this.#stream.id, encoder, false);
   }
 
   writeHead(head: ResponseHead, isLast: boolean): void {
@@ -235,12 +236,15 @@ export class Http2Exchange extends Exchange implements StreamListener {
   #checkUploadWanted(): void {
     if (this.#stopUpload !== undefined || !this.#isUploadUnwanted()) return;
     this.#progressAt = this.#owner.timer.now;
-    this.#stopUpload = () => {
+    const { pinger } = this.#owner;
+    const stop = (): void => {
+      pinger.forget(stop);
       this.#stopUpload = undefined;
       if (!this.#isUploadUnwanted()) return;
       const message = "The response ended before the request body was read";
       this.#stream.reset(ErrorCode.NO_ERROR, new MartletError("ERR_BODY_DISCARDED", message));
     };
-    this.#owner.pinger.afterRoundTrip(this.#stopUpload);
+    this.#stopUpload = stop;
+    pinger.afterRoundTrip(stop);
   }
 }

@@ -1,0 +1,43 @@
+// Header blocks that other encoders made, from the hpack-test-case collection of http2jp.
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { test } from "node:test";
+import { HpackDecoder } from "../../dist/http2/hpack/decoder.js";
+import { HpackEncoder } from "../../dist/http2/hpack/encoder.js";
+
+function stories() {
+  const folder = process.env.HPACK_STORIES;
+  assert.ok(folder, "Set HPACK_STORIES to a checkout of https://github.com/http2jp/hpack-test-case");
+  const all = readdirSync(folder, { recursive: true })
+    .filter((file) => /story_\d+\.json$/.test(file))
+    .map((file) => ({ file, cases: JSON.parse(readFileSync(join(folder, file), "utf8")).cases }))
+    .filter(({ cases }) => cases[0].wire !== undefined);
+  assert.ok(all.length > 0, `${folder} holds no stories`);
+  return all;
+}
+
+const decode = (decoder, wire) =>
+  decoder.decode(wire, 0, wire.length).map(({ name, value }) => ({ [name]: value }));
+
+test("every story decodes exactly", () => {
+  for (const { file, cases } of stories()) {
+    const decoder = new HpackDecoder(Infinity);
+    for (const { seqno, header_table_size: tableBytes, wire, headers } of cases) {
+      if (typeof tableBytes === "number") decoder.limitTable(tableBytes);
+      assert.deepEqual(decode(decoder, Buffer.from(wire, "hex")), headers, `${file}, case ${seqno}`);
+    }
+  }
+});
+
+test("every story's fields survive our own encoder", () => {
+  for (const { file, cases } of stories()) {
+    const [encoder, decoder] = [new HpackEncoder(), new HpackDecoder(Infinity)];
+    for (const { seqno, headers } of cases) {
+      encoder.begin();
+      for (const [name, value] of headers.flatMap(Object.entries)) encoder.add(name, value);
+      const { bytes, length } = encoder.finish();
+      assert.deepEqual(decode(decoder, bytes.subarray(0, length)), headers, `${file}, case ${seqno}`);
+    }
+  }
+});
