@@ -1,5 +1,17 @@
 // `martlet/grpc`: gRPC and gRPC-Web services as routes.
 
+export type { Address, AddressSource } from "./client/grpc/address.js";
+export type { CallOptions } from "./client/grpc/call-options.js";
+export { type Channel, createChannel } from "./client/grpc/channel.js";
+export type { CallCredentials, ChannelOptions } from "./client/grpc/channel-options.js";
+export {
+  type Client,
+  type ClientInterceptor,
+  type ClientOptions,
+  createClient,
+} from "./client/grpc/client.js";
+export type { ClientCall } from "./client/grpc/client-call.js";
+export { type InProcessOptions, inProcessChannel } from "./client/grpc/in-process.js";
 export { Code, codeName } from "./grpc/code.js";
 export { GrpcError, type GrpcErrorOptions, type StatusDetail } from "./grpc/grpc-error.js";
 export {

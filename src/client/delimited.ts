@@ -6,7 +6,7 @@ import { type DelimitedDefinition, readDefinition } from "../protobuf/definition
 import { DelimitedConnection, type DelimitedSocket } from "../protobuf/socket.js";
 import { invalidOption, option, readOptions } from "../spi/options.js";
 import { dial } from "./dial.js";
-import { dialRules } from "./options.js";
+import { dialRules, signalRule } from "./options.js";
 import { requestUpgrade } from "./upgrade.js";
 
 /** Where and how `connectDelimited` connects. */
@@ -37,11 +37,7 @@ const rules = {
     /^\/[!-~]*$/.test(value),
   ),
   headers: option.custom<Record<string, HeaderValue>>({}, "an object", (value) => typeof value === "object"),
-  signal: option.custom<AbortSignal, undefined>(
-    undefined,
-    "an AbortSignal",
-    (value) => value instanceof AbortSignal,
-  ),
+  signal: signalRule,
 };
 
 /** Connects to a server of `delimitedProtocol` that has the same definition. */

@@ -21,6 +21,8 @@ export interface DialOptions {
   timeoutMs: number;
   signal?: AbortSignal | undefined;
   logger?: Logger | undefined;
+  /** Lets the process exit while the connection is being made, and while it is open. */
+  unref?: boolean | undefined;
 }
 
 /** An outbound connection. Reading starts with `transport.handOver`. It has no idle timeout. */
@@ -51,6 +53,10 @@ export async function dial(options: DialOptions): Promise<Dialed> {
     () => socket.destroy(new MartletError("ERR_CONNECT_TIMEOUT", message)),
     timeoutMs,
   );
+  if (options.unref) {
+    socket.unref();
+    timeout.unref();
+  }
   try {
     await once(socket, tls === undefined ? "connect" : "secureConnect", { signal });
   } catch (error) {

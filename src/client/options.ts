@@ -13,3 +13,9 @@ export const dialRules = {
   ),
   connectTimeoutMs: option.integer(20_000, 1, MAX_DELAY_MS),
 };
+
+export const signalRule = option.custom<AbortSignal, undefined>(
+  undefined,
+  "an AbortSignal",
+  (value) => value instanceof AbortSignal,
+);

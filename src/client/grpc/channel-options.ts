@@ -1,0 +1,65 @@
+import type { ConnectionOptions } from "node:tls";
+import { DEFAULT_MAX_MESSAGE_BYTES } from "../../grpc/framing.js";
+import type { MetadataInit } from "../../grpc/metadata.js";
+import type { Method } from "../../grpc/method.js";
+import { isAuthority } from "../../http/syntax.js";
+import { sessionRules } from "../../http2/options.js";
+import { type OptionRules, option } from "../../spi/options.js";
+import type { ClientSessionOptions } from "../http2/connection.js";
+import { dialRules, MAX_DELAY_MS } from "../options.js";
+
+/** Gives the metadata that authenticates a call. It is asked for every call, so it should cache its token. */
+export type CallCredentials = (method: Method) => MetadataInit | Promise<MetadataInit>;
+
+/** The options of `createChannel`. */
+export interface ChannelOptions {
+  /** Node's TLS options; with `key` and `cert`, mutual TLS. Default: cleartext, except for `https://`. */
+  tls?: ConnectionOptions;
+  /** The `:authority` of calls, and the name that the server's certificate must have. Default: the address. */
+  authority?: string;
+  /** Adds metadata to every call. Needs TLS or a Unix socket, unless `allowCleartextCredentials` is set. */
+  credentials?: CallCredentials;
+  /** Lets `credentials` travel without TLS, as to a proxy on the same host. Default: false. */
+  allowCleartextCredentials?: boolean;
+  /** The largest response message, also after decompression. Default: 4 MiB. */
+  maxMessageBytes?: number;
+  /** For each step to a connection: finding addresses, connecting, and the server's SETTINGS. Default: 20 s. */
+  connectTimeoutMs?: number;
+  /** The wait after a failed attempt to connect. It grows by 1.6 times with each further one. Default: 1 s. */
+  initialBackoffMs?: number;
+  /** The longest wait between attempts, before a jitter of 20%. Default: 120 s. */
+  maxBackoffMs?: number;
+  /** Windows, keep-alive pings and limits of each connection. */
+  http2?: Partial<ClientSessionOptions>;
+}
+
+type Unset = "tls" | "authority" | "credentials";
+
+/** `ChannelOptions` with their defaults. */
+export type ChannelSettings = Required<Omit<ChannelOptions, Unset | "http2">> &
+  Pick<ChannelOptions, Unset> & { http2: ClientSessionOptions };
+
+export const channelRules: OptionRules<ChannelSettings> = {
+  ...dialRules,
+  authority: option.custom<string, undefined>(
+    undefined,
+    'a host with an optional port, such as "orders.example"',
+    (value) => typeof value === "string" && value !== "" && isAuthority(value),
+  ),
+  credentials: option.custom<CallCredentials, undefined>(
+    undefined,
+    "a function that gives metadata",
+    (value) => typeof value === "function",
+  ),
+  allowCleartextCredentials: option.boolean(false),
+  maxMessageBytes: option.integer(DEFAULT_MAX_MESSAGE_BYTES, 0),
+  // Halved, to leave room for the jitter.
+  initialBackoffMs: option.integer(1000, 1, MAX_DELAY_MS >> 1),
+  maxBackoffMs: option.integer(120_000, 1, MAX_DELAY_MS >> 1),
+  http2: option.group<ClientSessionOptions>({
+    ...sessionRules,
+    // Answers that cross the cancellation of their call count too, and thousands may be cancelled at once.
+    maxOverheadFrames: option.integer(10_000, 10),
+    maxHeaderListBytes: option.integer(32 * 1024, 256, 16 * 1024 * 1024),
+  }),
+};

@@ -1,0 +1,99 @@
+import { isIP } from "node:net";
+import { MartletError } from "../../buffers/martlet-error.js";
+import { option, readOptions } from "../../spi/options.js";
+import { dial } from "../dial.js";
+import { type Address, type AddressSource, invalidAddress, type Target, toTarget } from "./address.js";
+import type { Network } from "./balancer.js";
+import { type ChannelOptions, type ChannelSettings, channelRules } from "./channel-options.js";
+import { Dispatcher } from "./dispatcher.js";
+import type { Connector } from "./endpoint.js";
+
+const closeRules = { graceMs: option.integer(10_000, 0) };
+
+/**
+ * The connections to a set of equal servers, for any number of clients. It connects with the first call,
+ * and keeps the process alive only while calls are in flight.
+ */
+export class Channel {
+  /** @internal */
+  readonly dispatcher: Dispatcher;
+
+  /** @internal */
+  constructor(network: Network, settings: ChannelSettings) {
+    this.dispatcher = new Dispatcher(network, settings);
+  }
+
+  /** Asks for the addresses again and connects to new ones. Calls on those that are gone finish. */
+  refresh(): void {
+    this.dispatcher.balancer.refresh();
+  }
+
+  /** Refuses new calls, gives those in flight `graceMs` (default: 10 s) to finish, and disconnects. */
+  async close(options?: { graceMs?: number }): Promise<void> {
+    await this.dispatcher.close(readOptions("", options, closeRules).graceMs);
+  }
+
+  /** `close`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+/** A channel to one server, or to several in turn. */
+export function createChannel(addresses: AddressSource, options?: ChannelOptions): Channel {
+  const settings = readOptions("", options, channelRules);
+  return new Channel({ resolve: resolverOf(addresses, settings), connect: connectorOf(settings) }, settings);
+}
+
+function resolverOf(source: AddressSource, settings: ChannelSettings): Network["resolve"] {
+  if (typeof source !== "function") {
+    const targets = toTargets(source, settings);
+    if (targets.length === 0) throw new MartletError("ERR_INVALID_ADDRESS", "The list of addresses is empty");
+    return async () => targets;
+  }
+  const { connectTimeoutMs } = settings;
+  return async () => {
+    let timeout: NodeJS.Timeout | undefined;
+    const tooLate = new Promise<never>((_, reject) => {
+      const message = `no answer within ${connectTimeoutMs} ms (connectTimeoutMs)`;
+      timeout = setTimeout(() => reject(new Error(message)), connectTimeoutMs).unref();
+    });
+    try {
+      return toTargets(await Promise.race([source(), tooLate]), settings);
+    } finally {
+      clearTimeout(timeout);
+    }
+  };
+}
+
+function toTargets(addresses: Address | readonly Address[], settings: ChannelSettings): Target[] {
+  const needsPrivacy = settings.credentials !== undefined && !settings.allowCleartextCredentials;
+  return [addresses].flat().map((address) => {
+    const target = toTarget(address, settings.tls);
+    if (needsPrivacy && target.tls === undefined && target.path === undefined) {
+      const remedy = 'set "tls" or "allowCleartextCredentials"';
+      throw invalidAddress(target.key, `would get the credentials in cleartext; ${remedy}`);
+    }
+    return target;
+  });
+}
+
+function connectorOf({ authority, connectTimeoutMs: timeoutMs }: ChannelSettings): Connector {
+  const name = authority?.replace(/:\d*$/, "");
+  const identity = name === undefined || isIP(name) || name.startsWith("[") ? {} : { servername: name };
+  return async ({ host, port, path, tls: given }, signal) => {
+    const tls = given && { ...identity, ...given, ALPNProtocols: ["h2"] };
+    const { transport, settings, alpn } = await dial({
+      host,
+      port,
+      path,
+      tls,
+      timeoutMs,
+      signal,
+      unref: true,
+    });
+    if (tls === undefined || alpn === "h2") return { transport, timer: settings.timer };
+    transport.destroy();
+    throw new MartletError("ERR_NO_HTTP2", "The server did not choose h2 by ALPN");
+  };
+}

@@ -1,0 +1,73 @@
+import { type Compression, compressionNamed } from "../../grpc/compression.js";
+import { Metadata, metadataFields, readMetadata } from "../../grpc/metadata.js";
+import type { Method } from "../../grpc/method.js";
+import type { Field } from "../../http2/hpack/field.js";
+import { type CallDefaults, type CallOptions, checkCallOptions } from "./call-options.js";
+
+const NO_OPTIONS: CallOptions = {};
+const NO_FIELDS: readonly string[] = [];
+
+/** A call as interceptors see it. What they change before `next` applies to that attempt and later ones. */
+export class ClientCall {
+  readonly method: Method;
+  /** When the call must be over, like `Date.now()`. */
+  deadline: number | undefined;
+  /** Cancels the call. */
+  signal: AbortSignal | undefined;
+  /** @internal */
+  readonly options: CallOptions;
+  /** @internal */
+  readonly waitForReady: boolean;
+  /** @internal */
+  readonly compression: Compression | undefined;
+  /** @internal */
+  headerFields: readonly Field[] | undefined;
+  /** @internal */
+  trailerFields: readonly Field[] | undefined;
+  #metadata: Metadata | undefined;
+
+  /** @internal */
+  constructor(method: Method, defaults: CallDefaults, given: CallOptions | undefined) {
+    const options = given ?? NO_OPTIONS;
+    if (options !== NO_OPTIONS) checkCallOptions(options);
+    this.method = method;
+    this.deadline = deadlineOf(options, defaults);
+    this.signal = options.signal;
+    this.options = options;
+    this.waitForReady = options.waitForReady ?? defaults.waitForReady ?? false;
+    this.compression = compressionNamed(options.compression ?? defaults.compression);
+    if (options.metadata !== undefined) this.#metadata = new Metadata(options.metadata);
+  }
+
+  /** The request's metadata, which may be changed. */
+  get metadata(): Metadata {
+    this.#metadata ??= new Metadata();
+    return this.#metadata;
+  }
+
+  /** The response's metadata, once it has come. */
+  get headers(): Metadata | undefined {
+    return this.headerFields && toMetadata(this.headerFields);
+  }
+
+  /** The metadata of the server's status, once it has come. */
+  get trailers(): Metadata | undefined {
+    return this.trailerFields && toMetadata(this.trailerFields);
+  }
+
+  /** @internal The request's metadata as names alternating with values. */
+  get requestFields(): readonly string[] {
+    return this.#metadata === undefined ? NO_FIELDS : metadataFields(this.#metadata);
+  }
+}
+
+export function toMetadata(fields: readonly Field[]): Metadata {
+  return readMetadata(fields.map(({ name, value }) => [name, value]));
+}
+
+function deadlineOf({ deadline, timeoutMs: own }: CallOptions, defaults: CallDefaults): number | undefined {
+  const timeoutMs = own ?? defaults.timeoutMs;
+  if (timeoutMs === undefined && deadline === undefined) return undefined;
+  const earlier = Math.min(Date.now() + (timeoutMs ?? Infinity), Number(deadline ?? Infinity));
+  return earlier === Infinity ? undefined : earlier;
+}

@@ -1,0 +1,128 @@
+import { Code } from "../../grpc/code.js";
+import { GrpcError } from "../../grpc/grpc-error.js";
+import type { ClientConnection } from "../http2/connection.js";
+import { MAX_DELAY_MS } from "../options.js";
+import { Balancer, type Network } from "./balancer.js";
+import type { ChannelSettings } from "./channel-options.js";
+import { type Link, LinkedList } from "./linked-list.js";
+
+/** A call, as the dispatcher sees it. */
+export interface Dispatchable {
+  readonly waitForReady: boolean;
+  /** The connection has room. */
+  open(connection: ClientConnection): void;
+  /** The call must then call `release`. */
+  cancel(error: Error): void;
+}
+
+/** The dispatcher's record of a call. */
+export class Ticket {
+  readonly call: Dispatchable;
+  readonly active: Link<Ticket>;
+  waiting: Link<Ticket> | undefined;
+  waitingSince = 0;
+
+  constructor(call: Dispatchable, active: LinkedList<Ticket>) {
+    this.call = call;
+    this.active = active.add(this);
+  }
+}
+
+/** The inside of a channel: gives each call a connection, in the order of their arrival. */
+export class Dispatcher {
+  readonly settings: ChannelSettings;
+  readonly balancer: Balancer;
+  readonly #active = new LinkedList<Ticket>();
+  readonly #waiting = new LinkedList<Ticket>();
+  /** Sockets never keep the process alive. This timer does, and only while there are calls. */
+  #anchor: NodeJS.Timeout | undefined;
+  #closing: Promise<void> | undefined;
+  #onNoCalls: (() => void) | undefined;
+
+  constructor(network: Network, settings: ChannelSettings) {
+    this.settings = settings;
+    this.balancer = new Balancer(network, settings, () => this.#onChange());
+  }
+
+  /** Counts a call until `release`. Throws if the channel is closed. */
+  admit(call: Dispatchable): Ticket {
+    if (this.#closing !== undefined) throw new GrpcError(Code.UNAVAILABLE, "The channel is closed");
+    if (this.#active.first === undefined) {
+      this.#anchor ??= setInterval(() => {}, MAX_DELAY_MS);
+      this.#anchor.ref();
+    }
+    return new Ticket(call, this.#active);
+  }
+
+  /** Opens the call on a connection, now or when one has room, or fails it if none can be had. */
+  dispatch(ticket: Ticket): void {
+    const connection = this.#waiting.first === undefined ? this.balancer.pick() : undefined;
+    if (connection !== undefined) {
+      ticket.call.open(connection);
+      return;
+    }
+    ticket.waiting = this.#waiting.add(ticket);
+    ticket.waitingSince = performance.now();
+    this.balancer.seekConnection();
+    this.#failIfHopeless(ticket);
+  }
+
+  release(ticket: Ticket): void {
+    this.#stopWaiting(ticket);
+    this.#active.remove(ticket.active);
+    if (this.#active.first !== undefined) return;
+    this.#anchor?.unref();
+    this.#onNoCalls?.();
+  }
+
+  close(graceMs: number): Promise<void> {
+    this.#closing ??= new Promise((resolve) => {
+      this.#onNoCalls = () => {
+        this.#onNoCalls = undefined;
+        clearInterval(this.#anchor);
+        this.balancer.close();
+        resolve();
+      };
+    });
+    if (this.#active.first === undefined) this.#onNoCalls?.();
+    else if (graceMs <= MAX_DELAY_MS) {
+      const timeout = setTimeout(() => this.#cancelAll(), graceMs);
+      void this.#closing.then(() => clearTimeout(timeout));
+    }
+    return this.#closing;
+  }
+
+  #cancelAll(): void {
+    // The last first, so that no waiting call is sent in the room that a cancelled one leaves.
+    for (const { call } of this.#active.toArray().reverse()) {
+      call.cancel(new GrpcError(Code.CANCELLED, "The channel was closed"));
+    }
+  }
+
+  #onChange(): void {
+    const waiting = this.#waiting;
+    while (waiting.first !== undefined) {
+      const connection = this.balancer.pick();
+      if (connection === undefined) break;
+      const ticket = waiting.first.item;
+      this.#stopWaiting(ticket);
+      ticket.call.open(connection);
+    }
+    // If the call that has waited longest still has a chance, so have the others.
+    if (waiting.first !== undefined && this.balancer.hasFailed(waiting.first.item.waitingSince)) {
+      for (const ticket of waiting.toArray()) this.#failIfHopeless(ticket);
+    }
+    if (waiting.first !== undefined) this.balancer.seekConnection();
+  }
+
+  #failIfHopeless({ call, waitingSince }: Ticket): void {
+    if (call.waitForReady || !this.balancer.hasFailed(waitingSince)) return;
+    const { failure } = this.balancer;
+    call.cancel(new GrpcError(Code.UNAVAILABLE, failure?.message, { cause: failure?.cause }));
+  }
+
+  #stopWaiting(ticket: Ticket): void {
+    if (ticket.waiting !== undefined) this.#waiting.remove(ticket.waiting);
+    ticket.waiting = undefined;
+  }
+}
