@@ -15,7 +15,7 @@ export type CallCredentials = (method: Method) => MetadataInit | Promise<Metadat
 export interface ChannelOptions {
   /** Node's TLS options; with `key` and `cert`, mutual TLS. Default: cleartext, except for `https://`. */
   tls?: ConnectionOptions;
-  /** The `:authority` of calls, and the name that the server's certificate must have. Default: the address. */
+  /** The `:authority` of calls. If it is a name, the certificate must have it. Default: the address. */
   authority?: string;
   /** Adds metadata to every call. Needs TLS or a Unix socket, unless `allowCleartextCredentials` is set. */
   credentials?: CallCredentials;

@@ -16,12 +16,13 @@ import { callForResponse, ResponseStream } from "./responses.js";
 
 /**
  * Runs around a call. `input` is the request, or the iterable of requests. `next` gives the response, or
- * the async iterable of responses, and so must the interceptor. Each use of `next` is a new attempt.
+ * the async iterable of responses, and so must the interceptor. `next` passes `input` on unless it is
+ * given another, and each use of it is a new attempt.
  */
 export type ClientInterceptor = (
   input: unknown,
   call: ClientCall,
-  next: (input: unknown) => Promise<unknown>,
+  next: (input?: unknown) => Promise<unknown>,
 ) => unknown;
 
 /** The options of `createClient`. */
@@ -104,7 +105,12 @@ function functionOf(
 function intercepted(interceptors: readonly ClientInterceptor[], send: Invoke): Invoke {
   return interceptors.reduceRight<Invoke>(
     (inner, interceptor) => async (input, call) =>
-      interceptor(input, call, async (passed) => inner(passed, call)),
+      interceptor(input, call, (passed = input) => {
+        const attempt = new Promise((resolve) => resolve(inner(passed, call)));
+        // An attempt that the interceptor has lost interest in may still fail.
+        attempt.catch(() => {});
+        return attempt;
+      }),
     send,
   );
 }
