@@ -19,7 +19,7 @@ const FIRST = { choose: <T>(entries: readonly T[]): T => entries[0] };
 
 /** All routes of a router and of those mounted in it, ready for matching. */
 export class RouteTable {
-  readonly #outermost: Route;
+  #outermost: Route;
   /** Paths without parameters or escapes, which one look-up finds. */
   readonly #exact = new Map<string, readonly Route[]>();
   readonly #routes = new PathTree<Route>();
@@ -52,6 +52,11 @@ export class RouteTable {
     const route = new Route(undefined, text, namesIn(segments), scope, handlers);
     this.#fallbacks.add(segments, route);
     this.#fallbackTests.set(route, accepts);
+  }
+
+  /** Has `scope` in place of the root see the requests that no route and no prefix takes. */
+  leaveUnmatchedTo(scope: Scope): void {
+    this.#outermost = new Route(undefined, undefined, [], scope, []);
   }
 
   /** Has the scope's filters and error handlers see requests under `prefix` that no route takes. */

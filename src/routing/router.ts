@@ -240,8 +240,8 @@ export class Router implements RequestHandler {
           table.addRoute(entry.method, prefix, scope, entry.handlers);
       } else if (entry.target instanceof Router) {
         const inner = entry.target.#scopeIn(scope);
-        if (entry.prefix.text !== "" || entry.takesUnmatched)
-          table.addPrefix(joinPatterns(prefix, entry.prefix), inner);
+        if (entry.takesUnmatched) table.leaveUnmatchedTo(inner);
+        if (entry.prefix.text !== "") table.addPrefix(joinPatterns(prefix, entry.prefix), inner);
         entry.target.#addTo(table, joinPatterns(prefix, entry.prefix), inner);
       } else {
         table.addLazyMount(joinPatterns(prefix, entry.prefix), scope, entry.target);

@@ -24,7 +24,7 @@ export interface ListenerSettings extends HostSettings, BindAddress {
 /** One listening socket of a server. `server.listener(name)` gives it. */
 export class Listener {
   /** @internal */
-  readonly host: ConnectionHost;
+  readonly connections: ConnectionHost;
   readonly #settings: ListenerSettings;
   #server: Server | undefined;
   #address: AddressInfo | string | undefined;
@@ -35,7 +35,7 @@ export class Listener {
 
   /** @internal */
   constructor(settings: ListenerSettings, services: ServerServices) {
-    this.host = new ConnectionHost(settings, services);
+    this.connections = new ConnectionHost(settings, services);
     this.#settings = settings;
     this.#tls = settings.tls;
   }
@@ -94,7 +94,7 @@ export class Listener {
   drain(idleGraceMs: number): Promise<void> {
     this.#server?.close();
     this.#server = undefined;
-    return this.host.drain(idleGraceMs);
+    return this.connections.drain(idleGraceMs);
   }
 
   async #loadTls(changes: TlsOptions | undefined): Promise<void> {
@@ -110,7 +110,7 @@ export class Listener {
   }
 
   #acceptHandle(handle: Handle): void {
-    if (this.#admits()) this.#open(new Connection(this.host, HandleTransport, handle));
+    if (this.#admits()) this.#open(new Connection(this.connections, HandleTransport, handle));
     else handle.close();
   }
 
@@ -118,9 +118,9 @@ export class Listener {
     if (!this.#admits()) {
       socket.destroy();
     } else if (this.#terminator === undefined) {
-      this.#open(new Connection(this.host, SocketTransport, socket));
+      this.#open(new Connection(this.connections, SocketTransport, socket));
     } else {
-      const arrival = new TlsArrival(this.host, socket, this.#terminator);
+      const arrival = new TlsArrival(this.connections, socket, this.#terminator);
       if (this.#isProxy(socket.remoteAddress)) arrival.startBehindProxy();
       else arrival.start();
     }
@@ -139,16 +139,16 @@ export class Listener {
   }
 
   #admits(): boolean {
-    const { host } = this;
-    if (!host.isFull) return true;
-    const refused = ++host.counters.refusedConnections;
-    const limit = host.limits.maxConnections;
+    const { connections } = this;
+    if (!connections.isFull) return true;
+    const refused = ++connections.counters.refusedConnections;
+    const limit = connections.limits.maxConnections;
     this.#warn({ refused }, `Connections past the limit of ${limit} are refused (limits.maxConnections)`);
     return false;
   }
 
   #warn(fields: object, message: string): void {
-    const { timer, logger } = this.host;
+    const { timer, logger } = this.connections;
     if (timer.now < this.#nextWarningAt) return;
     this.#nextWarningAt = timer.now + WARNING_INTERVAL_MS;
     logger.warn({ ...fields, listener: this.name }, message);

@@ -93,7 +93,9 @@ export class Server implements AsyncDisposable {
 
   /** A snapshot of the counts, by the name of the listener. */
   statistics(): Record<string, ListenerStatistics> {
-    return Object.fromEntries(this.#listeners.map(({ name, host }) => [name, host.counters.snapshot()]));
+    return Object.fromEntries(
+      this.#listeners.map(({ name, connections }) => [name, connections.counters.snapshot()]),
+    );
   }
 
   /** Opens every port, or none: it rejects with the system's code, such as `EADDRINUSE`, or a feature's error. */
@@ -143,7 +145,7 @@ export class Server implements AsyncDisposable {
 
   async #announce(): Promise<void> {
     await this.#starting?.catch(() => {});
-    for (const { host } of this.#listeners) host.draining.abort();
+    for (const { connections } of this.#listeners) connections.draining.abort();
     await this.#lifecycle.leave("beforeStop");
   }
 
@@ -155,7 +157,7 @@ export class Server implements AsyncDisposable {
   }
 
   #destroyConnections(): void {
-    for (const { host } of this.#listeners) host.destroyAll();
+    for (const { connections } of this.#listeners) connections.destroyAll();
   }
 
   #channel<Name extends keyof ServerEvents>(event: Name): Channels[Name] {

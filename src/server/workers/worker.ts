@@ -34,6 +34,9 @@ export async function serveAsWorker(
   } catch (thrown) {
     const { code = "ERR_WORKER_START", message } = toError(thrown) as NodeJS.ErrnoException;
     await tell(worker, { martlet: "failed", code, message });
+    // Also where the program catches the error: a worker that does not listen is of no use.
+    process.exitCode = 1;
+    exit(worker);
     throw thrown;
   }
 }
