@@ -1,5 +1,7 @@
 // `martlet/testing`: routers and protocols under test, without a port.
 
+export type { TestResponse } from "./testing/memory-exchange.js";
+export { request } from "./testing/request.js";
 export {
   createTransportPair,
   type TransportPair,

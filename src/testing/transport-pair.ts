@@ -56,5 +56,10 @@ export function createTransportPair(options?: TransportPairOptions): TransportPa
   const { limits, logger } = host;
   const client = new MemoryTransport(undefined, { limits, timer, logger, timeouts: NO_TIMEOUTS });
   const context = new Connection(host, MemoryTransport, client);
+  const shutdown = context.transport.shutdown.bind(context.transport);
+  context.transport.shutdown = () => {
+    host.draining.abort();
+    shutdown();
+  };
   return { client, server: context.transport, context };
 }
