@@ -78,8 +78,8 @@ export class TlsArrival implements Member, HandshakeObserver {
       protocol: "unknown",
       ...ends,
       tls: undefined,
-      logger: this.#host.logger,
-      drainSignal: this.#host.draining.signal,
+      logger: host.logger,
+      drainSignal: host.draining.signal,
     };
     host.reportProtocolError(error, info, host.counters.arriving);
     this.destroy();
