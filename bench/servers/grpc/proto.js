@@ -1,0 +1,3 @@
+import { fileURLToPath } from "node:url";
+
+export const PROTO_FILE = fileURLToPath(new URL("../../../examples/proto/demo/echo.proto", import.meta.url));
