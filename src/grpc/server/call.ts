@@ -157,6 +157,11 @@ export class ServerCall implements CallSummary {
     this.#res.onFinish((cause) => {
       if (this.#state === "open") this.abort(cancelled(cause));
     });
+    if (this.request.version === "2") return;
+    // An HTTP/1 client cancels by closing its connection, which only the signal tells before the next write.
+    const { signal } = this.request;
+    if (signal.aborted) this.abort(cancelled(signal.reason));
+    else signal.addEventListener("abort", () => this.abort(cancelled(signal.reason)));
   }
 
   /** @internal False means that the client is behind, or that the call is over. */
