@@ -1,6 +1,7 @@
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import { copyOf, putBytes, utf8Of } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
+import { ChunkAllocator } from "./chunk-allocator.js";
 import { ConnectionError, ErrorCode, protocolError, StreamError } from "./errors.js";
 import {
   ACK,
@@ -73,6 +74,7 @@ export class FrameReader {
   readonly #listener: FrameListener;
   readonly #maxFrameBytes: number;
   readonly #maxBlockBytes: number;
+  readonly #chunks = new ChunkAllocator();
   #flags = 0;
   /** What is still to come of a DATA frame whose header has been consumed. */
   #dataLeft = 0;
@@ -134,13 +136,15 @@ export class FrameReader {
     if (length < this.#dataLeft && length < MIN_DATA_PART_BYTES) return false;
     const runLength = this.#runLength(reader, length);
     let chunk: Buffer;
-    if (runLength === length) {
+    if (runLength === length && length * 2 >= reader.buffer.length) {
+      // The reader may be able to give this much of its buffer away without a copy.
       chunk = reader.readBytes(length);
       this.#dataLeft -= length;
     } else {
       chunk = this.#readRun(reader, runLength);
     }
     const isLast = this.#dataLeft === 0 && (this.#flags & END_STREAM) !== 0;
+    if (isLast) this.#chunks.release();
     this.#listener.onDataFrame(this.streamId, chunk, 0, isLast);
     return true;
   }
@@ -166,7 +170,7 @@ export class FrameReader {
 
   #readRun(reader: DataReader, length: number): Buffer {
     const { buffer } = reader;
-    const chunk = Buffer.allocUnsafe(length);
+    const chunk = this.#chunks.allocate(this.streamId, length);
     for (let filled = 0; filled < length; ) {
       if (this.#dataLeft === 0) {
         this.#dataLeft = lengthAt(buffer, reader.offset);
