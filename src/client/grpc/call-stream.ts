@@ -11,7 +11,7 @@ import { ErrorCode, malformed, StreamError } from "../../http2/errors.js";
 import { readTrailers } from "../../http2/field-rules.js";
 import type { Field } from "../../http2/hpack/field.js";
 import type { Stream, StreamListener } from "../../http2/stream.js";
-import type { ClientConnection } from "../http2/connection.js";
+import { type ClientConnection, NO_LISTENER } from "../http2/connection.js";
 import { firstValue, statusOf } from "../http2/response-head.js";
 import { MAX_DELAY_MS } from "../options.js";
 import { type Abortable, unwatchSignal, watchSignal } from "./abort-listeners.js";
@@ -143,7 +143,9 @@ export class CallStream implements StreamListener, Dispatchable, Abortable {
   onEndSent(): void {}
 
   onClose(error: Error | undefined): void {
-    this.#stream?.release();
+    const stream = this.#stream as Stream;
+    stream.release();
+    stream.listener = NO_LISTENER;
     this.#stream = undefined;
     if (this.#isOver || error === undefined) return;
     const wasRefused = error instanceof StreamError && error.errorCode === ErrorCode.REFUSED_STREAM;

@@ -29,6 +29,19 @@ export interface Origin {
   readonly authority: string;
 }
 
+/**
+ * For a stream's listener to leave in its place in `onClose`. The tables that a busy `Map` has outgrown
+ * hold closed streams until the next full collection, and with them all that their listeners refer to.
+ */
+export const NO_LISTENER: StreamListener = {
+  onHeaders() {},
+  onData() {},
+  onEnd() {},
+  onDrain() {},
+  onEndSent() {},
+  onClose() {},
+};
+
 /** The client's end of an HTTP/2 connection: opens streams within the server's limit, and heeds GOAWAY. */
 export class ClientConnection extends Session {
   readonly origin: Origin;
