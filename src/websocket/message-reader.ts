@@ -23,6 +23,7 @@ import {
 import { putMasked } from "./mask.js";
 import type { Message } from "./message.js";
 import { PartialMessage } from "./partial-message.js";
+import { allocatePayload } from "./payload-memory.js";
 import { decodeText } from "./utf8.js";
 
 /** Text is unmasked here on its way to a string, which saves a buffer for each message. */
@@ -179,14 +180,14 @@ function extendedLength(buffer: Buffer, start: number, end: number): number {
 }
 
 function unmasked(source: Buffer, start: number, length: number, key: number): Buffer {
-  const payload = Buffer.allocUnsafe(length);
+  const payload = allocatePayload(length);
   putMasked(payload, 0, source, start, start + length, key);
   return payload;
 }
 
 function textOf(source: Buffer, start: number, length: number, key: number): string {
   if (key === 0) return decodeText(source, start, start + length);
-  const bytes = length <= textScratch.length ? textScratch : Buffer.allocUnsafe(length);
+  const bytes = length <= textScratch.length ? textScratch : allocatePayload(length);
   putMasked(bytes, 0, source, start, start + length, key);
   return decodeText(bytes, 0, length);
 }

@@ -1,9 +1,10 @@
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import { NO_BYTES, putBytes, utf8Of } from "../buffers/bytes.js";
 import type { DataReader } from "../buffers/data-reader.js";
 import { COMPRESSED, FIN, OPCODE_BITS, TEXT } from "./frame.js";
 import { advanceKey, putMasked } from "./mask.js";
 import type { Message } from "./message.js";
+import { allocatePayload } from "./payload-memory.js";
 import { checkTextSoFar } from "./utf8.js";
 
 /**
@@ -78,7 +79,7 @@ export class PartialMessage {
 
   #grow(needed: number): void {
     const most = this.#isFinalFrame ? this.#length + this.missingBytes : Infinity;
-    const bytes = Buffer.allocUnsafe(Math.min(needed * 2, most));
+    const bytes = allocatePayload(Math.min(needed * 2, most));
     putBytes(bytes, 0, this.#bytes, 0, this.#length);
     this.#bytes = bytes;
   }
