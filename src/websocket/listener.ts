@@ -1,6 +1,7 @@
 import type { Buffer } from "node:buffer";
 import { invalidArgument } from "./errors.js";
 import type { Message } from "./message.js";
+import { socketRules } from "./options.js";
 import type { WebSocket } from "./socket.js";
 
 /**
@@ -25,6 +26,7 @@ export interface WebSocketListener<Socket = WebSocket> {
 }
 
 const CALLBACKS = ["onOpen", "onMessage", "onPing", "onPong", "onDrain", "onClose", "onError"];
+const MISPLACED = [...Object.keys(socketRules), "origins", "headers", "tls"];
 
 /** Throws at a listener that would silently never be called. `more` names further callbacks. */
 export function checkListener(listener: object, ...more: string[]): void {
@@ -33,6 +35,8 @@ export function checkListener(listener: object, ...more: string[]): void {
   if (typeof listener !== "object" || listener === null)
     throw invalidArgument(`A listener must be ${expected}`);
   for (const [name, value] of Object.entries(listener)) {
+    // Left there, a limit or a credential would silently have no effect.
+    if (MISPLACED.includes(name)) throw invalidArgument(`"${name}" is an option: pass it after the listener`);
     const isWrong = known.includes(name)
       ? value !== undefined && typeof value !== "function"
       : /^on[A-Z]/.test(name);
