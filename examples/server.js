@@ -1,6 +1,7 @@
 // What `npm start` runs: every protocol on one port.
 import { createServer, HttpError, ndjson, Router } from "martlet";
 import { http2 } from "martlet/http2";
+import { router as chatRouter } from "./chat.js";
 import { router as grpcRouter } from "./grpc.js";
 
 const router = new Router()
@@ -8,6 +9,7 @@ const router = new Router()
   .get("/hello/{name}", (req, res) => res.send(`Hello ${req.params.name}\n`))
   .post("/echo", async (req, res) => res.json({ received: await req.body.json() }))
   .get("/count/{to:\\d+}", (req, res) => res.stream(count(Number(req.params.to)), ndjson()))
+  .use(chatRouter)
   .use(grpcRouter);
 
 function* count(to) {
@@ -25,6 +27,7 @@ Try:
   curl ${url}/hello/world
   curl ${url}/echo -H 'content-type: application/json' -d '{"bird":"martlet"}'
   curl ${url}/count/5
+  ${url}/chat in two browser windows
   npx buf curl --protocol grpc --http2-prior-knowledge --list-methods ${url}
   npx buf curl --protocol grpc --http2-prior-knowledge -d '{"text":"hi","count":3}' ${url}/demo.EchoService/Repeat
   npx buf curl --protocol grpcweb --schema examples/proto -d '{"text":"hi"}' ${url}/demo.EchoService/Say

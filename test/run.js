@@ -24,6 +24,7 @@ function run(transport, selected) {
   return spawnSync(process.execPath, [...flags, ...selected], { env, stdio: "inherit" }).status === 0;
 }
 
-const opensPorts = (file) => /support\/(serve|versions|frame-client)\.js/.test(readFileSync(file, "utf8"));
+const opensPorts = (file) =>
+  /support\/(serve|versions|frame-client|websocket-peer)\.js/.test(readFileSync(file, "utf8"));
 const passed = [run("handle", files), interop || run("socket", files.filter(opensPorts))];
 process.exit(files.length > 0 && passed.every(Boolean) ? 0 : 1);

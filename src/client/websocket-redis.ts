@@ -6,7 +6,8 @@ import { randomBytes } from "node:crypto";
 import type { ConnectionOptions } from "node:tls";
 import type { Redis } from "ioredis";
 import { MartletError, toError } from "../buffers/martlet-error.js";
-import { defaultLogger, type Logger } from "../http/logger.js";
+import type { Logger } from "../http/logger.js";
+import { loggerRule } from "../server/logger-rule.js";
 import { option, readOptions } from "../spi/options.js";
 import { BINARY, opcodeOf, TEXT } from "../websocket/frame.js";
 import { bytesOf } from "../websocket/message.js";
@@ -37,7 +38,7 @@ const rules = {
   prefix: option.string("martlet:"),
   tls: option.custom<ConnectionOptions, undefined>(undefined, "an object", (tls) => typeof tls === "object"),
   maxBufferedBytes: option.integer(32 * 1024 * 1024, 0),
-  logger: option.custom<Logger>(defaultLogger, "a logger", (value) => typeof value.warn === "function"),
+  logger: loggerRule,
 };
 
 type Settings = Required<Pick<RedisAdapterOptions, "prefix" | "maxBufferedBytes" | "logger">>;

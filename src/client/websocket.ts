@@ -1,7 +1,8 @@
 import type { ConnectionOptions } from "node:tls";
 import { MartletError, toError } from "../buffers/martlet-error.js";
-import { defaultLogger, type Logger } from "../http/logger.js";
+import type { Logger } from "../http/logger.js";
 import { type HeaderValue, toFields } from "../http/response-fields.js";
+import { loggerRule } from "../server/logger-rule.js";
 import { invalidOption, type OptionRule, option, readOptions } from "../spi/options.js";
 import type { Transport } from "../spi/transport.js";
 import { Connection, type Endpoint } from "../websocket/connection.js";
@@ -53,7 +54,7 @@ const rules = {
   ),
   tls: option.custom<ConnectionOptions>({}, "an object of TLS options", isObject),
   data: (value: unknown) => value,
-  logger: option.custom<Logger>(defaultLogger, "a logger", (value) => typeof value.error === "function"),
+  logger: loggerRule,
 };
 
 /**

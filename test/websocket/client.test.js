@@ -9,7 +9,7 @@ import { createAuthority } from "../support/certificates.js";
 import { freePort } from "../support/processes.js";
 import { RawClient } from "../support/raw-client.js";
 import { deferred } from "../support/serve.js";
-import { echo, frame, Peer, PING, PONG, serveSocket, TEXT } from "./peer.js";
+import { echo, frame, Peer, PING, PONG, serveSocket, TEXT } from "../support/websocket-peer.js";
 
 const next = async (socket) => {
   for await (const data of socket) return data;

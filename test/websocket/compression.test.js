@@ -15,7 +15,7 @@ import {
   RSV1,
   serveSocket,
   TEXT,
-} from "./peer.js";
+} from "../support/websocket-peer.js";
 
 const NAME = "permessage-deflate";
 const NO_TAKEOVER = `${NAME}; server_no_context_takeover; client_no_context_takeover`;

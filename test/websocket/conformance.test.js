@@ -14,7 +14,7 @@ import {
   PING,
   PONG,
   TEXT,
-} from "./peer.js";
+} from "../support/websocket-peer.js";
 
 const MORE = { fin: false };
 

@@ -7,7 +7,7 @@ import { WriteBuffer } from "martlet/spi";
 import { writeFrame, writeMaskedFrame } from "../../dist/websocket/frame-writer.js";
 import { putMasked } from "../../dist/websocket/mask.js";
 import { MessageReader } from "../../dist/websocket/message-reader.js";
-import { BINARY, CONTINUATION, frame, PING, TEXT } from "./peer.js";
+import { BINARY, CONTINUATION, frame, PING, TEXT } from "../support/websocket-peer.js";
 
 const check = (...args) => fc.assert(fc.property(...args), { seed: 6455, numRuns: 300 });
 

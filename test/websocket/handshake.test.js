@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { setImmediate as turn } from "node:timers/promises";
 import { HttpError, Router } from "martlet";
 import { Topics, webSocket } from "martlet/websocket";
 import { RawClient } from "../support/raw-client.js";
 import { deferred, serve } from "../support/serve.js";
-import { echo, frame, handshake, Peer, serveSocket, TEXT } from "./peer.js";
+import { echo, frame, handshake, Peer, serveSocket, TEXT } from "../support/websocket-peer.js";
 
 const answerTo = async (t, server, headers, line) => (await Peer.open(t, server, headers, line)).response;
 
@@ -113,7 +114,7 @@ for (const [name, onUpgrade, status, logged] of [
 }
 
 test("frames that come right behind the handshake survive an async onUpgrade", async (t) => {
-  const server = await serveSocket(t, { ...echo, onUpgrade: () => new Promise(setImmediate) });
+  const server = await serveSocket(t, { ...echo, onUpgrade: () => turn(true) });
   const raw = await RawClient.open(t, server);
   raw.send(Buffer.concat([Buffer.from(handshake()), frame(TEXT, "early")]));
   await new Peer(raw, await raw.response()).expect(TEXT, "early");

@@ -6,7 +6,17 @@ import { connect, constants } from "node:http2";
 import { test } from "node:test";
 import { http2 } from "martlet/http2";
 import { RawClient } from "../support/raw-client.js";
-import { BINARY, closeFrame, deflated, echo, frame, Peer, RSV1, serveSocket, TEXT } from "./peer.js";
+import {
+  BINARY,
+  closeFrame,
+  deflated,
+  echo,
+  frame,
+  Peer,
+  RSV1,
+  serveSocket,
+  TEXT,
+} from "../support/websocket-peer.js";
 
 const CONNECT = { ":method": "CONNECT", ":protocol": "websocket", "sec-websocket-version": "13" };
 

@@ -14,7 +14,7 @@ import {
   PONG,
   serveSocket,
   TEXT,
-} from "./peer.js";
+} from "../support/websocket-peer.js";
 
 const turn = () => new Promise(setImmediate);
 const numbered = (count) => Array.from({ length: count }, (_, i) => frame(TEXT, `${i}`));
@@ -137,10 +137,11 @@ test("a paused socket delivers nothing, and is not taken for dead", async (t) =>
   for (let i = 0; i < 3; i++) await peer.expect(PING);
   assert.deepEqual(seen, []);
   socket.resume();
+  while (seen.length === 0) await turn();
   await turn();
   assert.deepEqual(seen, ["0"]);
   socket.resume();
-  await turn();
+  while (seen.length < 3 && socket.state === "open") await turn();
   assert.deepEqual(seen, ["0", "1", "2"]);
 });
 

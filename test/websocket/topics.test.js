@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { Router } from "martlet";
 import { connectWebSocket, Topics, webSocket } from "martlet/websocket";
 import { serve } from "../support/serve.js";
-import { BINARY, Peer, serveSocket, TEXT } from "./peer.js";
+import { BINARY, Peer, serveSocket, TEXT } from "../support/websocket-peer.js";
 
 /** A server with `count` peers, and their sockets in the same order. */
 async function room(t, count, options) {

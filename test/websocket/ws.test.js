@@ -5,7 +5,7 @@ import { on, once } from "node:events";
 import { test } from "node:test";
 import { connectWebSocket } from "martlet/websocket";
 import { WebSocket, WebSocketServer } from "ws";
-import { echo, serveSocket } from "./peer.js";
+import { echo, serveSocket } from "../support/websocket-peer.js";
 
 const block = randomBytes(700);
 const MESSAGES = [

@@ -3,8 +3,8 @@ import assert from "node:assert/strict";
 import { constants, deflateRawSync } from "node:zlib";
 import { Router } from "martlet";
 import { webSocket } from "martlet/websocket";
-import { RawClient } from "../support/raw-client.js";
-import { deferred, serve } from "../support/serve.js";
+import { RawClient } from "./raw-client.js";
+import { deferred, serve } from "./serve.js";
 
 export const [CONTINUATION, TEXT, BINARY, CLOSE, PING, PONG] = [0, 1, 2, 8, 9, 10];
 export const RSV1 = 0x40;
