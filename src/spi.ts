@@ -1,4 +1,4 @@
-// `martlet/spi`: what it takes to write a transport, or a protocol that carries HTTP.
+// `martlet/spi`: what it takes to write a transport, a protocol that carries HTTP, or a module like ours.
 
 export { WriteBuffer } from "./buffers/write-buffer.js";
 export { sendError } from "./http/error-response.js";
@@ -7,6 +7,7 @@ export { HeaderList } from "./http/header-list.js";
 export type { RequestHead } from "./http/request.js";
 export type { ResponseHead } from "./http/response-head.js";
 export { BaseTransport, type TransportOwner } from "./spi/base-transport.js";
-export { type OptionRule, type OptionRules, option, readOptions } from "./spi/options.js";
+export { invalidOption, type OptionRule, type OptionRules, option, readOptions } from "./spi/options.js";
+export { requirePeer } from "./spi/peer-dependency.js";
 export type { TransportSettings } from "./spi/settings.js";
 export { toDuplex } from "./spi/transport-duplex.js";

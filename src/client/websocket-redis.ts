@@ -9,6 +9,7 @@ import { MartletError, toError } from "../buffers/martlet-error.js";
 import type { Logger } from "../http/logger.js";
 import { loggerRule } from "../server/logger-rule.js";
 import { option, readOptions } from "../spi/options.js";
+import { requirePeer } from "../spi/peer-dependency.js";
 import { BINARY, opcodeOf, TEXT } from "../websocket/frame.js";
 import { bytesOf } from "../websocket/message.js";
 import type { TopicAdapter } from "../websocket/topics.js";
@@ -49,10 +50,7 @@ type Settings = Required<Pick<RedisAdapterOptions, "prefix" | "maxBufferedBytes"
  */
 export async function redisAdapter(options: RedisAdapterOptions = {}): Promise<TopicAdapter> {
   const { url, tls, ...settings } = readOptions("", options, rules);
-  const { Redis } = await import("ioredis").catch((cause) => {
-    const message = 'redisAdapter() needs the package "ioredis". Install it with: npm install ioredis';
-    throw new MartletError("ERR_MISSING_DEPENDENCY", message, { cause });
-  });
+  const { Redis } = requirePeer<typeof import("ioredis")>("ioredis", "redisAdapter()", "5");
   // A connection that has subscribed cannot publish. Neither queues or repeats commands over an outage.
   const [publisher, subscriber] = [0, 1].map(
     () =>
