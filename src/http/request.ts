@@ -107,4 +107,12 @@ export class ServerRequest<P = Params> {
   get remoteAddress(): string | undefined {
     return this.#exchange.connection.remoteAddress;
   }
+
+  /**
+   * For a filter that gives up on its handlers and answers in their place: aborts `signal` with `reason`
+   * and leaves the response open. What they write after that answer is dropped.
+   */
+  interrupt(reason: Error): void {
+    if (!this.#exchange.isFinished) this.#exchange.interrupt(reason);
+  }
 }

@@ -238,7 +238,7 @@ export class ServerResponse {
     return !forbidsContent(this.#head.status) && this.#exchange.request.method !== "HEAD";
   }
 
-  /** @internal Forgets what was said about a body that an error now replaces. Other headers stay. */
+  /** Forgets the headers and trailers that describe a body which another now replaces. The rest stay. */
   discardContent(): void {
     const head = this.#head;
     head.trailers = [];
@@ -302,6 +302,7 @@ export class ServerResponse {
   #mayWrite(): boolean {
     if (this.#exchange.isCancelled) return false;
     if (!this.#ended) return true;
+    if (this.#exchange.isInterrupted) return false;
     throw new MartletError(
       "ERR_RESPONSE_ENDED",
       "The response has already ended; send only one response to a request",
@@ -311,6 +312,7 @@ export class ServerResponse {
   #mayChangeHead(): boolean {
     if (this.#exchange.isCancelled) return false;
     if (!this.#headSent) return true;
+    if (this.#ended && this.#exchange.isInterrupted) return false;
     throw new MartletError(
       "ERR_HEAD_SENT",
       "The response head has already been sent; set status and headers before the body",

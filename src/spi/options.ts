@@ -63,6 +63,9 @@ export const option = {
       "a string that is not empty",
       (value) => typeof value === "string" && value !== "",
     ),
+  /** A function. */
+  callback: <F extends ((...args: never[]) => unknown) | undefined>(fallback: F): OptionRule<F> =>
+    custom<F>(fallback, "a function", (value) => typeof value === "function"),
   /** One of `choices`; the first is the default. */
   oneOf: <const T extends string>(...choices: T[]): OptionRule<T> =>
     custom<T>(choices[0], `one of "${choices.join('", "')}"`, (value) => choices.includes(value)),

@@ -6,6 +6,7 @@ export interface Abortable {
 /** One signal often covers hundreds of calls. Node warns past ten listeners, and removes each by a scan. */
 const watchersBySignal = new WeakMap<AbortSignal, Set<Abortable>>();
 
+/** Tells `watcher` when `signal` aborts, through one listener that all its watchers share. */
 export function watchSignal(signal: AbortSignal, watcher: Abortable): void {
   const watchers = watchersBySignal.get(signal)?.add(watcher);
   if (watchers !== undefined) return;
@@ -13,6 +14,7 @@ export function watchSignal(signal: AbortSignal, watcher: Abortable): void {
   signal.addEventListener("abort", onAbort);
 }
 
+/** Undoes `watchSignal`. */
 export function unwatchSignal(signal: AbortSignal, watcher: Abortable): void {
   const watchers = watchersBySignal.get(signal);
   if (!watchers?.delete(watcher) || watchers.size > 0) return;
