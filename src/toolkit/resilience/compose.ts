@@ -1,0 +1,19 @@
+import { begin, expectPolicy, type Policy, type RunOptions, type Work } from "./policy.js";
+
+type SubstituteOf<P> = P extends Policy<infer Substitute> ? Substitute : never;
+
+/** One policy out of several, the first outermost: `compose(retry(), timeout(500))` times each attempt. */
+export function compose<Policies extends readonly Policy<unknown>[]>(
+  ...policies: Policies
+): Policy<SubstituteOf<Policies[number]>> {
+  for (const policy of policies) expectPolicy(policy, "compose()");
+  const runFrom = (index: number, work: Work<unknown>, signal: AbortSignal): unknown =>
+    index === policies.length
+      ? work(signal)
+      : policies[index].run((inner) => runFrom(index + 1, work, inner), { signal });
+  return {
+    async run<T>(work: Work<T>, options?: RunOptions) {
+      return runFrom(0, work, begin(work, options)) as Promise<T>;
+    },
+  };
+}

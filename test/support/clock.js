@@ -1,0 +1,18 @@
+/** Lets every promise that can settle do so. */
+export const settle = () => new Promise(setImmediate);
+
+/**
+ * Puts the test on a fake clock, and gives `advance(ms, stepMs)`. Promises settle after each step, so
+ * a timer that one of them sets is still reached.
+ */
+export function fakeClock(t, now = 0) {
+  t.mock.timers.enable({ apis: ["setTimeout", "setInterval", "Date"], now: new Date(now).getTime() });
+  t.mock.method(performance, "now", () => Date.now());
+  return async function advance(ms, stepMs = ms) {
+    await settle();
+    for (let left = ms; left > 0; left -= stepMs) {
+      t.mock.timers.tick(Math.min(stepMs, left));
+      await settle();
+    }
+  };
+}
