@@ -125,7 +125,11 @@ export class ConnectionHost implements TransportSettings {
   destroyAll(): void {
     const message = "The server stopped before the connection had finished";
     const reason = new MartletError("ERR_SERVER_STOPPED", message);
-    for (const member of this.#members) member.destroy(reason);
+    for (const member of this.#members) {
+      // A short grace time may end before the drain has asked, and a protocol's farewell can still leave.
+      member.shutdown();
+      member.destroy(reason);
+    }
   }
 
   #retireLater(connection: Connection): void {

@@ -1,4 +1,5 @@
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { MartletError } from "../buffers/martlet-error.js";
 import { authorityOf, type BindAddress, bind } from "./bind.js";
 import { Connection } from "./connection.js";
@@ -6,6 +7,7 @@ import { ConnectionHost, type HostSettings, type ServerServices } from "./connec
 import { acceptHandles, type Handle, HandleTransport } from "./handle-transport.js";
 import { ProxyPreamble } from "./proxy-preamble.js";
 import { SocketTransport } from "./socket-transport.js";
+import type { StopOptions } from "./stop-options.js";
 import { TlsArrival } from "./tls-arrival.js";
 import { mergeTlsOptions, type TlsOptions } from "./tls-options.js";
 import type { TlsTerminator } from "./tls-terminator.js";
@@ -13,6 +15,10 @@ import type { TrustedProxies } from "./trusted-proxies.js";
 
 /** A flood of connections must not become a flood in the log. */
 const WARNING_INTERVAL_MS = 10_000;
+/** How long a stop goes on accepting if connections come so fast that their queue is never empty. */
+const MAX_CATCH_UP_MS = 1000;
+/** The rest of the grace time is for the work in flight. */
+const MAX_CATCH_UP_SHARE = 0.25;
 
 /** A listener's options, checked and complete. */
 export interface ListenerSettings extends HostSettings, BindAddress {
@@ -32,6 +38,7 @@ export class Listener {
   #terminator: TlsTerminator | undefined;
   #usesFastTransport = false;
   #nextWarningAt = 0;
+  #hasAccepted = false;
 
   /** @internal */
   constructor(settings: ListenerSettings, services: ServerServices) {
@@ -91,10 +98,36 @@ export class Listener {
   }
 
   /** @internal Stops accepting, asks every connection to finish, and resolves when the last has closed. */
-  drain(idleGraceMs: number): Promise<void> {
+  async drain({ graceMs, idleGraceMs }: Required<StopOptions>): Promise<void> {
+    await this.#catchUp(Math.min(graceMs * MAX_CATCH_UP_SHARE, MAX_CATCH_UP_MS));
+    this.#closePort();
+    await this.connections.drain(idleGraceMs);
+  }
+
+  /** @internal Closes the port, and the connections that are left. */
+  destroy(): void {
+    this.#closePort();
+    this.connections.destroyAll();
+  }
+
+  /**
+   * Takes in what the system already holds. A connection in its queue looks open to the client and would be
+   * reset with the port, and one with an unread request would pass for idle. Node accepts one connection in
+   * each turn of the event loop, so the queue is empty after a whole turn without one.
+   */
+  async #catchUp(maxMs: number): Promise<void> {
+    const deadline = performance.now() + maxMs;
+    // This turn may be past its poll for I/O.
+    await nextTurn();
+    do {
+      this.#hasAccepted = false;
+      await nextTurn();
+    } while (this.#hasAccepted && performance.now() < deadline);
+  }
+
+  #closePort(): void {
     this.#server?.close();
     this.#server = undefined;
-    return this.connections.drain(idleGraceMs);
   }
 
   async #loadTls(changes: TlsOptions | undefined): Promise<void> {
@@ -140,6 +173,7 @@ export class Listener {
 
   #admits(): boolean {
     const { connections } = this;
+    this.#hasAccepted = true;
     if (!connections.isFull) return true;
     const refused = ++connections.counters.refusedConnections;
     const limit = connections.limits.maxConnections;

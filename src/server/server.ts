@@ -113,11 +113,11 @@ export class Server implements AsyncDisposable {
    * call with a shorter `graceMs` hastens the first.
    */
   async stop(options?: StopOptions): Promise<void> {
-    const { graceMs, idleGraceMs } = readOptions("", options, stopRules);
+    const chosen = readOptions("", options, stopRules);
     this.#announcing ??= this.#announce();
     await this.#announcing;
-    this.#closing ??= this.#close(idleGraceMs).then(this.#onStopped);
-    await withDeadline(this.#closing, graceMs, () => this.#destroyConnections());
+    this.#closing ??= this.#close(chosen).then(this.#onStopped);
+    await withDeadline(this.#closing, chosen.graceMs, () => this.#destroyConnections());
   }
 
   /** Stops the server at the end of an `await using` block. */
@@ -137,7 +137,7 @@ export class Server implements AsyncDisposable {
       return this;
     } catch (error) {
       await this.#lifecycle.leave("beforeStop");
-      await withDeadline(this.#close(0), 0, () => this.#destroyConnections());
+      await withDeadline(this.#close({ graceMs: 0, idleGraceMs: 0 }), 0, () => this.#destroyConnections());
       this.#starting = undefined;
       throw error;
     }
@@ -149,15 +149,15 @@ export class Server implements AsyncDisposable {
     await this.#lifecycle.leave("beforeStop");
   }
 
-  async #close(idleGraceMs: number): Promise<void> {
-    await Promise.all(this.#listeners.map((listener) => listener.drain(idleGraceMs)));
+  async #close(options: Required<StopOptions>): Promise<void> {
+    await Promise.all(this.#listeners.map((listener) => listener.drain(options)));
     this.#timer.stop();
     await this.#lifecycle.leave("afterStop");
     this.#releaseSignals?.();
   }
 
   #destroyConnections(): void {
-    for (const { connections } of this.#listeners) connections.destroyAll();
+    for (const listener of this.#listeners) listener.destroy();
   }
 
   #channel<Name extends keyof ServerEvents>(event: Name): Channels[Name] {

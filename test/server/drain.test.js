@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
+import { connect } from "node:net";
 import { test } from "node:test";
 import { createServer } from "martlet";
+import { settle } from "../support/http1-wire.js";
 import { RawClient } from "../support/raw-client.js";
 import { deferred, serve } from "../support/serve.js";
 import { echoing, factsOf, factsRouter, get, nextEvent, only, slowRouter } from "./support.js";
@@ -10,7 +12,7 @@ const FOREVER = { graceMs: Infinity };
 /** Starts a stop, and resolves to `{ stopping }` once the listeners have closed. */
 async function beginStop(server, options) {
   const stopping = server.stop(options);
-  await new Promise(setImmediate);
+  await settle();
   return { stopping };
 }
 
@@ -29,6 +31,41 @@ test("idle connections close at once, new ones are refused, and a slow request g
   assert.deepEqual([body, headers.connection], ["done", "close"]);
   slow.socket.end();
   await stopping;
+  assert.equal(server.statistics().default.openConnections, 0);
+});
+
+test("connections that wait to be accepted at the stop are served", async (t) => {
+  const server = await serve(t, { router: factsRouter() });
+  const clients = Array.from({ length: 20 }, () =>
+    new RawClient(connect(server.port, "127.0.0.1")).send(get()),
+  );
+  // They connect in this tick, and the server accepts none before the next turn.
+  await new Promise(process.nextTick);
+  const stopping = server.stop(FOREVER);
+  for (const client of clients) assert.equal((await client.response()).status, 200);
+  await stopping;
+});
+
+test("a request that has arrived unread on an idle connection at the stop is served", async (t) => {
+  const server = await serve(t, { router: factsRouter() });
+  const client = await RawClient.open(t, server);
+  await factsOf(client);
+  client.send(get());
+  server.stop(FOREVER);
+  assert.equal((await client.response()).status, 200);
+});
+
+test("clients that never cease to connect do not keep the port open", async (t) => {
+  const server = await serve(t);
+  const knock = () =>
+    new Promise((resolve) => {
+      const socket = connect(server.port, "127.0.0.1", () => resolve(void socket.resetAndDestroy()));
+      socket.on("error", resolve);
+    });
+  async function keepKnocking() {
+    while ((await knock())?.code !== "ECONNREFUSED");
+  }
+  await Promise.all([keepKnocking(), server.stop(FOREVER)]);
   assert.equal(server.statistics().default.openConnections, 0);
 });
 
@@ -66,6 +103,16 @@ test("any protocol is asked once through onShutdown, and may finish first", asyn
   assert.equal(await client.send("x").rest(), "last");
   client.socket.end();
   await stopping;
+});
+
+test("with no grace time, a protocol is still asked, and its farewell is sent", async (t) => {
+  const server = await serve(
+    t,
+    only((transport) => ({ onData() {}, onShutdown: () => transport.write("bye") })),
+  );
+  const [client] = await Promise.all([RawClient.open(t, server), nextEvent(server, "connectionOpened")]);
+  await server.stop({ graceMs: 0 });
+  assert.equal(await client.rest(), "bye");
 });
 
 test("a connection that is selected during the stop is asked too, and a silent one is closed", async (t) => {
