@@ -59,7 +59,9 @@ export class SocketTransport extends BaseTransport implements Endpoints {
     else this.#socket.pause();
   }
 
-  protected close(_error: Error | undefined, reset: boolean): void {
+  protected close(error: Error | undefined, reset: boolean): void {
+    // With no write pending, `end` sends TLS's close_notify at once (RFC 9112 §9.8).
+    if (error === undefined && !reset && "encrypted" in this.#socket) this.#socket.end();
     try {
       if (reset) this.#socket.resetAndDestroy();
     } catch {

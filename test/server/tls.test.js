@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { generateKeyPairSync } from "node:crypto";
 import { once } from "node:events";
+import { connect } from "node:net";
 import { join } from "node:path";
+import { Duplex } from "node:stream";
 import { test } from "node:test";
 import { createServer } from "martlet";
 import { createAuthority } from "../support/certificates.js";
@@ -178,4 +180,20 @@ test("TLS works on a Unix socket, and a large response arrives whole before the 
   assert.equal(body.length, 3 << 20);
   assert.equal(await client.rest(), "");
   assert.equal(client.error, undefined);
+});
+
+test("an idle connection is closed with a closure alert", async (t) => {
+  const ALERT = 21;
+  // TLS 1.2 shows the type of each record.
+  const server = await start(t, { maxVersion: "TLSv1.2" });
+  const tcp = connect(server.port, "127.0.0.1");
+  const socket = new Duplex({ read() {}, write: (chunk, _encoding, done) => tcp.write(chunk, done) });
+  let lastRead;
+  tcp.on("data", (chunk) => {
+    lastRead = chunk;
+    socket.push(chunk);
+  });
+  await factsOf(await open(t, server, { socket }));
+  await Promise.all([once(tcp, "end"), server.stop()]);
+  assert.equal(lastRead[0], ALERT);
 });
