@@ -31,6 +31,7 @@ export interface Supervisor {
 class Waiters {
   controller: AbortController | undefined;
   abortReason: Error | undefined;
+  isStreaming = false;
   finishListeners: ((error: Error | undefined) => void)[] = [];
   isWriterHeld = false;
   drainListeners: (() => void)[] = [];
@@ -146,12 +147,15 @@ export abstract class Exchange {
     for (const listener of waiters.drainListeners.splice(0)) listener();
   }
 
-  /** Aborts `req.signal` and leaves the response open. Returns whether anybody had taken the signal. */
+  /**
+   * Aborts `req.signal` and leaves the response open. Returns whether anybody waits for such news: a handler
+   * that has taken the signal, or `res.stream`, which has a source to close.
+   */
   interrupt(reason: Error): boolean {
     const waiters = this.#wait();
     waiters.abortReason ??= reason;
     waiters.controller?.abort(reason);
-    return waiters.controller !== undefined;
+    return waiters.controller !== undefined || waiters.isStreaming;
   }
 
   /** Nothing more can be sent or received. Aborts `req.signal`, unless the response is complete. */
@@ -214,6 +218,11 @@ export abstract class Exchange {
   abort(reason: Error): void {
     this.cancel(reason);
     this.writeAbort(reason);
+  }
+
+  /** @internal */
+  beginStreaming(): void {
+    this.#wait().isStreaming = true;
   }
 
   /** @internal */

@@ -55,14 +55,30 @@ function notASource(): MartletError {
 }
 
 /** Writes the items of `source` as the exchange's response. */
-export async function streamInto(
+export function streamInto(
   exchange: Exchange,
   source: ResponseSource<unknown>,
   codec: Codec<unknown, unknown> | undefined,
 ): Promise<void> {
+  return new Promise((resolve, reject) => {
+    exchange.beginStreaming();
+    // A generator cannot be closed inside an `await`, and must not hold up the handler and its filters.
+    // The turn lets a failure that is on its way come first.
+    pump(exchange, source, codec, () => setImmediate(resolve)).then(resolve, reject);
+  });
+}
+
+/** Calls `onStranded` if the response finishes while the source is waiting for an item. */
+async function pump(
+  exchange: Exchange,
+  source: ResponseSource<unknown>,
+  codec: Codec<unknown, unknown> | undefined,
+  onStranded: () => void,
+): Promise<void> {
   const res = exchange.response;
   const items = open(source);
   let isOpen = true;
+  let isWaiting = false;
   const close = async (): Promise<void> => {
     if (!isOpen) return;
     isOpen = false;
@@ -78,14 +94,19 @@ export async function streamInto(
       if (encoder === undefined || res.headSent || res.getHeader("content-type") !== undefined) return;
       res.header("content-type", contentTypeOf(encoder, first));
     };
-    res.onFinish(close);
+    res.onFinish(() => {
+      close();
+      if (isWaiting) onStranded();
+    });
     if (encoder?.openStream !== undefined) {
       setType(undefined);
       encoder.openStream(res);
     }
     // With no content to send, the source is read only as far as the head depends on it.
     while (!res.closed && (!res.headSent || res.wantsContent)) {
+      isWaiting = true;
       const item = await items.next();
+      isWaiting = false;
       if (item.done) {
         isOpen = false;
         break;

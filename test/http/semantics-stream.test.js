@@ -121,7 +121,7 @@ forEachVersion((start) => {
     test(`${what} that is waiting for data is closed when the client leaves`, async (t) => {
       const closed = deferred();
       const source = (_req, res) => res.sendHead() && makeSource(closed.resolve);
-      const { open, server } = await streaming(t, source, undefined, { timeouts: { stallMs: 50 } });
+      const { open, server } = await streaming(t, source, undefined, { timeouts: { stallMs: 0 } });
       const call = get(open);
       (await call.response).stream.on("error", () => {});
       call.abort();
@@ -130,6 +130,30 @@ forEachVersion((start) => {
       assert.deepEqual(server.log.errors, []);
     });
   }
+
+  test("a generator that is stuck in an await does not hold its handler once the client has left", async (t) => {
+    const [released, returned, cleaned] = [deferred(), deferred(), deferred()];
+    async function* source() {
+      try {
+        yield "first";
+        yield await released;
+      } finally {
+        cleaned.resolve();
+      }
+    }
+    const router = new Router().get("/", (_req, res) => returned.resolve(res.stream(source())));
+    const { open, server } = await start(t, router, { timeouts: { stallMs: 0 } });
+    const call = get(open);
+    await once(
+      (await call.response).stream.on("error", () => {}),
+      "data",
+    );
+    call.abort();
+    await returned;
+    released.resolve("late");
+    await cleaned;
+    assert.deepEqual(server.log.errors, []);
+  });
 
   test("a Node stream that fails as it is closed, unread, does not end the process", async (t) => {
     const file = deferred();
