@@ -54,6 +54,11 @@ export class MediaType {
     return Number.isNaN(quality) ? 1 : Math.min(Math.max(quality, 0), 1);
   }
 
+  /** @internal */
+  get parameterNames(): string[] {
+    return [...this.#parameters.keys()];
+  }
+
   /** A parameter's value without its quotes. The name may be in any case. */
   parameter(name: string): string | undefined {
     return this.#parameters.get(name.toLowerCase());

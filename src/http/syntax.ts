@@ -26,14 +26,16 @@ export function isToken(text: string): boolean {
   return text !== "" && consistsOf(text, TOKEN_BYTES);
 }
 
-const AUTHORITY = /^(?:\[[\w:.%~-]+\]|[\w.~%!$&'()*+,;=-]*)(?::\d*)?$/;
+/** An IPv6 address, which may have a zone, or a name; and a port. */
+const AUTHORITY = /^(?:\[[\da-f]*:[\da-f]*:[\da-f:.]*(?:%[\w.~-]+)?\]|[\w.~%!$&'()*+,;=-]*)(?::\d*)?$/i;
+const NAME_WITH_STRAY_PERCENT = /^(?!\[).*%(?![\da-f]{2})/i;
 let lastAuthority = "";
 
 /** Whether `text` is a host with an optional port and no user (RFC 9110 §4.2, §7.2). */
 export function isAuthority(text: string): boolean {
   // A server hears the same name again and again.
   if (text === lastAuthority) return true;
-  if (!AUTHORITY.test(text)) return false;
+  if (!AUTHORITY.test(text) || NAME_WITH_STRAY_PERCENT.test(text)) return false;
   lastAuthority = text;
   return true;
 }

@@ -148,7 +148,7 @@ export class Http1Connection implements ServerConnection {
     if (this.#isCongested) return this.#holdInput();
     if (transport.reader.available > 0) {
       const parser = this.#parser ?? new HeadParser();
-      const head = parser.parse(transport.reader, this.context.limits);
+      const head = this.#parse(parser);
       if (head !== undefined) return this.#begin(head);
       // Set once for the whole head, so that trickling bytes do not put it off.
       if (this.#parser === undefined && skipEmptyLines(transport.reader)) {
@@ -160,6 +160,16 @@ export class Http1Connection implements ServerConnection {
     else if (transport.reader.available > 0) throw badRequest("The connection ended inside the request head");
     else this.#end(undefined);
     return false;
+  }
+
+  #parse(parser: HeadParser): Http1Head | undefined {
+    try {
+      return parser.parse(this.transport.reader, this.context.limits);
+    } catch (error) {
+      // The refusal asks it for the method.
+      this.#parser = parser;
+      throw error;
+    }
   }
 
   #begin(head: Http1Head): true {
@@ -254,7 +264,8 @@ export class Http1Connection implements ServerConnection {
     const exchange = this.#exchange;
     this.context.reportProtocolError(error);
     if (exchange === undefined || exchange.framing === "unsent") {
-      writeRefusal(this.transport.writer, error, this.context.timer.date, exchange?.head.method !== "HEAD");
+      const isForHead = this.#parser?.isForHead(this.transport.reader) ?? exchange?.head.method === "HEAD";
+      writeRefusal(this.transport.writer, error, this.context.timer.date, !isForHead);
       this.transport.commit();
       this.#end(error);
     } else if (exchange.isFinished) this.#end(error);

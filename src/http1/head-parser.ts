@@ -21,6 +21,11 @@ export class HeadParser {
     return length === PARTIAL ? undefined : interpretHead(reader.readAscii(length), this.#line, this.#fields);
   }
 
+  /** Whether the method is HEAD, as far as is known of a head that is partial or was refused. */
+  isForHead(reader: DataReader): boolean {
+    return this.#line.length === 0 ? reader.startsWith("HEAD ") : this.#line.isHead;
+  }
+
   #scanRequestLine(reader: DataReader, limits: Limits): boolean {
     if (this.#searched === 0 && !skipEmptyLines(reader)) return false;
     const { buffer, offset, available } = reader;

@@ -11,6 +11,7 @@ const VERSION = new TextEncoder().encode("HTTP/1.1");
 // Four bytes compare in one step.
 const GET_WORD = wordOf("GET ");
 const POST_WORD = wordOf("POST");
+const HEAD_WORD = wordOf("HEAD");
 const HTTP_WORD = wordOf("HTTP");
 const VERSION_WORD = wordOf("/1.1");
 const MAJOR_AT = 5;
@@ -66,6 +67,11 @@ export class RequestLine {
   method(text: string): string {
     if (this.#methodWord === GET_WORD) return "GET";
     return this.#methodWord === POST_WORD && this.methodEnd === 4 ? "POST" : text.slice(0, this.methodEnd);
+  }
+
+  /** Whether the method is HEAD, once the line is whole. */
+  get isHead(): boolean {
+    return this.#methodWord === HEAD_WORD && this.methodEnd === 4;
   }
 
   target(text: string): string {

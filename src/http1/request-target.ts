@@ -1,7 +1,8 @@
 import { badRequest } from "../http/http-error.js";
 import { isAuthority } from "../http/syntax.js";
 
-const ABSOLUTE_FORM = /^[a-z][a-z\d+.-]*:\/\/([^/?]*)(.*)$/is;
+const ABSOLUTE_FORM = /^https?:\/\/([^/?]*)(.*)$/is;
+const MAX_PORT = 65_535;
 
 /** The parts of a target that is not simply a path. */
 export interface TargetParts {
@@ -12,8 +13,10 @@ export interface TargetParts {
 /** Reads the absolute, authority and asterisk forms (RFC 9112 §3.2.2 to §3.2.4). */
 export function splitTarget(method: string, target: string): TargetParts {
   if (method === "CONNECT") {
-    if (!isAuthority(target) || !/.:\d+$/.test(target))
-      throw badRequest("CONNECT needs a target of the form host:port");
+    // RFC 9110 §9.3.6.
+    const port = Number(/.:(\d+)$/.exec(target)?.[1]);
+    if (!isAuthority(target) || !(port > 0 && port <= MAX_PORT))
+      throw badRequest(`CONNECT needs a target of the form host:port, with a port from 1 to ${MAX_PORT}`);
     return { pathAndQuery: "", authority: target };
   }
   if (target === "*") {
@@ -21,7 +24,8 @@ export function splitTarget(method: string, target: string): TargetParts {
     return { pathAndQuery: target, authority: undefined };
   }
   const [, authority, rest] = ABSOLUTE_FORM.exec(target) ?? [];
-  if (authority === undefined) throw badRequest("The request target must start with / or be an absolute URL");
+  if (authority === undefined)
+    throw badRequest("The request target must start with / or be an http or https URL");
   if (authority === "" || authority.startsWith(":") || !isAuthority(authority)) {
     throw badRequest("The request target's URL needs a valid host and no user information");
   }

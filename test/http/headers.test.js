@@ -47,6 +47,15 @@ describe("Accept", () => {
     );
   });
 
+  test("tells ranges of one type apart by their parameters", () => {
+    const view = accept("text/plain;format=flowed, text/plain;q=0, a/b;charset=utf-8, */*;q=0");
+    const types = ["text/plain; format=Flowed", "text/plain", "text/plain; format=fixed", "a/b"];
+    assert.deepEqual(
+      types.map((type) => view.isAccepted(type)),
+      [true, false, false, true],
+    );
+  });
+
   test("chooses the most wanted type, the earlier on a tie, or none", () => {
     const types = ["a/a", "b/b"];
     const chosen = ["a/a;q=0.5, b/*", "b/b, a/a", "c/c"].map((value) => accept(value).bestAccepted(types));

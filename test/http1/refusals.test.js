@@ -30,6 +30,9 @@ const refusals = [
   ["a URL with only a port", line("GET http://:80/ HTTP/1.1"), /valid host/],
   ["CONNECT to a path", line("CONNECT / HTTP/1.1"), /host:port/],
   ["CONNECT without a port", line("CONNECT b HTTP/1.1"), /host:port/],
+  ["CONNECT to port 0", line("CONNECT b:0 HTTP/1.1"), /from 1 to 65535/],
+  ["CONNECT to a port that is too high", line("CONNECT b:65536 HTTP/1.1"), /from 1 to 65535/],
+  ["a URL of another scheme", line("GET ftp://b/ HTTP/1.1"), /http or https URL/],
   ["CONNECT with a body", `${head("CONNECT b:1", "Content-Length: 1")}x`, /cannot have a body/],
   ["HTTP/0.9", "GET /\r\n", /no HTTP version/],
   ["a version in lower case", line("GET / http/1.1"), /HTTP version/],
@@ -54,7 +57,7 @@ const refusals = [
   ["no Host beside a URL", "GET http://a/ HTTP/1.1\r\n\r\n", /no Host/],
   ["the same Host twice", post("host: a"), /more than one Host/],
   ["two Hosts in HTTP/1.0", "GET / HTTP/1.0\r\nHost: a\r\nHost: b\r\n\r\n", /more than one Host/],
-  ...["a b", "a/b", "u@a", "a:b", "[::1"].map((host) => [
+  ...["a b", "a/b", "u@a", "a:b", "[::1", "[a.b]", "a%zz"].map((host) => [
     `the Host "${host}"`,
     `GET / HTTP/1.1\r\nHost: ${host}\r\n\r\n`,
     /not a host with an optional port/,
@@ -190,10 +193,19 @@ for (const [what, respond, body] of [
   });
 }
 
-test("the refusal of a HEAD request's body has no content", async () => {
-  const wire = await new Wire(new Router(), { limits }).feed(head("HEAD /", "Content-Length: 21"));
-  assert.deepEqual([wire.statuses, wire.bodies], [[413], [""]]);
-});
+for (const [request, status] of [
+  [head("HEAD /", "Content-Length: 21"), 413],
+  [head(`HEAD /${"a".repeat(40)}`), 414],
+  [head("HEAD /", `A: ${"a".repeat(80)}`), 431],
+  [head("HEAD /", "Host: b"), 400],
+]) {
+  test(`the ${status} that refuses a HEAD request has no content`, async () => {
+    for (const pieces of everySplit(request)) {
+      const wire = await new Wire(new Router(), { limits }).feed(...pieces);
+      assert.deepEqual([wire.statuses, wire.bodies], [[status], [""]]);
+    }
+  });
+}
 
 test("a client that sends megabytes of cookies can still read its 431", async (t) => {
   const client = await RawClient.open(t, await serve(t));
