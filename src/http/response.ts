@@ -12,14 +12,10 @@ import { forbidsContent } from "./status.js";
 
 const TEXT_TYPE = "text/plain; charset=utf-8";
 const BYTES_TYPE = "application/octet-stream";
+/** Only the final head may say where the response ends (RFC 9110 §8.6, RFC 9112 §6.1). */
+const FRAMING_FIELDS = ["content-length", "transfer-encoding", "connection"];
 /** A recipient needs these before the content (RFC 9110 §6.5.1). */
-const NOT_TRAILERS = new Set([
-  "content-length",
-  "content-type",
-  "transfer-encoding",
-  "connection",
-  "trailer",
-]);
+const NOT_TRAILERS = new Set([...FRAMING_FIELDS, "content-type", "trailer"]);
 
 /**
  * The response to a request, in any HTTP version. Once the client has gone, writing is harmless and does
@@ -108,6 +104,9 @@ export class ServerResponse {
   /** Sends 103 Early Hints at once, usually with `link`. HTTP/1.0 clients get none. */
   earlyHints(headers: Readonly<Record<string, HeaderValue>>): this {
     const fields = toFields(headers);
+    const framing = fields.find((name, i) => i % 2 === 0 && FRAMING_FIELDS.includes(name));
+    if (framing !== undefined)
+      throw new MartletError("ERR_INVALID_HEADER", `"${framing}" cannot be an early hint`);
     if (this.#mayChangeHead()) this.#exchange.writeInformational(103, fields);
     return this;
   }
@@ -225,6 +224,7 @@ export class ServerResponse {
       );
       return false;
     }
+    if (typeof upgrade?.connect !== "function") throw notAnUpgrade(upgrade, upgrader.token);
     for (const [name, value] of Object.entries(upgrade.headers ?? {})) this.appendHeader(name, value);
     if (!this.#prepareHead()) return false;
     this.#headSent = true;
@@ -318,6 +318,13 @@ export class ServerResponse {
       "The response head has already been sent; set status and headers before the body",
     );
   }
+}
+
+function notAnUpgrade(result: unknown, token: string): MartletError {
+  // The mistake is reported once, and its rejection must not end the process.
+  if (result instanceof Promise) result.catch(() => {});
+  const message = `upgrade() of "${token}" must return { connect } or undefined, and cannot be async; await in a route and then call res.upgrade()`;
+  return new MartletError("ERR_INVALID_UPGRADE", message);
 }
 
 function lengthOfChunk(chunk: Uint8Array | string): number {

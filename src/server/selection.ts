@@ -71,6 +71,7 @@ class Sniffing implements ServerConnection {
         connect(selector, this.#transport, this.#context);
         return;
       }
+      if (answer !== "no" && answer !== "more") throw notAnAnswer(answer, selector);
     }
     this.#refuse("No protocol recognises the first bytes of the connection");
   }
@@ -80,4 +81,11 @@ class Sniffing implements ServerConnection {
     this.#context.reportProtocolError(error);
     this.#transport.destroy(error);
   }
+}
+
+/** Taken for a no, `true` or a promise would leave a protocol unreachable without a word. */
+function notAnAnswer(answer: unknown, { name }: ConnectionSelector): MartletError {
+  if (answer instanceof Promise) answer.catch(() => {});
+  const message = `match() of "${name}" must return "yes", "no" or "more", and cannot be async`;
+  return new MartletError("ERR_INVALID_MATCH", message);
 }

@@ -162,9 +162,10 @@ export abstract class BaseTransport implements Transport {
     try {
       const connection = connect();
       if (typeof connection?.onData !== "function") {
+        this.#watch(connection);
         throw new MartletError(
           "ERR_INVALID_CONNECTION",
-          `connect() of "${protocol}" must return an object with onData()`,
+          `connect() of "${protocol}" must return an object with onData(), and cannot be async`,
         );
       }
       // Unless `connect` has already handed the transport on.

@@ -57,7 +57,10 @@ forEachVersion((start) => {
       for (const length of [-1, 1.5, "ten", ""]) {
         assert.throws(() => res.header("content-length", length), invalidHeader);
       }
-      assert.throws(() => res.trailer("Content-Length", 1), invalidHeader);
+      for (const name of ["Content-Length", "Transfer-Encoding", "Connection"]) {
+        assert.throws(() => res.trailer(name, 1), invalidHeader);
+        assert.throws(() => res.earlyHints({ [name]: 1 }), invalidHeader);
+      }
       for (const code of [101, 600, 200.5, "200"]) {
         assert.throws(() => res.status(code), { code: "ERR_INVALID_STATUS" });
       }

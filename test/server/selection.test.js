@@ -65,12 +65,19 @@ test("selection ends after headMs, and when all say no", async (t) => {
 });
 
 const fail = () => assert.fail("broken");
+const failLater = async () => fail();
 for (const [name, selector, message] of [
   ["match throws", { match: (reader) => (reader.startsWith("X") ? fail() : "no") }, /broken/],
   ["connect throws", { connect: fail }, /broken/],
   ["connect returns nothing", { connect() {} }, /must return an object with onData/],
+  ["match returns true", { match: (reader) => reader.startsWith("X") || "no" }, /must return "yes"/],
+  [
+    "an async match rejects",
+    { match: (reader) => (reader.startsWith("X") ? failLater() : "no") },
+    /cannot be async/,
+  ],
   ["onData throws", { connect: () => ({ onData: fail }) }, /broken/],
-  ["an async onData rejects", { connect: () => ({ onData: async () => fail() }) }, /broken/],
+  ["an async onData rejects", { connect: () => ({ onData: failLater }) }, /broken/],
 ]) {
   test(`when ${name}, that connection alone is lost`, async (t) => {
     const server = await serve(t, { router: factsRouter(), protocols: [echoing("bad", "X", selector)] });
@@ -100,4 +107,10 @@ test("a connection's context has its facts and the listener's services", async (
   assert.equal(context.router, router);
   assert.equal(context.logger, server.log);
   await new Promise((resolve) => context.timer.timeout(resolve).start(1));
+});
+
+test("when an async connect rejects, the process lives and the log says what is wrong", async (t) => {
+  const server = await serve(t, only(failLater));
+  assert.equal(await (await RawClient.open(t, server)).rest(), "");
+  assert.match(server.log.errors[0].message, /cannot be async/);
 });

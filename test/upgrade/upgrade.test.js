@@ -95,6 +95,12 @@ for (const [place, connect] of Object.entries(places)) {
       assert.deepEqual([wire.statuses, wire.log.errors[0].code], [[500], "ERR_INVALID_HEADER"]);
     });
 
+    test("that is async gives a 500 and no switch, also if it rejects", async () => {
+      const upgrade = () => Promise.reject(new HttpError(403));
+      const wire = await connect({ token: "shout", upgrade }).feed(asks("shout"));
+      assert.deepEqual([wire.statuses, wire.log.errors[0].code], [[500], "ERR_INVALID_UPGRADE"]);
+    });
+
     test("loses only its connection if connect throws", async () => {
       const upgrade = () => ({ connect: () => assert.fail("no start") });
       const wire = await connect({ token: "shout", upgrade }).feed(asks("shout"));
