@@ -7,6 +7,7 @@ export { HeaderList } from "./http/header-list.js";
 export type { RequestHead } from "./http/request.js";
 export type { ResponseHead } from "./http/response-head.js";
 export { PathMatcher } from "./routing/path-matcher.js";
+export { loggerRule } from "./server/logger-rule.js";
 export { type Abortable, unwatchSignal, watchSignal } from "./spi/abort-listeners.js";
 export { BaseTransport, type TransportOwner } from "./spi/base-transport.js";
 export { invalidOption, type OptionRule, type OptionRules, option, readOptions } from "./spi/options.js";
