@@ -10,7 +10,7 @@ export interface ProxyProtocolOptions {
   trustedAddresses: readonly string[];
 }
 
-/** The peers whose PROXY header is believed. */
+/** The peers whose word on a client is believed: IP addresses, ranges such as `"10.0.0.0/8"`, and `"unix"`. */
 export class TrustedProxies {
   readonly #ranges = new BlockList();
   #includesUnix = false;
