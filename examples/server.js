@@ -3,6 +3,7 @@ import { createServer, HttpError, ndjson, Router } from "martlet";
 import { http2 } from "martlet/http2";
 import { router as chatRouter } from "./chat.js";
 import { router as grpcRouter } from "./grpc.js";
+import { notesCommands, notesProtocol, notesRouter } from "./notes.js";
 
 const router = new Router()
   .get("/", (_req, res) => res.send("Martlet is running. Try /hello/world\n"))
@@ -10,6 +11,7 @@ const router = new Router()
   .post("/echo", async (req, res) => res.json({ received: await req.body.json() }))
   .get("/count/{to:\\d+}", (req, res) => res.stream(count(Number(req.params.to)), ndjson()))
   .use(chatRouter)
+  .use(notesRouter)
   .use(grpcRouter);
 
 function* count(to) {
@@ -18,7 +20,8 @@ function* count(to) {
 }
 
 const port = Number(process.env.PORT ?? 8080);
-const server = await createServer({ port, stopOnSignals: true, router, protocols: [http2()] }).start();
+const protocols = [http2(), notesProtocol];
+const server = await createServer({ port, stopOnSignals: true, router, protocols }).start();
 const { url } = server;
 
 console.log(`Martlet listens on ${url}
@@ -27,7 +30,10 @@ Try:
   curl ${url}/hello/world
   curl ${url}/echo -H 'content-type: application/json' -d '{"bird":"martlet"}'
   curl ${url}/count/5
+  curl -i --http2 ${url}/hello/h2c
+  curl -i --http2-prior-knowledge ${url}/hello/h2
   ${url}/chat in two browser windows
+  ${notesCommands(url).join("\n  ")}
   npx buf curl --protocol grpc --http2-prior-knowledge --list-methods ${url}
   npx buf curl --protocol grpc --http2-prior-knowledge -d '{"text":"hi","count":3}' ${url}/demo.EchoService/Repeat
   npx buf curl --protocol grpcweb --schema examples/proto -d '{"text":"hi"}' ${url}/demo.EchoService/Say
