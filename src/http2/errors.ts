@@ -59,3 +59,14 @@ export function compressionError(message: string): ConnectionError {
 export function malformed(message: string): StreamError {
   return new StreamError(ErrorCode.PROTOCOL_ERROR, message);
 }
+
+/** A message has ended before its `content-length` was reached. */
+export function contentTooShort(): StreamError {
+  return malformed("The content is shorter than its content-length");
+}
+
+/** The error for a version of TLS that is too old for HTTP/2, if it is one (RFC 9113 §9.2). */
+export function refusalOfTls(version: string | null | undefined): ConnectionError | undefined {
+  if (version !== "TLSv1" && version !== "TLSv1.1") return undefined;
+  return new ConnectionError(ErrorCode.INADEQUATE_SECURITY, "HTTP/2 needs TLS 1.2 or later");
+}

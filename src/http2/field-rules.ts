@@ -60,10 +60,10 @@ export function readTrailers(fields: readonly Field[]): string[] {
   return lines;
 }
 
-/** Adds names alternating with values to a block, without those that HTTP/2 forbids. */
+/** Adds names alternating with values to a block, without those that HTTP/2 forbids, and without any `te`. */
 export function encodeFields(encoder: HpackEncoder, lines: readonly string[]): void {
   for (let i = 0; i < lines.length; i += 2) {
-    if (!isConnectionSpecific(lines[i], lines[i + 1])) encoder.add(lines[i], lines[i + 1]);
+    if (!isConnectionSpecific(lines[i], "")) encoder.add(lines[i], lines[i + 1]);
   }
 }
 

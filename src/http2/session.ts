@@ -56,6 +56,9 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
   readonly #keepAlive: KeepAlive | undefined;
   /** Frames on closed streams up to this one may have crossed our RST_STREAM, and are no offence. */
   #lastResetId = 0;
+  /** The identifiers between these were skipped last. They are closed without ever having been open. */
+  #gapStart = 0;
+  #gapEnd = 0;
 
   /** Sends SETTINGS. A client has written the preface before. */
   constructor(transport: Transport, timer: Timer, options: SessionOptions, settings: RoleSettings) {
@@ -150,6 +153,10 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
     const fields = this.#decoder.decode(block, start, end);
     if (streamId % 2 === 0) throw protocolError(`Stream ${streamId} is even, and a client's streams are odd`);
     if (streamId > this.lastStreamId) {
+      if (streamId > this.lastStreamId + 2) {
+        this.#gapStart = this.lastStreamId;
+        this.#gapEnd = streamId;
+      }
       this.lastStreamId = streamId;
       if (error !== undefined) throw error;
       this.onPeerStream(streamId, fields, isLast);
@@ -159,10 +166,12 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
     if (stream !== undefined) {
       if (error !== undefined) throw error;
       stream.receiveHeaders(fields, isLast);
+    } else if (streamId > this.#gapStart && streamId < this.#gapEnd) {
+      throw protocolError(`Stream ${streamId} is opened after stream ${this.#gapEnd}`);
     } else if (streamId <= this.#lastResetId) {
       this.budget.spend("frames on closed streams");
     } else {
-      throw this.closedStreamError(streamId);
+      throw new ConnectionError(ErrorCode.STREAM_CLOSED, `HEADERS on stream ${streamId}, which is closed`);
     }
   }
 
@@ -197,8 +206,8 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
       return;
     }
     const stream = this.#streamFor("WINDOW_UPDATE", streamId);
-    if (increment === 0) throw new StreamError(ErrorCode.PROTOCOL_ERROR, "A window cannot grow by 0");
     if (stream === undefined) return;
+    if (increment === 0) throw new StreamError(ErrorCode.PROTOCOL_ERROR, "A window cannot grow by 0");
     if (!stream.adjustWindow(increment)) {
       throw new StreamError(ErrorCode.FLOW_CONTROL_ERROR, "The stream's window exceeds 2^31-1");
     }
@@ -242,11 +251,6 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
       if (stream.adjustWindow(delta)) continue;
       throw new ConnectionError(ErrorCode.FLOW_CONTROL_ERROR, "SETTINGS take a stream's window past 2^31-1");
     }
-  }
-
-  /** The error for HEADERS on a stream that is closed. */
-  protected closedStreamError(streamId: number): ConnectionError {
-    return new ConnectionError(ErrorCode.STREAM_CLOSED, `HEADERS on stream ${streamId}, which is closed`);
   }
 
   /** Ends the connection for the peer's error. */

@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { ErrorCode, malformed, StreamError } from "./errors.js";
+import { contentTooShort, ErrorCode, malformed, StreamError } from "./errors.js";
 import { encodeFields } from "./field-rules.js";
 import { MAX_UINT31 } from "./frame.js";
 import type { Field } from "./hpack/field.js";
@@ -18,6 +18,8 @@ const CLOSED = 1 << 3;
 const NEEDS_DRAIN = 1 << 4;
 const HEADERS_SENT = 1 << 5;
 const RESET_BY_US = 1 << 6;
+/** Set before the listener hears of the peer's last frame, and so before `END_RECEIVED`. */
+const END_ARRIVED = 1 << 7;
 
 /** The message on a stream. `onHeaders` and `onData` may throw a `StreamError`, which resets the stream. */
 export interface StreamListener {
@@ -55,7 +57,7 @@ export class Stream<Listener extends StreamListener = StreamListener> {
   constructor(session: Session, id: number, hasPeerEnded: boolean) {
     this.id = id;
     this.#session = session;
-    this.#state = hasPeerEnded ? END_RECEIVED : 0;
+    this.#state = hasPeerEnded ? END_ARRIVED | END_RECEIVED : 0;
     this.#sendWindow = session.peer.initialWindowSize;
   }
 
@@ -123,14 +125,16 @@ export class Stream<Listener extends StreamListener = StreamListener> {
     if (held === 0) return;
     this.#unconsumedBytes -= held;
     this.#session.inflow.release(held);
-    if (this.isReceiving) this.#receiveWindow?.release(held);
+    if (!(this.#state & (END_ARRIVED | CLOSED))) this.#receiveWindow?.release(held);
   }
 
   /** Closes the stream with RST_STREAM. Content that still waits is dropped. */
   reset(errorCode: number, reason?: Error): void {
     if (this.#state & CLOSED) return;
     this.#state |= RESET_BY_US;
-    this.#session.sendReset(this.id, errorCode);
+    // With both ends on the wire the stream is closed for the peer, and takes no frame (RFC 9113 §5.1).
+    const isOver = (this.#state & (END_ARRIVED | END_SENT)) === (END_ARRIVED | END_SENT);
+    if (!isOver) this.#session.sendReset(this.id, errorCode);
     this.close(reason);
   }
 
@@ -170,7 +174,7 @@ export class Stream<Listener extends StreamListener = StreamListener> {
 
   receiveHeaders(fields: Field[] | undefined, isLast: boolean): void {
     if (!this.isReceiving) throw new StreamError(ErrorCode.STREAM_CLOSED, "HEADERS follow the stream's end");
-    if (isLast) this.#checkComplete();
+    if (isLast) this.#noteLastFrame();
     this.listener.onHeaders(fields, isLast);
     if (isLast) this.#receiveEnd();
   }
@@ -189,7 +193,7 @@ export class Stream<Listener extends StreamListener = StreamListener> {
       if (chunk.length > this.expectedBytes) throw malformed("The content is longer than its content-length");
       this.expectedBytes -= chunk.length;
     }
-    if (isLast) this.#checkComplete();
+    if (isLast) this.#noteLastFrame();
     if (padding > 0) this.consume(padding);
     if (chunk.length > 0) this.listener.onData(chunk);
     if (isLast) this.#receiveEnd();
@@ -249,8 +253,9 @@ export class Stream<Listener extends StreamListener = StreamListener> {
     if (this.#state & END_RECEIVED) this.close(undefined);
   }
 
-  #checkComplete(): void {
-    if (this.expectedBytes > 0) throw malformed("The content is shorter than its content-length");
+  #noteLastFrame(): void {
+    if (this.expectedBytes > 0) throw contentTooShort();
+    this.#state |= END_ARRIVED;
   }
 
   #receiveEnd(): void {

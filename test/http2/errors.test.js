@@ -32,6 +32,7 @@ const WHOLE = FLAG.endHeaders | FLAG.endStream;
 const open = post(1, "/never");
 const halfClosed = get(1, "/never");
 const unfinished = frame("HEADERS", 0, 1, REQUEST);
+const continuation = frame("CONTINUATION", FLAG.endHeaders, 1);
 
 const CONNECTION_ERRORS = {
   PROTOCOL_ERROR: {
@@ -41,6 +42,7 @@ const CONNECTION_ERRORS = {
     "HEADERS on stream 0": [get(0)],
     "HEADERS on an even stream": [get(2)],
     "HEADERS on a stream below the last one": [get(5, "/never"), get(3)],
+    "HEADERS on a skipped stream below one that we reset": [get(5, ""), get(3)],
     "HEADERS with more padding than payload": [frame("HEADERS", WHOLE | FLAG.padded, 1, [200], REQUEST)],
     "PRIORITY on stream 0": [frame("PRIORITY", 0, 0, uint32(1), [1])],
     "PRIORITY that makes an idle stream depend on itself": [frame("PRIORITY", 0, 1, uint32(1), [1])],
@@ -60,6 +62,14 @@ const CONNECTION_ERRORS = {
     "CONTINUATION without HEADERS": [frame("CONTINUATION", FLAG.endHeaders, 1, REQUEST)],
     "CONTINUATION after END_HEADERS": [open, frame("CONTINUATION", FLAG.endHeaders, 1)],
     "CONTINUATION on another stream": [unfinished, frame("CONTINUATION", FLAG.endHeaders, 3)],
+    "CONTINUATION on stream 0": [unfinished, frame("CONTINUATION", FLAG.endHeaders, 0)],
+    "CONTINUATION after one with END_HEADERS": [unfinished, continuation, continuation],
+    "CONTINUATION after DATA": [open, data(1, "x"), continuation],
+    "CONTINUATION on a half-closed stream": [halfClosed, continuation],
+    "CONTINUATION on a stream that the client reset": [open, reset(1), continuation],
+    "CONTINUATION on a stream that has ended": [get(1, "/now"), continuation],
+    "DATA after an unfinished CONTINUATION": [unfinished, frame("CONTINUATION", 0, 1), data(1, "x")],
+    "PRIORITY inside a header block": [unfinished, frame("PRIORITY", 0, 1, uint32(0), [1])],
     "DATA inside a header block": [unfinished, data(1, "x")],
     "HEADERS inside a header block": [unfinished, get(3)],
     "an unknown frame inside a header block": [unfinished, frame(0xee, 0, 1)],
@@ -241,6 +251,23 @@ test("frames that crossed our RST_STREAM are dropped, but their fields join the 
     client.backlog.map(({ type }) => type),
     ["RST_STREAM"],
   );
+});
+
+test("trailers that crossed the refusal of their stream are dropped", async (t) => {
+  const client = await connected(t, router, { http2: { maxConcurrentStreams: 1 } });
+  client.send(open, post(3), post(5), headers(3, [["x-test", "1"]]));
+  assert.deepEqual(
+    (await client.sync()).map(({ stream, code }) => [stream, code]),
+    [
+      [3, "REFUSED_STREAM"],
+      [5, "REFUSED_STREAM"],
+    ],
+  );
+});
+
+test("a WINDOW_UPDATE of 0 gets no answer on a stream that the client has reset", async (t) => {
+  const client = await connected(t, router);
+  assert.deepEqual(await client.send(open, reset(1), windowUpdate(1, 0)).sync(), []);
 });
 
 test("a table larger than the acknowledged setting is a COMPRESSION_ERROR", async (t) => {

@@ -325,3 +325,20 @@ test("a response to HEAD ends at once, and its handler still hears when the clie
   client.raw.socket.end();
   await gone;
 });
+
+test("a response has no TE, not even the one that a request may have", async (t) => {
+  const client = await connected(
+    t,
+    routeTo((req, res) => res.header("te", req.headers.get("te")).end()),
+  );
+  const { status, headers } = await client.send(get(1, "/", { te: "trailers" })).response(1);
+  assert.deepEqual([status, headers.te], [200, undefined]);
+});
+
+test("aborting a response to HEAD sends nothing on the stream, which its head has closed", async (t) => {
+  const client = await connected(
+    t,
+    routeTo((_req, res) => res.sendHead().abort()),
+  );
+  assert.deepEqual(shapes(await client.send(get(1, "/", { ":method": "HEAD" })).sync()), ["HEADERS end"]);
+});

@@ -2,7 +2,14 @@ import type { Buffer } from "node:buffer";
 import type { ConnectionContext } from "../../spi/protocol.js";
 import type { Timeout } from "../../spi/timer.js";
 import type { Transport } from "../../spi/transport.js";
-import { ConnectionError, ErrorCode, malformed, protocolError, StreamError } from "../errors.js";
+import {
+  ConnectionError,
+  contentTooShort,
+  ErrorCode,
+  protocolError,
+  refusalOfTls,
+  StreamError,
+} from "../errors.js";
 import { MAX_UINT31, PREFACE } from "../frame.js";
 import type { Field } from "../hpack/field.js";
 import { Session } from "../session.js";
@@ -15,7 +22,6 @@ import { StallWatch } from "./stall-watch.js";
 
 /** How long the second GOAWAY waits for the PING that shows that no more requests are on their way. */
 const DRAIN_PING_MS = 1000;
-const OLD_TLS_VERSIONS = ["TLSv1", "TLSv1.1"];
 
 /** The HTTP/1.1 request that asked for `Upgrade: h2c`, and becomes stream 1. */
 export interface UpgradeRequest {
@@ -34,9 +40,6 @@ export class Http2Connection extends Session<Http2Exchange> {
   #hasPreface = false;
   #upgradeRequest: UpgradeRequest | undefined;
   #lastServedId = 0;
-  /** The identifiers that the client skipped last. They are closed without ever having been open. */
-  #gapStart = 0;
-  #gapEnd = 0;
   /** `"warned"` between the two GOAWAY frames, `"refusing"` after them. */
   #phase: "open" | "warned" | "refusing" = "open";
   #drainTimeout: Timeout | undefined;
@@ -53,9 +56,8 @@ export class Http2Connection extends Session<Http2Exchange> {
     this.context = context;
     this.#stallWatch = new StallWatch(this.streams, context.timer, context.timeouts.stallMs);
     this.#updateTimeout();
-    if (OLD_TLS_VERSIONS.includes(context.tls?.version ?? "")) {
-      this.fail(new ConnectionError(ErrorCode.INADEQUATE_SECURITY, "HTTP/2 needs TLS 1.2 or later"));
-    }
+    const refusal = refusalOfTls(context.tls?.version);
+    if (refusal !== undefined) this.fail(refusal);
   }
 
   get isDraining(): boolean {
@@ -125,9 +127,9 @@ export class Http2Connection extends Session<Http2Exchange> {
 
   protected onPeerStream(id: number, fields: Field[] | undefined, isLast: boolean): void {
     const { options, context } = this;
-    this.#admit(id);
+    this.#admit();
     const head = new Http2Head(fields ?? PLACEHOLDER_FIELDS, options.extendedConnect);
-    if (isLast && head.contentLength > 0) throw malformed("The content is shorter than its content-length");
+    if (isLast && head.contentLength > 0) throw contentTooShort();
     const refusal =
       fields === undefined ? listTooLarge(options, context.limits) : refusalOf(head, context.limits);
     const exchange = this.#openExchange(id, head, isLast, !isLast && !head.isConnect);
@@ -144,11 +146,6 @@ export class Http2Connection extends Session<Http2Exchange> {
     this.context.reportProtocolError(error);
   }
 
-  protected override closedStreamError(id: number): ConnectionError {
-    if (id <= this.#gapStart || id >= this.#gapEnd) return super.closedStreamError(id);
-    return protocolError(`Stream ${id} is opened after stream ${this.#gapEnd}`);
-  }
-
   #readPreface(): boolean {
     const { reader } = this.transport;
     const match = reader.matchPrefix(PREFACE);
@@ -160,13 +157,9 @@ export class Http2Connection extends Session<Http2Exchange> {
   }
 
   /** REFUSED_STREAM tells the client that nothing was done, so it may try again (RFC 9113 §8.7). */
-  #admit(id: number): void {
+  #admit(): void {
     const max = this.options.maxConcurrentStreams;
     this.#awaited = undefined;
-    if (id > this.#lastServedId + 2) {
-      this.#gapStart = this.#lastServedId;
-      this.#gapEnd = id;
-    }
     if (this.#phase === "refusing")
       throw new StreamError(ErrorCode.REFUSED_STREAM, "The stream follows GOAWAY");
     if (this.streams.size + this.orphans >= max) {
