@@ -1,5 +1,6 @@
 import { constants } from "node:buffer";
 import { deflateSync, gunzipSync, gzipSync, inflateSync } from "node:zlib";
+import { quote } from "../http/syntax.js";
 
 /** A way to compress each message by itself. */
 export interface Compression {
@@ -33,4 +34,9 @@ export const ACCEPTED_ENCODINGS = "identity,deflate,gzip";
 /** `undefined` for `identity`, and for any name that is not supported. */
 export function compressionNamed(name: string | undefined): Compression | undefined {
   return COMPRESSIONS.find((compression) => compression.name === name);
+}
+
+/** The message of the status that refuses the `grpc-encoding` called `name`. */
+export function unsupportedEncoding(name: string): string {
+  return `The grpc-encoding ${quote(name)} is not supported; use one of ${ACCEPTED_ENCODINGS}`;
 }

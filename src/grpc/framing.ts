@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { DataReader } from "../buffers/data-reader.js";
 import { toError } from "../buffers/martlet-error.js";
 import { Code } from "./code.js";
-import type { Compression } from "./compression.js";
+import { type Compression, unsupportedEncoding } from "./compression.js";
 import { GrpcError } from "./grpc-error.js";
 
 /** A flag byte, then the length in four bytes. */
@@ -41,14 +41,16 @@ export class Deframer {
   readonly #reader = new DataReader();
   readonly #maxBytes: number;
   readonly #compression: Compression | undefined;
+  readonly #encoding: string;
   /** The length of the message whose prefix has been read, or -1. */
   #length = -1;
   #isCompressed = false;
 
-  /** `compression` is the one that the peer's `grpc-encoding` names. */
-  constructor(maxBytes: number, compression: Compression | undefined) {
+  /** `compression` is the one that `encoding`, the peer's `grpc-encoding`, names. */
+  constructor(maxBytes: number, compression: Compression | undefined, encoding = "identity") {
     this.#maxBytes = maxBytes;
     this.#compression = compression;
+    this.#encoding = encoding;
   }
 
   /** Whether any bytes have arrived behind the last message that `next` returned. */
@@ -95,6 +97,8 @@ export class Deframer {
     if (flag > COMPRESSED)
       throw new GrpcError(Code.INTERNAL, `A message's compressed flag is ${flag}, not 0 or 1`);
     if (flag === COMPRESSED && this.#compression === undefined) {
+      if (this.#encoding !== "identity")
+        throw new GrpcError(Code.INTERNAL, unsupportedEncoding(this.#encoding));
       throw new GrpcError(Code.INTERNAL, "A message is compressed, but grpc-encoding names no compression");
     }
     if (length > this.#maxBytes) throw this.#tooLarge(`A message of ${length} bytes`);

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
+import { checkFields } from "../protobuf/message.js";
 
 /** Turns one message into bytes and back. It gives `Decoded` and takes `Encodable`, which may be looser. */
 export interface Marshaller<Decoded = unknown, Encodable = Decoded> {
@@ -15,7 +16,11 @@ export function protobufMarshaller<Schema extends DescMessage>(
   schema: Schema,
 ): Marshaller<MessageShape<Schema>, MessageInitShape<Schema>> {
   return {
-    encode: (message) => toBinary(schema, create(schema, message)),
+    encode(message) {
+      // A client's call without an argument sends the empty message.
+      if (message !== undefined) checkFields(schema, message);
+      return toBinary(schema, create(schema, message));
+    },
     decode: (bytes) => fromBinary(schema, bytes),
   };
 }

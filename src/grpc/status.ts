@@ -46,16 +46,19 @@ export function readStatus(trailers: HeaderView): GrpcError | undefined {
   const code = parseLength(value ?? "");
   if (code === Code.OK) return undefined;
   const message = decodeStatusMessage(trailers.first("grpc-message") ?? "");
-  const options = { details: readDetails(trailers), metadata: readMetadata(trailers) };
+  const options = { details: readDetails(trailers, code), metadata: readMetadata(trailers) };
   if (isCode(code)) return new GrpcError(code, message, options);
   const problem = value === undefined ? "no grpc-status" : `the unknown grpc-status ${quote(value)}`;
   return new GrpcError(Code.UNKNOWN, message || `The response has ${problem}`, options);
 }
 
-function readDetails(trailers: HeaderView): StatusDetail[] {
+function readDetails(trailers: HeaderView, code: number): StatusDetail[] {
   const value = trailers.first("grpc-status-details-bin");
+  if (value === undefined) return [];
   try {
-    return value === undefined ? [] : fromBinary(StatusSchema, decodeBinary(value)).details;
+    const status = fromBinary(StatusSchema, decodeBinary(value));
+    // They explain another status, such as one that a proxy has replaced. A code of 0 is one left out.
+    return status.code === code || status.code === 0 ? status.details : [];
   } catch {
     // The code and the message are still worth having.
     return [];

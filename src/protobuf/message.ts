@@ -25,18 +25,25 @@ export function decodeMessage<Schema extends DescMessage>(
   }
 }
 
-/** A message from itself or from its fields. `create` alone turns any other value into an empty message. */
+/** Throws at what is no object of fields, such as a promise. `create` would make an empty message of it. */
+export function checkFields(schema: DescMessage, value: unknown): void {
+  if (typeof value !== "object") throw notMessage(schema, typeof value);
+  if (value === null) throw notMessage(schema, "null");
+  if (Array.isArray(value)) throw notMessage(schema, "Array");
+  // Promises, generators, maps and bytes all have one.
+  const tag = (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+  if (tag !== undefined) throw notMessage(schema, tag);
+}
+
+/** A message from itself or from its fields. Throws at a message of another type. */
 export function toMessage<Schema extends DescMessage>(
   schema: Schema,
   value: MessageInitShape<Schema>,
 ): MessageShape<Schema> {
-  const isObject = typeof value === "object" && value !== null;
-  const kind = isObject ? ((value as Partial<Message>).$typeName ?? schema.typeName) : typeof value;
-  if (kind === schema.typeName) return create(schema, value);
-  throw new MartletError(
-    "ERR_INVALID_ARGUMENT",
-    `Expected a ${schema.typeName} or an object with its fields, not ${value === null ? "null" : kind}`,
-  );
+  checkFields(schema, value);
+  const typeName = (value as Partial<Message>).$typeName ?? schema.typeName;
+  if (typeName !== schema.typeName) throw notMessage(schema, typeName);
+  return create(schema, value);
 }
 
 export function encodeMessage<Schema extends DescMessage>(
@@ -44,4 +51,9 @@ export function encodeMessage<Schema extends DescMessage>(
   value: MessageInitShape<Schema>,
 ): Uint8Array {
   return toBinary(schema, toMessage(schema, value));
+}
+
+function notMessage({ typeName }: DescMessage, kind: string): MartletError {
+  const message = `Expected a ${typeName} or an object with its fields, not ${kind}`;
+  return new MartletError("ERR_INVALID_ARGUMENT", message);
 }

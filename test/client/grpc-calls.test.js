@@ -330,5 +330,7 @@ test("bad arguments and options name themselves", async (t) => {
   await assert.rejects(client.say({}, { deadline: new Date("never") }), /"deadline" must be/);
   await assert.rejects(client.say({}, 5), /must be an object/);
   await assert.rejects(client.say({}, { metadata: { a: "b\r\nc" } }), { code: "ERR_INVALID_METADATA" });
+  await assert.rejects(client.say("hello"), { code: Code.INTERNAL, message: /demo.EchoRequest.*not string/ });
+  assert.equal((await client.say()).text, "");
   await assert.rejects(client.collect({ text: "a" }), /collect\(\) takes an iterable/);
 });

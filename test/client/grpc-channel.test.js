@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { join } from "node:path";
 import { test } from "node:test";
+import { createServer as createTlsServer } from "node:tls";
 import { fileURLToPath } from "node:url";
 import { Code, createChannel } from "martlet/grpc";
 import { toTarget } from "../../dist/client/grpc/address.js";
@@ -182,6 +184,41 @@ test("TLS verifies the server, and mutual TLS names the client", async (t) => {
   ]) {
     await assert.rejects(ask(clientOf(t, address, refused)), { code: Code.UNAVAILABLE, message });
   }
+});
+
+/** A TLS server that chooses h2, and a call to it. Both ends get `tls`. */
+async function callOverTls(t, tls, onSocket) {
+  const authority = await createAuthority();
+  const server = createTlsServer({ ...(await authority.issueServer()), ALPNProtocols: ["h2"], ...tls });
+  server.on("secureConnection", (socket) => {
+    t.after(() => socket.destroy());
+    onSocket(socket.on("error", () => socket.destroy()));
+  });
+  t.after(() => server.close());
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return ask(clientOf(t, `127.0.0.1:${server.address().port}`, { tls: { ca: authority.cert, ...tls } }));
+}
+
+test("a server with a TLS older than 1.2 is refused, whatever the options allow", async (t) => {
+  const old = { minVersion: "TLSv1.1", maxVersion: "TLSv1.1", ciphers: "DEFAULT@SECLEVEL=0" };
+  await assert.rejects(
+    callOverTls(t, old, (socket) => socket.end()),
+    { code: Code.UNAVAILABLE, message: /needs TLS 1.2/ },
+  );
+});
+
+test("a server cannot renegotiate TLS", async (t) => {
+  let hasRenegotiated = false;
+  const call = callOverTls(t, { maxVersion: "TLSv1.2" }, (socket) =>
+    socket.once("data", () =>
+      socket.renegotiate({}, (error) => {
+        hasRenegotiated = !error;
+        socket.destroy();
+      }),
+    ),
+  );
+  await assert.rejects(call, { code: Code.UNAVAILABLE });
+  assert.equal(hasRenegotiated, false);
 });
 
 test("calls keep the process alive, and idle or connecting channels do not", async (t) => {

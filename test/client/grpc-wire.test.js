@@ -115,8 +115,32 @@ const STREAM_FAULTS = {
   "an unknown encoding": [
     [head(1, { "grpc-encoding": "x" }), data(1, prefixed([1], 1))],
     Code.INTERNAL,
-    /compress/,
+    /"x" is not supported; use one of identity,deflate,gzip/,
   ],
+  "a compressed flag without an encoding": [[head(1), data(1, prefixed([1], 1))], Code.INTERNAL, /names no/],
+  "more content than content-length": [[head(1, { "content-length": "1" }), ok], Code.INTERNAL, /longer/],
+  "less content than content-length": [
+    [head(1, { "content-length": "99" }), ok, trailers(1)],
+    Code.INTERNAL,
+    /shorter/,
+  ],
+  "a content-length on Trailers-Only": [
+    [head(1, { "content-length": "1", "grpc-status": "0" }, true)],
+    Code.INTERNAL,
+    /shorter/,
+  ],
+  "a second content-length": [
+    [
+      headers(1, [
+        [":status", "200"],
+        ["content-type", "application/grpc"],
+        ...Array(2).fill(["content-length", "0"]),
+      ]),
+    ],
+    Code.INTERNAL,
+    /twice/,
+  ],
+  "the status 101": [[head(1, { ":status": "101" })], Code.INTERNAL, /101/],
   "headers past the limit": [
     [head(1, Object.fromEntries(Array.from({ length: 1000 }, (_, i) => [`a${i}`, ""])))],
     Code.RESOURCE_EXHAUSTED,
@@ -146,6 +170,28 @@ for (const [name, [frames, code, pattern]] of Object.entries(STREAM_FAULTS)) {
     assert.equal((await next).text, "next");
   });
 }
+
+test("a right content-length is accepted, and so is an unknown encoding that no message uses", async (t) => {
+  const { peer, outcome } = await begin(t);
+  peer.send(
+    head(1, { "content-length": String(message("a").length), "grpc-encoding": "x" }),
+    ok,
+    trailers(1),
+  );
+  assert.equal((await outcome).text, "a");
+});
+
+test("a call that fails at the frame that closes its stream sends no reset", async (t) => {
+  for (const frames of [
+    [head(1, { ":status": "404" }, true)],
+    [head(1), data(1, bytes(message("a"), message("b")), { end: true })],
+  ]) {
+    const { peer, outcome } = await begin(t);
+    await peer.sync();
+    assert.deepEqual(await peer.send(...frames).sync(), []);
+    assert.equal((await outcome).code, Code.UNIMPLEMENTED);
+  }
+});
 
 const CONNECTION_FAULTS = {
   "a push": [frame("PUSH_PROMISE", FLAG.endHeaders, 1, uint32(2)), "PROTOCOL_ERROR"],

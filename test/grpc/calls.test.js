@@ -137,6 +137,10 @@ test("an unexpected failure is UNKNOWN, logged once and not leaked", async (t) =
     [SAY, { say() {} }, /must return a message/],
     [SAY, { say: () => ({ index: "secret" }) }, /index/],
     [SAY, { say: (_, call) => call.header("x", "secret\r\n") }, /printable ASCII/],
+    [SAY, { say: () => "secret" }, /Expected a demo.EchoResponse.*not string/],
+    [SAY, { say: () => [{ text: "secret" }] }, /not Array/],
+    [SAY, { async *say() {} }, /not AsyncGenerator/],
+    [REPEAT, { repeat: () => [Promise.resolve({})] }, /not Promise/],
     [REPEAT, { repeat: () => ({ text: "secret" }) }, /must be a generator/],
     [REPEAT, { repeat: () => [{}, { index: "secret" }] }, /index/],
   ];

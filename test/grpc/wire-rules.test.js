@@ -99,6 +99,12 @@ test("trailers without a known code are UNKNOWN, and broken details are dropped"
   assert.deepEqual(read("grpc-status", "5", "grpc-status-details-bin", "/w").details, []);
 });
 
+test("details whose code contradicts grpc-status are dropped", () => {
+  const fields = statusFields(new GrpcError(Code.ABORTED).addDetail(StringValueSchema, { value: "why" }));
+  const { code, details } = readStatus(new HeaderList(["grpc-status", "5", ...fields.slice(2)]));
+  assert.deepEqual([code, details], [Code.NOT_FOUND, []]);
+});
+
 test("a GrpcError takes only the code of a failure", () => {
   for (const code of [0, 17, 1.5, "5", undefined])
     assert.throws(() => new GrpcError(code), { code: "ERR_INVALID_STATUS" });

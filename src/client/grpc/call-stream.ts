@@ -7,13 +7,13 @@ import { Metadata, metadataFields } from "../../grpc/metadata.js";
 import { streamsRequests } from "../../grpc/method.js";
 import { readStatus } from "../../grpc/status.js";
 import { HeaderList } from "../../http/header-list.js";
-import { ErrorCode, malformed, StreamError } from "../../http2/errors.js";
+import { contentTooShort, ErrorCode, malformed, StreamError } from "../../http2/errors.js";
 import { readTrailers } from "../../http2/field-rules.js";
 import type { Field } from "../../http2/hpack/field.js";
 import type { Stream, StreamListener } from "../../http2/stream.js";
 import { type Abortable, unwatchSignal, watchSignal } from "../../spi/abort-listeners.js";
 import { type ClientConnection, NO_LISTENER } from "../http2/connection.js";
-import { firstValue, statusOf } from "../http2/response-head.js";
+import { contentLengthOf, firstValue, statusOf } from "../http2/response-head.js";
 import { MAX_DELAY_MS } from "../options.js";
 import type { CallCredentials } from "./channel-options.js";
 import { type ClientCall, toMetadata } from "./client-call.js";
@@ -186,11 +186,15 @@ export class CallStream implements StreamListener, Dispatchable, Abortable {
     this.#requests.commit();
     const type = firstValue(fields, "content-type");
     const isGrpc = status === 200 && (type === "application/grpc" || GRPC_TYPE.test(type ?? ""));
+    const length = isGrpc ? contentLengthOf(fields) : -1;
+    if (isLast && length > 0) throw contentTooShort();
     if ((isLast || !isGrpc) && firstValue(fields, "grpc-status") !== undefined) {
       this.#onTrailers(fields, readTrailers(fields.slice(1)), isLast);
     } else if (isGrpc) {
-      const compression = compressionNamed(firstValue(fields, "grpc-encoding"));
-      this.#deframer = new Deframer(this.#dispatcher.settings.maxMessageBytes, compression);
+      const encoding = firstValue(fields, "grpc-encoding");
+      const { maxMessageBytes } = this.#dispatcher.settings;
+      this.#deframer = new Deframer(maxMessageBytes, compressionNamed(encoding), encoding);
+      (this.#stream as Stream).expectedBytes = length;
       this.#call.headerFields = fields;
       this.#report(this.#call.options.onHeaders, fields);
     } else {

@@ -1,5 +1,8 @@
+import { constants } from "node:crypto";
 import { isIP } from "node:net";
+import type { TLSSocket } from "node:tls";
 import { MartletError } from "../../buffers/martlet-error.js";
+import { refusalOfTls } from "../../http2/errors.js";
 import { option, readOptions } from "../../spi/options.js";
 import { dial } from "../dial.js";
 import { type Address, type AddressSource, invalidAddress, type Target, toTarget } from "./address.js";
@@ -82,8 +85,10 @@ function connectorOf({ authority, connectTimeoutMs: timeoutMs }: ChannelSettings
   const name = authority?.replace(/:\d*$/, "");
   const identity = name === undefined || isIP(name) || name.startsWith("[") ? {} : { servername: name };
   return async ({ host, port, path, tls: given }, signal) => {
-    const tls = given && { ...identity, ...given, ALPNProtocols: ["h2"] };
-    const { transport, settings, alpn } = await dial({
+    // HTTP/2 forbids renegotiation (RFC 9113 §9.2.1), to which Node's client would agree.
+    const secureOptions = (given?.secureOptions ?? 0) | constants.SSL_OP_NO_RENEGOTIATION;
+    const tls = given && { ...identity, ...given, secureOptions, ALPNProtocols: ["h2"] };
+    const { transport, settings, alpn, socket } = await dial({
       host,
       port,
       path,
@@ -92,8 +97,13 @@ function connectorOf({ authority, connectTimeoutMs: timeoutMs }: ChannelSettings
       signal,
       unref: true,
     });
-    if (tls === undefined || alpn === "h2") return { transport, timer: settings.timer };
+    const refusal = tls && (alpn === "h2" ? refusalOfTls((socket as TLSSocket).getProtocol()) : noHttp2());
+    if (refusal === undefined) return { transport, timer: settings.timer };
     transport.destroy();
-    throw new MartletError("ERR_NO_HTTP2", "The server did not choose h2 by ALPN");
+    throw refusal;
   };
+}
+
+function noHttp2(): MartletError {
+  return new MartletError("ERR_NO_HTTP2", "The server did not choose h2 by ALPN");
 }

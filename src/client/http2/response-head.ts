@@ -1,5 +1,6 @@
+import { parseLength } from "../../http/syntax.js";
 import { malformed } from "../../http2/errors.js";
-import { kindOf, REGULAR, STATUS } from "../../http2/field-rules.js";
+import { CONTENT_LENGTH, kindOf, REGULAR, STATUS } from "../../http2/field-rules.js";
 import type { Field } from "../../http2/hpack/field.js";
 
 /** Checks a response's header block (RFC 9113 §8.3.2), and returns its status. Throws a `StreamError`. */
@@ -10,7 +11,20 @@ export function statusOf(fields: readonly Field[]): number {
   for (let i = 1; i < fields.length; i++) {
     if (kindOf(fields[i]) < REGULAR) throw malformed(`A response cannot contain ${fields[i].name} here`);
   }
-  return Number(fields[0].value);
+  const status = Number(fields[0].value);
+  if (status === 101) throw malformed("HTTP/2 has no status 101");
+  return status;
+}
+
+/** The `content-length` among fields that `statusOf` has checked, or -1. Throws a `StreamError`. */
+export function contentLengthOf(fields: readonly Field[]): number {
+  let length = -1;
+  for (const { kind, value } of fields) {
+    if (kind !== CONTENT_LENGTH) continue;
+    if (length !== -1) throw malformed("The response has content-length twice");
+    length = parseLength(value);
+  }
+  return length;
 }
 
 /** The value of the first field called `name`, which is in lower case. */

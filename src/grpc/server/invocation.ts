@@ -4,7 +4,12 @@ import type { ServerResponse } from "../../http/response.js";
 import { quote } from "../../http/syntax.js";
 import { isThenable } from "../../routing/dispatch.js";
 import { Code } from "../code.js";
-import { ACCEPTED_ENCODINGS, type Compression, compressionNamed } from "../compression.js";
+import {
+  ACCEPTED_ENCODINGS,
+  type Compression,
+  compressionNamed,
+  unsupportedEncoding,
+} from "../compression.js";
 import { Deframer } from "../framing.js";
 import { GrpcError } from "../grpc-error.js";
 import { type Method, streamsRequests, streamsResponses } from "../method.js";
@@ -119,8 +124,7 @@ export class Invocation implements CallOwner, RequestTaker {
     this.#res.header("grpc-accept-encoding", ACCEPTED_ENCODINGS);
     const compression = compressionNamed(name);
     if (compression !== undefined) return compression;
-    const message = `The grpc-encoding ${quote(name)} is not supported; use one of ${ACCEPTED_ENCODINGS}`;
-    throw new GrpcError(Code.UNIMPLEMENTED, message);
+    throw new GrpcError(Code.UNIMPLEMENTED, unsupportedEncoding(name));
   }
 
   #read(deframer: Deframer): void {
