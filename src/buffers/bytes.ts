@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { allocatePayload } from "./payload-memory.js";
 
 export const TAB = 0x09;
 export const LF = 0x0a;
@@ -58,7 +59,7 @@ export function putBytes(
 
 /** A copy of `source[start, end)`, which neither changes with `source` nor keeps it alive. */
 export function copyOf(source: Uint8Array, start: number, end: number): Buffer {
-  const copy = Buffer.allocUnsafe(end - start);
+  const copy = allocatePayload(end - start);
   putBytes(copy, 0, source, start, end);
   return copy;
 }

@@ -1,5 +1,6 @@
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import { NO_BYTES } from "../buffers/bytes.js";
+import { allocatePayload } from "../buffers/payload-memory.js";
 
 /** Below this, Node's own pool serves. */
 const MIN_CHUNK_BYTES = 4 * 1024;
@@ -18,12 +19,12 @@ export class ChunkAllocator {
   #used = 0;
 
   allocate(streamId: number, length: number): Buffer {
-    if (length < MIN_CHUNK_BYTES || length * 2 > MAX_SLAB_BYTES) return Buffer.allocUnsafe(length);
+    if (length < MIN_CHUNK_BYTES || length * 2 > MAX_SLAB_BYTES) return allocatePayload(length);
     if (streamId !== this.#streamId) this.release();
     this.#streamId = streamId;
     this.#runBytes = Math.min(this.#runBytes + length, MAX_SLAB_BYTES);
     if (this.#used + length > this.#slab.length) {
-      this.#slab = Buffer.allocUnsafeSlow(this.#runBytes);
+      this.#slab = allocatePayload(this.#runBytes);
       this.#used = 0;
     }
     this.#used += length;

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { DataReader } from "../buffers/data-reader.js";
+import { allocatePayload } from "../buffers/payload-memory.js";
 import type { Deflate } from "./deflate.js";
 import { messageTooBig, protocolError } from "./errors.js";
 import {
@@ -23,7 +24,6 @@ import {
 import { putMasked } from "./mask.js";
 import type { Message } from "./message.js";
 import { PartialMessage } from "./partial-message.js";
-import { allocatePayload } from "./payload-memory.js";
 import { decodeText } from "./utf8.js";
 
 /** Text is unmasked here on its way to a string, which saves a buffer for each message. */

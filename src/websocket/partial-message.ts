@@ -1,10 +1,10 @@
 import type { Buffer } from "node:buffer";
 import { NO_BYTES, putBytes, utf8Of } from "../buffers/bytes.js";
 import type { DataReader } from "../buffers/data-reader.js";
+import { allocatePayload } from "../buffers/payload-memory.js";
 import { COMPRESSED, FIN, OPCODE_BITS, TEXT } from "./frame.js";
 import { advanceKey, putMasked } from "./mask.js";
 import type { Message } from "./message.js";
-import { allocatePayload } from "./payload-memory.js";
 import { checkTextSoFar } from "./utf8.js";
 
 /**

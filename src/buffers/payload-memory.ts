@@ -1,7 +1,7 @@
 // Payloads stay valid for good, so each gets a buffer of its own, and V8 frees dead ones some 32 MiB at a
 // time. glibc gives that much back to the system, only to fault it in again page by page, which costs more
 // than all other work on a 64 KiB message together. But once it has freed one large block, it keeps up to
-// twice that size (see M_MMAP_THRESHOLD in mallopt(3)). So a process with a steady flow of large messages
+// twice that size (see M_MMAP_THRESHOLD in mallopt(3)). So a process with a steady flow of large payloads
 // makes one such block. It is never touched, and under other allocators it has no effect.
 
 import { Buffer } from "node:buffer";
