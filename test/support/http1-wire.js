@@ -26,7 +26,8 @@ export class Wire extends BaseTransport {
   /** While true, a write does not finish until `takeWrite`. */
   isPeerStuck = false;
 
-  constructor(router, { limits, timeouts, http1, upgraders = [], timer = new Timer() } = {}) {
+  /** With a `selector`, the connection speaks that protocol instead. */
+  constructor(router, { limits, timeouts, http1, selector, upgraders = [], timer = new Timer() } = {}) {
     const context = {
       limits: readOptions("limits", limits, limitRules),
       timeouts: readOptions("timeouts", timeouts, timeoutRules),
@@ -39,9 +40,8 @@ export class Wire extends BaseTransport {
     };
     super(context);
     this.log = context.logger;
-    this.handOver("http1", () =>
-      http1Selector(readOptions("http1", http1, http1Rules)).connect(this, context),
-    );
+    const chosen = selector ?? http1Selector(readOptions("http1", http1, http1Rules));
+    this.handOver(chosen.name, () => chosen.connect(this, context));
   }
 
   /** Delivers each piece as one read, in a buffer that is overwritten afterwards. */

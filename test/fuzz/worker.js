@@ -1,0 +1,34 @@
+// Runs the cases of one target. It is a thread of its own, so that one which never returns can be stopped.
+import assert from "node:assert/strict";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
+import { parentPort, workerData } from "node:worker_threads";
+import { runCase } from "./cases.js";
+
+/** By then the code is compiled and the pools are filled. */
+const WARM_UP_CASES = 200;
+const MAX_GROWTH_BYTES = 8 * 1024 * 1024;
+
+setFlagsFromString("--expose-gc");
+const collectGarbage = runInNewContext("gc");
+
+async function retainedBytes() {
+  // The memory of buffers is given back after the collection that finds them dead.
+  for (let round = 0; round < 3; round++) collectGarbage(await nextTurn());
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}
+
+const { name, seed, cases, durationMs, progress } = workerData;
+const tally = { valid: 0, accepted: 0, refused: 0 };
+const deadline = performance.now() + durationMs;
+let baseline;
+for (let index = 0; index < cases && performance.now() < deadline; index++) {
+  if (index === WARM_UP_CASES) baseline = await retainedBytes();
+  Atomics.store(progress, 0, seed + index);
+  tally[await runCase(name, (seed + index) >>> 0)]++;
+}
+const growthBytes = baseline === undefined ? 0 : (await retainedBytes()) - baseline;
+assert.ok(growthBytes < MAX_GROWTH_BYTES, `Memory grew by ${growthBytes} bytes since seed ${seed}`);
+parentPort.postMessage({ ...tally, growthBytes });
