@@ -16,14 +16,32 @@ export type { Logger } from "./http/logger.js";
 export { MediaType } from "./http/media-type.js";
 export { ndjson } from "./http/ndjson.js";
 export { MutableParameters, type Parameters } from "./http/parameters.js";
+export type { RedirectStatus } from "./http/redirect.js";
 export type { HttpVersion, Params, ServerRequest } from "./http/request.js";
 export type { RequestBody } from "./http/request-body.js";
 export type { ServerResponse } from "./http/response.js";
 export type { HeaderValue } from "./http/response-fields.js";
+export type { ResponseBodyFilter } from "./http/response-filter.js";
+export type { CookieOptions } from "./http/set-cookie.js";
 export type { Http1Options } from "./http1/options.js";
 export type { ListenerOptions } from "./listener-options.js";
 export type { ErrorHandler, Filter, Handler, Next, PathParams } from "./routing/handler.js";
+export {
+  accepts,
+  and,
+  hasContentType,
+  hasCookie,
+  hasHeader,
+  hasMethod,
+  hasQuery,
+  not,
+  or,
+  type RequestPredicate,
+  type ValueTest,
+} from "./routing/predicates.js";
+export type { RouteInfo } from "./routing/route-info.js";
 export { type Mountable, Router, type Service } from "./routing/router.js";
+export { when } from "./routing/when.js";
 export type { ServerEvents } from "./server/events.js";
 export type { Listener } from "./server/listener.js";
 export type { ListenerLimits, ListenerTimeouts } from "./server/listener-limits.js";

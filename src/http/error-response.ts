@@ -26,7 +26,9 @@ export function sendError(exchange: Exchange, error: unknown): void {
     response.header("x-content-type-options", "nosniff");
     if (error instanceof HttpError) {
       for (const [name, value] of Object.entries(error.headers)) response.header(name, value);
-      response.status(error.status).send(error.message);
+      response.status(error.status);
+      if (error.problem === undefined) response.send(error.message);
+      else response.header("content-type", "application/problem+json").json(problemOf(error));
     } else {
       response.status(500).send(reasonPhrase(500));
     }
@@ -34,6 +36,11 @@ export function sendError(exchange: Exchange, error: unknown): void {
     // An invalid header on the error, or a listener that threw. The second attempt has neither.
     sendError(exchange, failure);
   }
+}
+
+/** RFC 9457 §3.1. */
+function problemOf({ status, message, problem }: HttpError): object {
+  return { type: "about:blank", title: reasonPhrase(status), status, detail: message, ...problem };
 }
 
 function followsFromDisconnect(exchange: Exchange, error: unknown): boolean {

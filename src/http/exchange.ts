@@ -1,6 +1,7 @@
 import { MartletError } from "../buffers/martlet-error.js";
 import type { Upgrade } from "../spi/protocol.js";
 import { BodyQueue } from "./body-queue.js";
+import { type AnyCodec, DEFAULT_CODECS } from "./codec-choice.js";
 import type { ConnectionInfo } from "./connection-info.js";
 import type { HeaderView } from "./header-view.js";
 import type { Limits } from "./limits.js";
@@ -21,6 +22,8 @@ export interface RequestHandler {
 
 /** Whoever runs an exchange's handlers, and turns their failures into responses. */
 export interface Supervisor {
+  /** The codecs of the route that is running. */
+  readonly codecs?: readonly AnyCodec[];
   /** Sees to it that a rejection is answered, even if the handler dropped the promise. */
   watch(promise: PromiseLike<unknown>): void;
   /** Answers with `error` if the handlers finish without having begun a response. */
@@ -189,6 +192,11 @@ export abstract class Exchange {
       if (!this.#isBodyPending) this.#queue.finish("end");
     }
     return this.#queue;
+  }
+
+  /** @internal */
+  get codecs(): readonly AnyCodec[] {
+    return this.supervisor?.codecs ?? DEFAULT_CODECS;
   }
 
   /** @internal */

@@ -8,12 +8,18 @@ export interface HttpErrorOptions extends ErrorOptions {
   code?: string;
   /** Added to the response, such as `Retry-After`. */
   headers?: Readonly<Record<string, string>>;
+  /**
+   * Makes the response a problem document (RFC 9457) with these members, beside `type`, `title`, `status`
+   * and the message as `detail`. Default: the message as plain text.
+   */
+  problem?: Readonly<Record<string, unknown>>;
 }
 
 /** Thrown from a handler or filter, it becomes a response with this status and the message as text. */
 export class HttpError extends MartletError {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;
+  readonly problem: Readonly<Record<string, unknown>> | undefined;
 
   /** The client sees `message`. Default: the name of the status. */
   constructor(status: number, message: string = reasonPhrase(status), options: HttpErrorOptions = {}) {
@@ -26,6 +32,7 @@ export class HttpError extends MartletError {
     }
     this.status = status;
     this.headers = options.headers ?? {};
+    this.problem = options.problem;
   }
 }
 

@@ -41,3 +41,8 @@ export function decodeSegment(segment: string): string | undefined {
     return undefined;
   }
 }
+
+/** `text` with all that the global pattern `unsafe` matches as percent-encoded UTF-8. */
+export function percentEncode(text: string, unsafe: RegExp): string {
+  return text.replace(unsafe, (run) => Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"));
+}

@@ -1,18 +1,21 @@
 import type { Buffer } from "node:buffer";
+import type { Duplex } from "node:stream";
 import { asBuffer } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
 import { MartletError } from "../buffers/martlet-error.js";
 import { chunksOf } from "./body-chunks.js";
-import type { BodyFlow, BodyQueue, BodyReceiver } from "./body-queue.js";
+import { type BodyFlow, BodyQueue, type BodyReceiver } from "./body-queue.js";
 import { decodeText, detectEncoding } from "./charset.js";
 import type { Codec } from "./codec.js";
+import { chooseReader, unsupportedType } from "./codec-choice.js";
+import type { Exchange } from "./exchange.js";
 import type { HeaderView } from "./header-view.js";
 import { HttpError, overLimit } from "./http-error.js";
 import { decodeJson } from "./json.js";
 import type { Limits } from "./limits.js";
 import type { MediaType } from "./media-type.js";
 import type { Parameters } from "./parameters.js";
-import { quote } from "./syntax.js";
+import { FilteredRequestBody } from "./request-filter.js";
 import { decodeForm } from "./url-encoded.js";
 
 const FORM_TYPES = ["application/x-www-form-urlencoded"];
@@ -22,16 +25,16 @@ const FORM_TYPES = ["application/x-www-form-urlencoded"];
  * one after another, and fail with 413 past `limits.maxBufferedBodyBytes`. A stream can be read once.
  */
 export class RequestBody implements AsyncIterable<Uint8Array> {
-  readonly #queue: BodyQueue;
-  readonly #headers: HeaderView;
+  readonly #exchange: Exchange;
   readonly #limits: Limits;
+  #queue: BodyQueue;
   #whole: Buffer | undefined;
 
   /** @internal */
-  constructor(queue: BodyQueue, headers: HeaderView, limits: Limits) {
-    this.#queue = queue;
-    this.#headers = headers;
-    this.#limits = limits;
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+    this.#limits = exchange.connection.limits;
+    this.#queue = exchange.bodyQueue;
   }
 
   /** The trailer fields. Empty until the body has been read to its end. */
@@ -86,6 +89,16 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     }
   }
 
+  /** The whole body, decoded by the router's codec for its `Content-Type`. Without one for it, a 415. */
+  async value<T = unknown>(): Promise<T> {
+    return this.as(chooseReader(this.#exchange.codecs, "value", this.#headers)) as Promise<T>;
+  }
+
+  /** The body's items as they arrive, decoded by the router's codec for its `Content-Type`, or a 415. */
+  async *values<T = unknown>(): AsyncGenerator<T, void, undefined> {
+    yield* this.asStream(chooseReader(this.#exchange.codecs, "stream", this.#headers) as Codec<T, never>);
+  }
+
   /**
    * Reads by callbacks, which cost no promise for each chunk. The flow starts paused; on `resume`, what
    * has arrived already is delivered at once.
@@ -99,6 +112,17 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   /** The chunks as they arrive. While the loop is busy, the peer is slowed down. */
   [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
     return this.#whole === undefined ? chunksOf(this.#queue) : replay(this.#whole);
+  }
+
+  /** @internal */
+  passThrough(open: () => Duplex): void {
+    const input = this.#whole === undefined ? this.#queue : queueOf(this.#whole, this.trailers);
+    this.#queue = new FilteredRequestBody(input, open, this.#limits.maxBodyBytes).output;
+    this.#whole = undefined;
+  }
+
+  get #headers(): HeaderView {
+    return this.#exchange.request.headers;
   }
 
   /** `convert` runs before the promise settles, which saves the second promise of an async method. */
@@ -139,8 +163,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     const declared = this.#headers.first("content-type");
     const type = this.#headers.contentType;
     if (declared === undefined || supported.some((range) => type?.matches(range))) return type;
-    const message = `The content type ${quote(declared)} is not supported here; send ${supported.join(" or ")}`;
-    throw new HttpError(415, message, { code: "ERR_UNSUPPORTED_TYPE" });
+    throw unsupportedType(declared, supported);
   }
 
   #tooLarge(what: string): HttpError {
@@ -150,6 +173,15 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
 
 function identity(bytes: Buffer): Buffer {
   return bytes;
+}
+
+/** A body that has been read whole, ready to be read again. */
+function queueOf(bytes: Buffer, trailers: HeaderView): BodyQueue {
+  const queue = new BodyQueue({ onBodyDemand() {}, onBodyConsumed() {} });
+  queue.push(bytes);
+  queue.trailers = trailers;
+  queue.finish("end");
+  return queue;
 }
 
 async function* replay(bytes: Buffer): AsyncGenerator<Uint8Array> {

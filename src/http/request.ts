@@ -1,10 +1,13 @@
+import type { Duplex } from "node:stream";
 import type { ConnectionInfo } from "./connection-info.js";
 import type { RequestContext } from "./context.js";
 import { parseCookies } from "./cookies.js";
 import type { Exchange } from "./exchange.js";
+import { HeaderList } from "./header-list.js";
 import type { HeaderView } from "./header-view.js";
 import type { Parameters } from "./parameters.js";
 import { RequestBody } from "./request-body.js";
+import { type HeaderValue, toFields } from "./response-fields.js";
 import { parseUrlEncoded } from "./url-encoded.js";
 
 /** The HTTP version of a request. */
@@ -83,7 +86,7 @@ export class ServerRequest<P = Params> {
   }
 
   get body(): RequestBody {
-    this.#body ??= new RequestBody(this.#exchange.bodyQueue, this.headers, this.#exchange.connection.limits);
+    this.#body ??= new RequestBody(this.#exchange);
     return this.#body;
   }
 
@@ -106,6 +109,27 @@ export class ServerRequest<P = Params> {
   /** The client's IP address; `undefined` on a Unix socket. */
   get remoteAddress(): string | undefined {
     return this.#exchange.connection.remoteAddress;
+  }
+
+  /** For filters: gives `headers` a new view, in which these fields have other values. `[]` removes one. */
+  replaceHeaders(changes: Readonly<Record<string, HeaderValue>>): this {
+    const names = Object.keys(changes).map((name) => name.toLowerCase());
+    const kept = [...this.headers]
+      .map(([name, value]) => [name.toLowerCase(), value])
+      .filter(([name]) => !names.includes(name));
+    (this as { headers: HeaderView }).headers = new HeaderList([...kept.flat(), ...toFields(changes)]);
+    this.#cookies = undefined;
+    return this;
+  }
+
+  /**
+   * Passes the body through a stream, after those of earlier calls. `open` makes it when the body is first
+   * read. The body limits apply to what comes out, and an error of the stream is a 400. `Content-Length`
+   * is removed from `headers`.
+   */
+  filterBody(open: () => Duplex): this {
+    this.body.passThrough(open);
+    return this.replaceHeaders({ "content-length": [] });
   }
 
   /**

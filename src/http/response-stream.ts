@@ -54,17 +54,17 @@ function notASource(): MartletError {
   return new MartletError("ERR_INVALID_ARGUMENT", message);
 }
 
-/** Writes the items of `source` as the exchange's response. */
+/** Writes the items of `source` as the exchange's response. The source is closed even if `chooseCodec` throws. */
 export function streamInto(
   exchange: Exchange,
   source: ResponseSource<unknown>,
-  codec: Codec<unknown, unknown> | undefined,
+  chooseCodec: () => Codec<unknown, unknown> | undefined,
 ): Promise<void> {
   return new Promise((resolve, reject) => {
     exchange.beginStreaming();
     // A generator cannot be closed inside an `await`, and must not hold up the handler and its filters.
     // The turn lets a failure that is on its way come first.
-    pump(exchange, source, codec, () => setImmediate(resolve)).then(resolve, reject);
+    pump(exchange, source, chooseCodec, () => setImmediate(resolve)).then(resolve, reject);
   });
 }
 
@@ -72,7 +72,7 @@ export function streamInto(
 async function pump(
   exchange: Exchange,
   source: ResponseSource<unknown>,
-  codec: Codec<unknown, unknown> | undefined,
+  chooseCodec: () => Codec<unknown, unknown> | undefined,
   onStranded: () => void,
 ): Promise<void> {
   const res = exchange.response;
@@ -89,6 +89,7 @@ async function pump(
     }
   };
   try {
+    const codec = chooseCodec();
     const encoder = codec === undefined ? undefined : encoderFor(codec, exchange.request.headers);
     const setType = (first: unknown): void => {
       if (encoder === undefined || res.headSent || res.getHeader("content-type") !== undefined) return;

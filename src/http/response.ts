@@ -2,13 +2,19 @@ import { byteLengthOf } from "../buffers/bytes.js";
 import { MartletError } from "../buffers/martlet-error.js";
 import type { Upgrader } from "../spi/protocol.js";
 import type { Codec } from "./codec.js";
+import { type BodyShape, chooseWriter } from "./codec-choice.js";
 import type { Exchange } from "./exchange.js";
 import { HttpError } from "./http-error.js";
 import { encodeJson, JSON_TYPE } from "./json.js";
+import { locationOf, type RedirectStatus } from "./redirect.js";
 import { fieldName, fieldValue, type HeaderValue, toFields } from "./response-fields.js";
+import { type ResponseBodyFilter, runFilters } from "./response-filter.js";
 import { ResponseHead } from "./response-head.js";
+import { ResponsePipeline } from "./response-pipeline.js";
 import { contentTypeOf, encoderFor, type ResponseSource, streamInto } from "./response-stream.js";
+import { type CookieOptions, formatSetCookie } from "./set-cookie.js";
 import { forbidsContent } from "./status.js";
+import { splitList } from "./syntax.js";
 
 const TEXT_TYPE = "text/plain; charset=utf-8";
 const BYTES_TYPE = "application/octet-stream";
@@ -30,6 +36,9 @@ export class ServerResponse {
   #sendsContent = true;
   #bodyBytes = 0;
   #headListeners: (() => void)[] | undefined;
+  /** Until the head leaves. Then, if one of them has returned a stream, the pipeline takes over. */
+  #bodyFilters: ResponseBodyFilter[] | undefined;
+  #pipeline: ResponsePipeline | undefined;
 
   /** @internal */
   constructor(exchange: Exchange) {
@@ -53,7 +62,7 @@ export class ServerResponse {
 
   /** How many bytes of content have been sent. */
   get bodyBytes(): number {
-    return this.#sendsContent ? this.#bodyBytes : 0;
+    return this.#pipeline?.sentBytes ?? (this.#sendsContent ? this.#bodyBytes : 0);
   }
 
   /** Sets the status, from 200 to 599. */
@@ -87,6 +96,25 @@ export class ServerResponse {
   getHeader(name: string): string | undefined {
     const values = this.#head.all(name.toLowerCase());
     return values.length === 0 ? undefined : values.join(", ");
+  }
+
+  /** Adds a request header's name to `Vary`, unless that covers it already. */
+  vary(name: string): this {
+    const key = fieldName(name);
+    const current = this.getHeader("vary");
+    if (current === undefined) return this.header("vary", key);
+    const isCovered = splitList(current.toLowerCase()).some((each) => each === key || each === "*");
+    return isCovered ? this : this.header("vary", `${current}, ${key}`);
+  }
+
+  /** Sets a cookie, by default with `Path=/; HttpOnly; SameSite=Lax`. The value may be any text. */
+  cookie(name: string, value: string, options: CookieOptions = {}): this {
+    return this.appendHeader("set-cookie", formatSetCookie(name, value, options));
+  }
+
+  /** Has the client drop a cookie. Give the `path`, `domain` and `partitioned` that it was set with. */
+  clearCookie(name: string, options: CookieOptions = {}): this {
+    return this.cookie(name, "", { ...options, maxAgeMs: 0, expires: undefined });
   }
 
   /**
@@ -123,6 +151,15 @@ export class ServerResponse {
     return this;
   }
 
+  /**
+   * Lets `filter` change the body, also that of an error. Filters that are added later come first, so
+   * that the outermost has the last word. `Content-Length` follows what they do.
+   */
+  filterBody(filter: ResponseBodyFilter): this {
+    if (this.#mayChangeHead()) this.#bodyFilters = [filter, ...(this.#bodyFilters ?? [])];
+    return this;
+  }
+
   /** Sends a whole response. Without a `Content-Type`, a string is plain text and bytes are octets. */
   send(body?: Uint8Array | string): void;
   /** Sends `value` as `codec` encodes it. */
@@ -143,9 +180,19 @@ export class ServerResponse {
     this.#sendWhole(encodeJson(value), JSON_TYPE);
   }
 
+  /** Sends `value` as encoded by the router's codec that `Accept` wants most. If it wants none, throws a 406. */
+  sendValue(value: unknown): void {
+    this.send(value, this.#negotiate("value"));
+  }
+
+  /** Sends the client on to `location`, in which what a URL cannot hold is escaped. Default status: 302. */
+  redirect(location: string | URL, status: RedirectStatus = 302): void {
+    this.header("location", locationOf(location, status)).status(status).end();
+  }
+
   /** Sends the head now, for a body that is slow to start. */
   sendHead(): this {
-    if (!this.#headSent && this.#mayWrite() && this.#prepareHead()) this.#writeHead(false);
+    if (!this.#headSent && this.#mayWrite() && this.#prepareHead()) this.#beginPieces();
     return this;
   }
 
@@ -158,14 +205,15 @@ export class ServerResponse {
     if (!this.#mayWrite()) return false;
     if (!this.#headSent && !this.#prepareHead()) return false;
     this.#count(length, false);
-    if (!this.#headSent) this.#writeHead(false);
+    if (!this.#headSent && !this.#beginPieces()) return false;
     if (length === 0 || !this.#sendsContent) return true;
+    if (this.#pipeline !== undefined) return this.#pipeline.write(chunk);
     return this.#exchange.writeBody(chunk, length) || this.#exchange.holdWriter();
   }
 
   /** Resolves when writing can go on, or when the response is closed. */
   drained(): Promise<void> {
-    return this.#exchange.drained();
+    return (this.#pipeline ?? this.#exchange).drained();
   }
 
   /** Ends the response, after a last piece if one is given. */
@@ -181,10 +229,8 @@ export class ServerResponse {
       }
     }
     this.#count(length, true);
-    const hasContent = this.#sendsContent && length > 0;
-    if (!this.#headSent) this.#writeHead(!hasContent && head.trailers.length === 0);
-    this.#ended = true;
-    this.#exchange.complete(hasContent ? chunk : "", hasContent ? length : 0, head.trailers);
+    if (this.#bodyFilters === undefined && this.#pipeline === undefined) this.#complete(chunk, length);
+    else this.#completeFiltered(chunk);
   }
 
   /** Cuts the response short, so that the client cannot take it for complete. */
@@ -201,7 +247,14 @@ export class ServerResponse {
   /** Sends each item as `codec` encodes it. */
   stream<T>(source: ResponseSource<T>, codec: Codec<unknown, T>): Promise<void>;
   stream(source: ResponseSource<unknown>, codec?: Codec<unknown, unknown>): Promise<void> {
-    const done = streamInto(this.#exchange, source, codec);
+    const done = streamInto(this.#exchange, source, () => codec);
+    this.#exchange.supervisor?.watch(done);
+    return done;
+  }
+
+  /** Sends each item as encoded by the router's stream codec that `Accept` wants most, or throws a 406. */
+  streamValues(source: ResponseSource<unknown>): Promise<void> {
+    const done = streamInto(this.#exchange, source, () => this.#negotiate("stream"));
     this.#exchange.supervisor?.watch(done);
     return done;
   }
@@ -258,6 +311,13 @@ export class ServerResponse {
     return this;
   }
 
+  #negotiate(shape: BodyShape): Codec<unknown, unknown> {
+    this.vary("accept");
+    const { codec, alias } = chooseWriter(this.#exchange.codecs, shape, this.#exchange.request.headers);
+    this.header("content-type", alias ?? []);
+    return codec;
+  }
+
   #sendWhole(body: Uint8Array | string, defaultType: string): void {
     if (!this.#mayWrite()) return;
     if (!this.#headSent && !forbidsContent(this.#head.status)) this.#head.contentType ??= defaultType;
@@ -272,12 +332,67 @@ export class ServerResponse {
       for (const listener of listeners) listener();
       if (!this.#mayChangeHead()) return false;
     }
+    this.#settleContent();
+    return true;
+  }
+
+  #settleContent(): void {
     const head = this.#head;
     this.#sendsContent = this.wantsContent;
     // RFC 9110 §8.6 forbids a length on 204. A 205 is framed like any other response, so it needs one.
     if (head.status === 204) head.contentLength = -1;
     else if (head.status === 205) head.contentLength = 0;
+  }
+
+  /** Sends the head of a body that follows in pieces. Returns false if a filter has aborted the response. */
+  #beginPieces(): boolean {
+    if (this.#bodyFilters !== undefined) this.#applyFilters(this.#bodyFilters, undefined);
+    if (this.#exchange.isCancelled) return false;
+    this.#writeHead(false);
     return true;
+  }
+
+  #complete(chunk: Uint8Array | string, length: number): void {
+    const { trailers } = this.#head;
+    const hasContent = this.#sendsContent && length > 0;
+    if (!this.#headSent) this.#writeHead(!hasContent && trailers.length === 0);
+    this.#ended = true;
+    this.#exchange.complete(hasContent ? chunk : "", hasContent ? length : 0, trailers);
+  }
+
+  #completeFiltered(chunk: Uint8Array | string): void {
+    // An answer to HEAD that is empty says nothing about the body that a GET would have.
+    const whole = this.#sendsContent || chunk.length > 0 ? chunk : undefined;
+    const body = (this.#bodyFilters && this.#applyFilters(this.#bodyFilters, whole)) ?? chunk;
+    if (this.#exchange.isCancelled) return;
+    if (this.#pipeline === undefined) {
+      this.#bodyBytes = byteLengthOf(body);
+      this.#complete(body, this.#bodyBytes);
+      return;
+    }
+    if (!this.#headSent) this.#writeHead(false);
+    this.#ended = true;
+    this.#pipeline.end(body);
+  }
+
+  /** Returns `whole` as the filters have left it. If one throws, the error is sent without any of them. */
+  #applyFilters(
+    filters: readonly ResponseBodyFilter[],
+    whole: Uint8Array | string | undefined,
+  ): Uint8Array | string | undefined {
+    const head = this.#head;
+    const { contentLength } = head;
+    const counted = this.#bodyBytes;
+    this.#bodyFilters = undefined;
+    this.#bodyBytes = 0;
+    const { body, streams } = runFilters(filters, head, whole);
+    this.#mayChangeHead();
+    this.#bodyBytes = counted;
+    this.#settleContent();
+    if (!this.#sendsContent) for (const stream of streams) stream.destroy();
+    else if (streams.length > 0)
+      this.#pipeline = new ResponsePipeline(this.#exchange, head, streams, contentLength);
+    return body;
   }
 
   #writeHead(isLast: boolean): void {
@@ -287,7 +402,7 @@ export class ServerResponse {
 
   #count(length: number, isLast: boolean): void {
     const total = this.#bodyBytes + length;
-    const declared = this.#head.contentLength;
+    const declared = this.#pipeline?.declaredLength ?? this.#head.contentLength;
     if (declared !== -1 && this.#sendsContent && (isLast ? total !== declared : total > declared)) {
       const error = new MartletError(
         "ERR_LENGTH_MISMATCH",

@@ -1,10 +1,11 @@
+import type { AnyCodec } from "../http/codec-choice.js";
 import { sendError } from "../http/error-response.js";
 import type { Exchange, Supervisor } from "../http/exchange.js";
 import { HttpError } from "../http/http-error.js";
 import { errorHandlerFor } from "./error-handlers.js";
 import type { Handler } from "./handler.js";
 import type { Chooser } from "./path-tree.js";
-import { type Route, routeFor, type Scope, scopesOf } from "./route.js";
+import { codecsOf, type Route, routeFor, type Scope, scopesOf } from "./route.js";
 import type { RouteTable } from "./route-table.js";
 import { unmatchedError } from "./unmatched.js";
 
@@ -23,6 +24,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   readonly #table: RouteTable;
   /** Whose error handlers come next. */
   #scope: Scope | undefined;
+  #route: Route | undefined;
   #tried: Route[] | undefined;
   /** Calls and promises that have not finished. */
   #running = 0;
@@ -40,6 +42,10 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     exchange.supervisor = this;
   }
 
+  get codecs(): readonly AnyCodec[] | undefined {
+    return this.#route && codecsOf(this.#route.scope);
+  }
+
   /** Runs the route that matches, or else the filters around a 404 or 405. */
   start(): void {
     const req = this.#exchange.request;
@@ -48,6 +54,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   }
 
   startWith(route: Route, steps: readonly Handler[]): void {
+    this.#route = route;
     this.#scope = route.scope;
     this.#running++;
     this.#isOnStack = true;
@@ -115,6 +122,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     if (route !== undefined) {
       const entered = new Set(tried.flatMap(({ scope }) => scopesOf(scope)));
       const filters = scopesOf(route.scope).flatMap((scope) => (entered.has(scope) ? [] : scope.filters));
+      this.#route = route;
       this.#scope = route.scope;
       return this.#run(route, [...filters, ...route.handlers], 0);
     }

@@ -1,3 +1,4 @@
+import { type AnyCodec, DEFAULT_CODECS } from "../http/codec-choice.js";
 import { NO_PARAMS, type Params } from "../http/request.js";
 import type { ErrorHandler, Filter, Handler } from "./handler.js";
 
@@ -5,6 +6,8 @@ import type { ErrorHandler, Filter, Handler } from "./handler.js";
 export interface Scope {
   readonly parent: Scope | undefined;
   readonly filters: readonly Filter[];
+  /** Its own, then those of the scopes around it. */
+  readonly codecs: readonly AnyCodec[];
   /** By the prototype of the class that they handle. */
   readonly errorHandlers: ReadonlyMap<object, ErrorHandler<never>>;
 }
@@ -12,6 +15,11 @@ export interface Scope {
 /** The scopes around and including `scope`, the outermost first. */
 export function scopesOf(scope: Scope | undefined): Scope[] {
   return scope === undefined ? [] : [...scopesOf(scope.parent), scope];
+}
+
+/** The codecs to choose among in `scope`. */
+export function codecsOf(scope: Scope): readonly AnyCodec[] {
+  return scope.codecs.length === 0 ? DEFAULT_CODECS : scope.codecs;
 }
 
 /** A route at its full path, with everything that runs for it laid out in one list. */

@@ -1,4 +1,5 @@
 import { MartletError } from "../buffers/martlet-error.js";
+import type { Codec } from "../http/codec.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
 import type { ServerRequest } from "../http/request.js";
 import { isToken } from "../http/syntax.js";
@@ -6,6 +7,7 @@ import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
 import { invalidPath, joinPatterns, type PathPattern, parsePattern } from "./path-pattern.js";
 import type { Scope } from "./route.js";
+import { describeRoute, type RouteInfo } from "./route-info.js";
 import { type RequestTest, RouteTable } from "./route-table.js";
 
 /** Routes that belong together. `routes` is called once, with a router of its own to add them to. */
@@ -44,8 +46,10 @@ export class Router implements RequestHandler {
   readonly #entries: (RouteEntry | MountEntry)[] = [];
   readonly #filters: Filter[] = [];
   readonly #errorHandlers = new Map<object, ErrorHandler<never>>();
+  readonly #codecs: Codec<unknown, never>[] = [];
   readonly #parents = new Set<Router>();
   #table: RouteTable | undefined;
+  #listing: readonly RouteInfo[] | undefined;
 
   /** @internal A router for additions to `inner`, whose filters and error handlers still see its 404s. */
   static around(inner: Router): Router {
@@ -121,6 +125,17 @@ export class Router implements RequestHandler {
   }
 
   /**
+   * Adds codecs for `req.body.value()` and `res.sendValue()` to choose among, here and in mounted routers.
+   * On a tie the earlier wins, and an inner router's before an outer one's. Without any: JSON and NDJSON.
+   */
+  codecs(...codecs: Codec<unknown, never>[]): this {
+    if (!codecs.every((codec) => Array.isArray(codec?.mediaTypes) && codec.mediaTypes.length > 0))
+      throw invalidArgument("codecs() takes objects with a list of mediaTypes, such as json()");
+    this.#codecs.push(...codecs);
+    return this.#changed();
+  }
+
+  /**
    * Handles errors of a class and its subclasses. The innermost router is asked first, and within it the
    * most specific class. To change what an `HttpError` sends, 404 and 405 included, name that class.
    */
@@ -148,6 +163,15 @@ export class Router implements RequestHandler {
     };
     this.#entries.push(entry);
     return this.#changed();
+  }
+
+  /**
+   * The routes of this router and of those mounted in it, in the order in which they were added; not
+   * fallbacks, nor services that are yet to be made. It is the same array until something changes.
+   */
+  listRoutes(): readonly RouteInfo[] {
+    this.#listing ??= Object.freeze(this.#list(parsePattern(""), this.#scopeIn(undefined)));
+    return this.#listing;
   }
 
   /** For protocols and tests: answers an exchange. Never throws. */
@@ -214,6 +238,7 @@ export class Router implements RequestHandler {
 
   #changed(): this {
     this.#table = undefined;
+    this.#listing = undefined;
     for (const parent of this.#parents) parent.#changed();
     return this;
   }
@@ -226,7 +251,21 @@ export class Router implements RequestHandler {
   }
 
   #scopeIn(parent: Scope | undefined): Scope {
-    return { parent, filters: [...this.#filters], errorHandlers: this.#errorHandlers };
+    const codecs = [...this.#codecs, ...(parent?.codecs ?? [])];
+    return { parent, filters: [...this.#filters], codecs, errorHandlers: this.#errorHandlers };
+  }
+
+  #list(prefix: PathPattern, scope: Scope): RouteInfo[] {
+    return this.#entries.flatMap((entry) => {
+      if (!("handlers" in entry)) {
+        const { target } = entry;
+        if (!(target instanceof Router)) return [];
+        return target.#list(joinPatterns(prefix, entry.prefix), target.#scopeIn(scope));
+      }
+      if (entry.accepts !== undefined) return [];
+      const path = entry.path.text === "/" && prefix.text !== "" ? prefix : joinPatterns(prefix, entry.path);
+      return describeRoute(entry.method, path, scope, entry.handlers);
+    });
   }
 
   #addTo(table: RouteTable, prefix: PathPattern, scope: Scope): void {
