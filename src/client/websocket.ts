@@ -7,7 +7,7 @@ import { invalidOption, type OptionRule, option, readOptions } from "../spi/opti
 import type { Transport } from "../spi/transport.js";
 import { Connection, type Endpoint } from "../websocket/connection.js";
 import { invalidArgument } from "../websocket/errors.js";
-import { TOKEN } from "../websocket/handshake.js";
+import { isHandshakeField, TOKEN } from "../websocket/handshake.js";
 import { checkListener, type WebSocketListener } from "../websocket/listener.js";
 import { type SocketOptions, socketRules } from "../websocket/options.js";
 import { WebSocket } from "../websocket/socket.js";
@@ -31,14 +31,13 @@ export interface WebSocketClientOptions<Data = undefined> extends SocketOptions 
 }
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
-const HANDSHAKE_FIELD = /^(?:upgrade|connection|content-length|transfer-encoding|sec-websocket-.*)$/i;
 
 const isObject = (value: object): boolean => typeof value === "object";
 
 const headersRule: OptionRule<string[]> = (value, name) => {
   const isPlain = (headers: object) => isObject(headers) && !(Symbol.iterator in headers);
   const headers = option.custom<Record<string, HeaderValue>>({}, "a plain object", isPlain)(value, name);
-  const taken = Object.keys(headers).find((field) => HANDSHAKE_FIELD.test(field));
+  const taken = Object.keys(headers).find(isHandshakeField);
   if (taken !== undefined) throw invalidOption(name, `cannot set "${taken}", which is part of the handshake`);
   return toFields(headers);
 };

@@ -11,6 +11,16 @@ export const VERSION = "13";
 const KEY_SUFFIX = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
 /** Sixteen bytes in base 64. */
 const KEY = /^[A-Za-z0-9+/]{22}==$/;
+const NAME = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]";
+/** One element of `Sec-WebSocket-Extensions`. Even a quoted value must be a token (RFC 6455 §9.1). */
+const EXTENSION = new RegExp(
+  String.raw`^${NAME}+(?:[ \t]*;[ \t]*${NAME}+(?:[ \t]*=[ \t]*(?:${NAME}+|"(?:\\?${NAME})+"))?)*$`,
+);
+
+/** Whether a header is written by the handshake itself, or would frame a body. A program cannot add it. */
+export function isHandshakeField(name: string): boolean {
+  return /^(?:upgrade|connection|content-length|transfer-encoding|sec-websocket-.*)$/i.test(name);
+}
 
 /** The `Sec-WebSocket-Accept` that answers `key`. */
 export function acceptValue(key: string): string {
@@ -39,6 +49,9 @@ export function checkHandshake(req: ServerRequest<unknown>): void {
   }
   if (!headers.values("sec-websocket-protocol").every(isToken)) {
     throw badRequest("Sec-WebSocket-Protocol must be a list of tokens");
+  }
+  if (!headers.values("sec-websocket-extensions").every((offer) => EXTENSION.test(offer))) {
+    throw badRequest("Sec-WebSocket-Extensions must be a list of names with optional parameters");
   }
 }
 

@@ -6,7 +6,7 @@ import { invalidOption, option, readOptions } from "../spi/options.js";
 import type { Upgrade } from "../spi/protocol.js";
 import { Connection, type Endpoint } from "./connection.js";
 import { acceptDeflate } from "./deflate-negotiation.js";
-import { acceptValue, checkHandshake, TOKEN } from "./handshake.js";
+import { acceptValue, checkHandshake, isHandshakeField, TOKEN } from "./handshake.js";
 import { checkListener, type WebSocketListener } from "./listener.js";
 import { type SocketOptions, socketRules } from "./options.js";
 import { checkOrigin, type OriginTest, originsRule } from "./origin.js";
@@ -96,6 +96,11 @@ function answer(route: Route, req: ServerRequest<unknown>, res: ServerResponse, 
   const protocol = accepted.protocol ?? route.protocols.find((name) => offered.includes(name));
   if (protocol !== undefined && !offered.includes(protocol)) {
     throw invalidOption("onUpgrade().protocol", "must be one that the client offered");
+  }
+  const taken = Object.keys(accepted.headers).find(isHandshakeField);
+  if (taken !== undefined) {
+    const problem = `cannot set "${taken}", which is part of the handshake; a subprotocol goes in "protocol"`;
+    throw invalidOption("onUpgrade().headers", problem);
   }
   for (const [name, value] of Object.entries(accepted.headers)) res.appendHeader(name, value);
   res.upgrade({ token: TOKEN, upgrade: () => upgradeFor(route, req, protocol, accepted.data) });

@@ -43,11 +43,11 @@ for (const [offer, compression, answer] of [
     { ...TAKEOVER, clientMaxWindowBits: 12 },
     `${NAME}; client_max_window_bits=9`,
   ],
-  [`x-other; a="b,c", ${NAME}; unknown, ${NAME}`, TAKEOVER, NAME],
+  [`x-other; a="b\\c"; d = 1, ${NAME}; unknown, ${NAME}`, TAKEOVER, NAME],
   [NAME, { clientMaxWindowBits: 9 }],
   [undefined, true],
   ["x-webkit-deflate-frame", true],
-  ...["", "=7", "=16", "=09", '="9'].map((value) => [`${NAME}; server_max_window_bits${value}`, true]),
+  ...["", "=7", "=16", "=09"].map((value) => [`${NAME}; server_max_window_bits${value}`, true]),
   [`${NAME}; server_no_context_takeover=1`, true],
   [`${NAME}; client_max_window_bits; client_max_window_bits=9`, true],
 ]) {

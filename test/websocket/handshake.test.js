@@ -32,6 +32,13 @@ for (const [name, headers, line, status, cause] of [
   ["no version", { "Sec-WebSocket-Version": undefined }, undefined, 400, /Version is missing/],
   ["version 8", { "Sec-WebSocket-Version": "8" }, undefined, 426, /must be 13, not "8"/],
   ["a malformed subprotocol", { "Sec-WebSocket-Protocol": "a b" }, undefined, 400, /list of tokens/],
+  ...['x; a="9', 'x; a="b,c"', "x; a=", "x y", "x;; a"].map((offer) => [
+    `the extension ${offer}`,
+    { "Sec-WebSocket-Extensions": offer },
+    undefined,
+    400,
+    /Extensions must be a list/,
+  ]),
   ["HTTP/1.0", {}, "GET / HTTP/1.0", 400, /HTTP\/1\.1/],
   ["HEAD", {}, "HEAD / HTTP/1.1", 400, /^$/],
 ]) {
@@ -105,6 +112,12 @@ for (const [name, onUpgrade, status, logged] of [
   ["rejects with an HttpError", () => Promise.reject(new HttpError(429)), 429],
   ["returns data bare", () => ({ user: 1 }), 500, /"onUpgrade\(\)\.user" is unknown/],
   ["names a subprotocol that was not offered", () => ({ protocol: "x" }), 500, /client offered/],
+  [
+    "sets a header of the handshake",
+    () => ({ headers: { "Sec-WebSocket-Protocol": "x" } }),
+    500,
+    /cannot set/,
+  ],
 ]) {
   test(`an onUpgrade that ${name} gives ${status}`, async (t) => {
     const server = await serveSocket(t, { onUpgrade });
