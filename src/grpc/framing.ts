@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { copyOf } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
 import { toError } from "../buffers/martlet-error.js";
 import { Code } from "./code.js";
@@ -10,6 +11,8 @@ export const PREFIX_BYTES = 5;
 export const DEFAULT_MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 const PLAIN = 0;
 const COMPRESSED = 1;
+/** Above the two by which a reader grows, so that a message that it has gathered is not copied again. */
+const MAX_MEMORY_RATIO = 4;
 
 /** `payload` behind its prefix. */
 export function frame(flags: number, payload: Uint8Array): Buffer {
@@ -32,6 +35,19 @@ export function frameMessage(message: Uint8Array, compression?: Compression): Bu
 /** The status of a message past a limit. `option` names the limit. */
 export function messageTooLarge(what: string, maxBytes: number, option: string): GrpcError {
   return new GrpcError(Code.RESOURCE_EXHAUSTED, `${what} exceeds the limit of ${maxBytes} bytes (${option})`);
+}
+
+/**
+ * A view, unless that would keep far more memory alive than Node's pool does: the bytes fields of a decoded
+ * message are views of it in turn. Not a `Buffer`, whose views are slower to make and would show in those.
+ */
+function messageAt(source: Uint8Array, start: number, length: number): Uint8Array {
+  const memory = source.buffer;
+  if (memory.byteLength <= Math.max(Buffer.poolSize, length * MAX_MEMORY_RATIO)) {
+    return new Uint8Array(memory, source.byteOffset + start, length);
+  }
+  const copy = copyOf(source, start, start + length);
+  return new Uint8Array(copy.buffer, copy.byteOffset, length);
 }
 
 /** Finds the messages in a stream of chunks, wherever those are cut. What it throws is a `GrpcError`. */
@@ -58,7 +74,7 @@ export class Deframer {
     return this.#length !== -1 || this.#reader.available > 0;
   }
 
-  /** The chunk must never change: messages are views of it. */
+  /** The chunk must never change: messages may be views of it. */
   push(chunk: Uint8Array): void {
     this.#reader.append(chunk);
   }
@@ -72,8 +88,7 @@ export class Deframer {
       reader.compact();
       return undefined;
     }
-    // Not a Buffer, whose views are slower to make and would show in the decoded message's bytes fields.
-    const message = new Uint8Array(reader.buffer.buffer, reader.buffer.byteOffset + reader.offset, length);
+    const message = messageAt(reader.buffer, reader.offset, length);
     reader.skip(length);
     this.#length = -1;
     this.wasCompressed = this.#isCompressed;
@@ -109,8 +124,8 @@ export class Deframer {
   #decompress(message: Uint8Array): Uint8Array {
     const compression = this.#compression as Compression;
     try {
-      const { buffer, byteOffset, length } = compression.decompress(message, this.#maxBytes);
-      return new Uint8Array(buffer, byteOffset, length);
+      const plain = compression.decompress(message, this.#maxBytes);
+      return messageAt(plain, 0, plain.length);
     } catch (cause) {
       if ((cause as { code?: string }).code === "ERR_BUFFER_TOO_LARGE")
         throw this.#tooLarge("A decompressed message");

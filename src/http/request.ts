@@ -8,6 +8,7 @@ import type { HeaderView } from "./header-view.js";
 import type { Parameters } from "./parameters.js";
 import { RequestBody } from "./request-body.js";
 import { type HeaderValue, toFields } from "./response-fields.js";
+import { detached } from "./substring.js";
 import { parseUrlEncoded } from "./url-encoded.js";
 
 /** The HTTP version of a request. */
@@ -53,7 +54,7 @@ export class ServerRequest<P = Params> {
     const { pathAndQuery } = head;
     const question = pathAndQuery.indexOf("?");
     this.method = head.method;
-    this.path = question === -1 ? pathAndQuery : pathAndQuery.slice(0, question);
+    this.path = question === -1 ? pathAndQuery : detached(pathAndQuery.slice(0, question), pathAndQuery);
     this.headers = head.headers;
     this.#head = head;
     this.#exchange = exchange;

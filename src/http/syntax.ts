@@ -1,3 +1,5 @@
+import { detached } from "./substring.js";
+
 /** A table with 1 for each byte that `pattern` matches as a character. */
 export function byteTable(pattern: RegExp): Uint8Array {
   return Uint8Array.from({ length: 256 }, (_, byte) => (pattern.test(String.fromCharCode(byte)) ? 1 : 0));
@@ -62,7 +64,7 @@ export function trimmed(text: string, start: number, end: number): string {
   let to = end;
   while (from < to && isWhitespace(text.charCodeAt(from))) from++;
   while (to > from && isWhitespace(text.charCodeAt(to - 1))) to--;
-  return text.slice(from, to);
+  return detached(text.slice(from, to), text);
 }
 
 /** Splits at `separator` outside quoted strings, trims, and drops empty elements (RFC 9110 §5.6.1). */

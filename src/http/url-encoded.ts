@@ -4,6 +4,7 @@ import { decodeText, detectEncoding } from "./charset.js";
 import { HttpError } from "./http-error.js";
 import { MutableParameters, type Parameters } from "./parameters.js";
 import { isEncoded, percentDecode } from "./percent-encoding.js";
+import { detached } from "./substring.js";
 
 /** A field of two bytes takes a hundred in memory, so their number needs a limit of its own. */
 const MAX_FIELDS = 100_000;
@@ -12,7 +13,7 @@ const MAX_FIELDS = 100_000;
 export function parseUrlEncoded(text: string, toText: (bytes: Buffer) => string = String): Parameters {
   const decode = (part: string): string => {
     const spaced = part.includes("+") ? part.replaceAll("+", " ") : part;
-    return isEncoded(spaced) ? toText(percentDecode(spaced)) : spaced;
+    return isEncoded(spaced) ? toText(percentDecode(spaced)) : detached(spaced, text);
   };
   const pairs = text.split("&", MAX_FIELDS + 1);
   if (pairs.length > MAX_FIELDS) {

@@ -1,4 +1,5 @@
 import { HeaderView } from "../http/header-view.js";
+import { detached } from "../http/substring.js";
 import { trimmed } from "../http/syntax.js";
 
 /** Field lines as one string and offsets into it. A name or value becomes a string when it is asked for. */
@@ -20,7 +21,7 @@ export class HeaderBlock extends HeaderView {
   }
 
   protected nameAt(index: number): string {
-    return this.#text.slice(this.#lineAt(index), this.#offsets[index * 2]);
+    return detached(this.#text.slice(this.#lineAt(index), this.#offsets[index * 2]), this.#text);
   }
 
   protected valueAt(index: number): string {

@@ -1,5 +1,6 @@
 import { CR, dataViewOf, LF, SPACE } from "../buffers/bytes.js";
 import { badRequest, HttpError } from "../http/http-error.js";
+import { detached } from "../http/substring.js";
 import { TARGET_BYTES, TOKEN_BYTES } from "../http/syntax.js";
 import { PARTIAL, skipLineEnd } from "./line-end.js";
 
@@ -75,7 +76,7 @@ export class RequestLine {
   }
 
   target(text: string): string {
-    return text.slice(this.methodEnd + 1, this.targetEnd);
+    return detached(text.slice(this.methodEnd + 1, this.targetEnd), text);
   }
 }
 

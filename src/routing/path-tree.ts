@@ -1,4 +1,5 @@
 import { decodeSegment } from "../http/percent-encoding.js";
+import { detached } from "../http/substring.js";
 import type { Segment } from "./path-pattern.js";
 
 /** Picks from the entries of one pattern that matches, or returns `undefined` to go on looking. */
@@ -80,7 +81,7 @@ export class PathTree<T> {
       for (let i = 0; found === undefined && segment !== "" && i < node.params.length; i++) {
         const param = node.params[i];
         if (param.pattern?.test(segment) === false) continue;
-        this.values[count] = segment;
+        this.values[count] = detached(segment, path);
         found = this.#search(param.node, path, end, count + 1, decodes, chooser);
       }
     }
