@@ -1,0 +1,4 @@
+// `martlet/static`: the files of a directory.
+
+export type { StaticOptions } from "./options.js";
+export { staticFiles } from "./service.js";
