@@ -1,0 +1,3 @@
+// `martlet/fetch`: runs applications that are written as `(Request) => Response`.
+
+export { type FetchBindings, type FetchFunction, type FetchOptions, fetchHandler } from "./handler.js";

@@ -1,0 +1,92 @@
+import type { Incoming } from "./incoming.js";
+import { copyHeaders, NativeRequest, NativeResponse, standIn } from "./native.js";
+
+const utf8 = new TextDecoder();
+
+/** A `Request` that makes Node's own only for what it cannot do itself, such as `body` and `clone()`. */
+export class LazyRequest {
+  readonly #incoming: Incoming;
+  #headers: Headers | undefined;
+  #native: Request | undefined;
+  #isRead = false;
+
+  constructor(incoming: Incoming) {
+    this.#incoming = incoming;
+  }
+
+  /** Node's own form of `request`, in the state that this has now. */
+  static nativeOf(request: LazyRequest): Request {
+    if (request.#native === undefined) {
+      request.#native = request.#incoming.toNative(request.#headers);
+      // This marks the body as used.
+      if (request.#isRead) request.#native.body?.cancel();
+    } else if (request.#headers !== undefined) {
+      copyHeaders(request.#headers, request.#native.headers);
+    }
+    return request.#native;
+  }
+
+  get method(): string {
+    return this.#incoming.req.method;
+  }
+
+  get url(): string {
+    return this.#incoming.url;
+  }
+
+  get headers(): Headers {
+    this.#headers ??= this.#incoming.headers();
+    return this.#headers;
+  }
+
+  get signal(): AbortSignal {
+    return this.#incoming.req.signal;
+  }
+
+  get bodyUsed(): boolean {
+    return this.#native?.bodyUsed ?? this.#isRead;
+  }
+
+  async text(): Promise<string> {
+    return utf8.decode(await this.#read());
+  }
+
+  async json(): Promise<unknown> {
+    return JSON.parse(utf8.decode(await this.#read()));
+  }
+
+  /** A copy, since what was read shares its memory with other requests. */
+  async bytes(): Promise<Uint8Array> {
+    return new Uint8Array(await this.#read());
+  }
+
+  async arrayBuffer(): Promise<ArrayBufferLike> {
+    return (await this.bytes()).buffer;
+  }
+
+  async blob(): Promise<Blob> {
+    return (await this.#readWithType()).blob();
+  }
+
+  async formData(): Promise<FormData> {
+    return (await this.#readWithType()).formData();
+  }
+
+  #read(): Promise<Uint8Array> {
+    const incoming = this.#incoming;
+    if (this.#native === undefined && !this.#isRead && incoming.hasBody) {
+      this.#isRead = true;
+      return incoming.bytes();
+    }
+    incoming.isBuffered = true;
+    return LazyRequest.nativeOf(this)
+      .arrayBuffer()
+      .then((buffer) => new Uint8Array(buffer));
+  }
+
+  async #readWithType(): Promise<Response> {
+    return new NativeResponse(await this.#read(), { headers: this.headers });
+  }
+}
+
+standIn(LazyRequest.prototype, new NativeRequest("http://localhost"), LazyRequest.nativeOf);
