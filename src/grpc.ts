@@ -1,6 +1,6 @@
 // `martlet/grpc`: gRPC and gRPC-Web services as routes.
 
-export type { Address, AddressSource } from "./client/grpc/address.js";
+export type { Address, AddressSource, AddressWatch } from "./client/grpc/address.js";
 export type { CallOptions } from "./client/grpc/call-options.js";
 export { type Channel, createChannel } from "./client/grpc/channel.js";
 export type { CallCredentials, ChannelOptions } from "./client/grpc/channel-options.js";

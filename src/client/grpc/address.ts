@@ -8,7 +8,17 @@ export type Address = string | { readonly host: string; readonly port: number };
 
 /** One server, several, or a function that finds them and is asked again before each reconnect. */
 export type AddressSource =
-  Address | readonly Address[] | (() => readonly Address[] | Promise<readonly Address[]>);
+  | Address
+  | readonly Address[]
+  | ((channel: AddressWatch) => readonly Address[] | Promise<readonly Address[]>);
+
+/** Lets a function that finds addresses report their changes. Each channel passes the same one every time. */
+export interface AddressWatch {
+  /** Makes the channel ask again. */
+  readonly refresh: () => void;
+  /** Aborts when the channel is closed. */
+  readonly signal: AbortSignal;
+}
 
 /** An address, checked and complete. */
 export interface Target {

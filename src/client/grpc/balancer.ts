@@ -1,13 +1,13 @@
 import { toError } from "../../buffers/martlet-error.js";
 import type { ClientConnection } from "../http2/connection.js";
-import type { Target } from "./address.js";
+import type { AddressWatch, Target } from "./address.js";
 import { Backoff } from "./backoff.js";
 import type { ChannelSettings } from "./channel-options.js";
 import { type Connector, Endpoint, type EndpointHost } from "./endpoint.js";
 
 /** How a channel finds its servers and reaches them. */
 export interface Network {
-  resolve(): Promise<readonly Target[]>;
+  resolve(watch: AddressWatch): Promise<readonly Target[]>;
   readonly connect: Connector;
 }
 
@@ -24,12 +24,13 @@ export class Balancer implements EndpointHost {
   readonly #onChange: () => void;
   /** Paces the look-ups while there are no endpoints, whose own backoffs do it otherwise. */
   readonly #lookUpBackoff: Backoff;
+  readonly #closed = new AbortController();
+  readonly #watch: AddressWatch = { refresh: () => this.refresh(), signal: this.#closed.signal };
   #byKey = new Map<string, Endpoint>();
   #endpoints: Endpoint[] = [];
   #turn = -1;
   #lookUp: "none" | "running" | "outdated" = "none";
   #wakeUp: NodeJS.Timeout | undefined;
-  #isClosed = false;
 
   /** `onChange` is called when `pick` or `hasFailed` may give another answer. */
   constructor(network: Network, settings: ChannelSettings, onChange: () => void) {
@@ -77,7 +78,7 @@ export class Balancer implements EndpointHost {
   }
 
   close(): void {
-    this.#isClosed = true;
+    this.#closed.abort();
     clearTimeout(this.#wakeUp);
     this.#adopt([]);
   }
@@ -88,14 +89,14 @@ export class Balancer implements EndpointHost {
   }
 
   #reconnect(): void {
-    if (this.#lookUp === "none" && !this.#isClosed) void this.#lookUpAndConnect();
+    if (this.#lookUp === "none" && !this.#closed.signal.aborted) void this.#lookUpAndConnect();
   }
 
   async #lookUpAndConnect(): Promise<void> {
     this.#lookUp = "running";
     try {
-      const targets = await this.#network.resolve();
-      if (this.#isClosed) return;
+      const targets = await this.#network.resolve(this.#watch);
+      if (this.#closed.signal.aborted) return;
       this.#adopt(targets);
       if (targets.length === 0) throw new Error("the list is empty");
       this.#lookUpBackoff.reset();

@@ -55,14 +55,14 @@ function resolverOf(source: AddressSource, settings: ChannelSettings): Network["
     return async () => targets;
   }
   const { connectTimeoutMs } = settings;
-  return async () => {
+  return async (watch) => {
     let timeout: NodeJS.Timeout | undefined;
     const tooLate = new Promise<never>((_, reject) => {
       const message = `no answer within ${connectTimeoutMs} ms (connectTimeoutMs)`;
       timeout = setTimeout(() => reject(new Error(message)), connectTimeoutMs).unref();
     });
     try {
-      return toTargets(await Promise.race([source(), tooLate]), settings);
+      return toTargets(await Promise.race([source(watch), tooLate]), settings);
     } finally {
       clearTimeout(timeout);
     }
