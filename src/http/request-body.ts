@@ -2,7 +2,7 @@ import type { Buffer } from "node:buffer";
 import type { Duplex } from "node:stream";
 import { asBuffer } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
-import { MartletError } from "../buffers/martlet-error.js";
+import { MartletError, toError } from "../buffers/martlet-error.js";
 import { chunksOf } from "./body-chunks.js";
 import { type BodyFlow, BodyQueue, type BodyReceiver } from "./body-queue.js";
 import { decodeText, detectEncoding } from "./charset.js";
@@ -16,9 +16,13 @@ import type { Limits } from "./limits.js";
 import type { MediaType } from "./media-type.js";
 import type { Parameters } from "./parameters.js";
 import { FilteredRequestBody } from "./request-filter.js";
+import { surviveIfUncaught } from "./stray-errors.js";
 import { decodeForm } from "./url-encoded.js";
 
-const FORM_TYPES = ["application/x-www-form-urlencoded"];
+const FORM: Codec<Parameters, never> = {
+  mediaTypes: ["application/x-www-form-urlencoded"],
+  decode: (bytes, type) => decodeForm(asBuffer(bytes), type?.charset),
+};
 
 /**
  * A request's body, and an async iterable of its chunks. The methods that read it whole may be called
@@ -60,43 +64,30 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   }
 
   /** The fields of an `application/x-www-form-urlencoded` body. Another type is a 415. */
-  async form(): Promise<Parameters> {
-    const charset = this.#typeAmong(FORM_TYPES)?.charset;
-    return decodeForm(await this.bytes(), charset);
+  form(): Promise<Parameters> {
+    return this.as(FORM);
   }
 
   /** The whole body, decoded by `codec`. A declared type that it does not read is a 415. */
-  async as<T>(codec: Codec<T, never>): Promise<T> {
-    if (codec?.decode === undefined) throw cannotDecode("one value", "asStream");
-    const type = this.#typeAmong(codec.mediaTypes);
-    return codec.decode(await this.bytes(), type);
+  as<T>(codec: Codec<T, never>): Promise<T> {
+    return this.#readValue(() => codec);
   }
 
   /** The body's items as they arrive, decoded by `codec`. A declared type that it does not read is a 415. */
-  async *asStream<T>(codec: Codec<T, never>): AsyncGenerator<T, void, undefined> {
-    if (codec?.decodeStream === undefined) throw cannotDecode("a stream", "as");
-    const decode = codec.decodeStream(this.#typeAmong(codec.mediaTypes));
-    const reader = new DataReader();
-    for await (const chunk of this) {
-      reader.append(chunk);
-      for (let item = decode(reader, false); item !== undefined; item = decode(reader, false)) yield item;
-      if (reader.available > this.#limits.maxBufferedBodyBytes)
-        throw this.#tooLarge("An item of the request body");
-    }
-    for (let item = decode(reader, true); item !== undefined; item = decode(reader, true)) yield item;
-    if (reader.available > 0) {
-      throw new HttpError(400, "The request body ends inside an item", { code: "ERR_INVALID_BODY" });
-    }
+  asStream<T>(codec: Codec<T, never>): AsyncGenerator<T, void, undefined> {
+    return this.#readItems(() => codec);
   }
 
   /** The whole body, decoded by the router's codec for its `Content-Type`. Without one for it, a 415. */
-  async value<T = unknown>(): Promise<T> {
-    return this.as(chooseReader(this.#exchange.codecs, "value", this.#headers)) as Promise<T>;
+  value<T = unknown>(): Promise<T> {
+    return this.#readValue(() => chooseReader(this.#exchange.codecs, "value", this.#headers)) as Promise<T>;
   }
 
   /** The body's items as they arrive, decoded by the router's codec for its `Content-Type`, or a 415. */
-  async *values<T = unknown>(): AsyncGenerator<T, void, undefined> {
-    yield* this.asStream(chooseReader(this.#exchange.codecs, "stream", this.#headers) as Codec<T, never>);
+  values<T = unknown>(): AsyncGenerator<T, void, undefined> {
+    return this.#readItems(
+      () => chooseReader(this.#exchange.codecs, "stream", this.#headers) as Codec<T, never>,
+    );
   }
 
   /**
@@ -111,7 +102,8 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
 
   /** The chunks as they arrive. While the loop is busy, the peer is slowed down. */
   [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
-    return this.#whole === undefined ? chunksOf(this.#queue) : replay(this.#whole);
+    if (this.#whole !== undefined) return replay(this.#whole);
+    return chunksOf(this.#queue, (error) => this.#claim(error));
   }
 
   /** @internal */
@@ -125,6 +117,39 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     return this.#exchange.request.headers;
   }
 
+  #readValue<T>(chooseCodec: () => Codec<T, never>): Promise<T> {
+    try {
+      const codec = chooseCodec();
+      const decode = codec?.decode;
+      if (decode === undefined) throw cannotDecode("one value", "asStream");
+      const type = this.#typeAmong(codec.mediaTypes);
+      return this.#readWhole((bytes) => decode.call(codec, bytes, type));
+    } catch (error) {
+      return this.#reject(error);
+    }
+  }
+
+  async *#readItems<T>(chooseCodec: () => Codec<T, never>): AsyncGenerator<T, void, undefined> {
+    try {
+      const codec = chooseCodec();
+      if (codec?.decodeStream === undefined) throw cannotDecode("a stream", "as");
+      const decode = codec.decodeStream(this.#typeAmong(codec.mediaTypes));
+      const reader = new DataReader();
+      for await (const chunk of this) {
+        reader.append(chunk);
+        for (let item = decode(reader, false); item !== undefined; item = decode(reader, false)) yield item;
+        if (reader.available > this.#limits.maxBufferedBodyBytes)
+          throw this.#tooLarge("An item of the request body");
+      }
+      for (let item = decode(reader, true); item !== undefined; item = decode(reader, true)) yield item;
+      if (reader.available > 0) {
+        throw new HttpError(400, "The request body ends inside an item", { code: "ERR_INVALID_BODY" });
+      }
+    } catch (error) {
+      throw this.#claim(error);
+    }
+  }
+
   /** `convert` runs before the promise settles, which saves the second promise of an async method. */
   #readWhole<T>(convert: (bytes: Buffer) => T): Promise<T> {
     if (this.#whole === undefined && this.#queue.queuedBytes <= this.#limits.maxBufferedBodyBytes) {
@@ -134,7 +159,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     try {
       return this.#whole === undefined ? this.#collect(convert) : Promise.resolve(convert(this.#whole));
     } catch (error) {
-      return Promise.reject(error);
+      return this.#reject(error);
     }
   }
 
@@ -143,7 +168,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     // Refused before the receiver attaches, so that no 100 Continue invites the body.
     if ((this.#headers.contentLength ?? 0) > max) throw this.#tooLarge("The request body");
     const reader = new DataReader();
-    return new Promise((resolve, reject) => {
+    const whole = new Promise<T>((resolve, reject) => {
       this.#queue.attach({
         onData: (chunk) => {
           if (reader.available + chunk.length > max) throw this.#tooLarge("The request body");
@@ -153,10 +178,21 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
           this.#whole = reader.readBytes(reader.available);
           resolve(convert(this.#whole));
         },
-        onError: reject,
+        onError: (error) => reject(this.#claim(error)),
       });
       this.#queue.resume();
     });
+    return awaitableLater(whole);
+  }
+
+  #reject(error: unknown): Promise<never> {
+    return awaitableLater(Promise.reject(this.#claim(error)));
+  }
+
+  /** A failure to read that nobody catches is treated as if the handler had thrown it. */
+  #claim(error: unknown): unknown {
+    surviveIfUncaught(error, () => this.#exchange.supervisor?.failUnlessAnswered(toError(error)));
+    return error;
   }
 
   #typeAmong(supported: readonly string[]): MediaType | undefined {
@@ -169,6 +205,12 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   #tooLarge(what: string): HttpError {
     return overLimit(413, what, this.#limits.maxBufferedBodyBytes, "maxBufferedBodyBytes");
   }
+}
+
+/** A handler may start reading, await something else, and only then await the body. */
+function awaitableLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
 }
 
 function identity(bytes: Buffer): Buffer {

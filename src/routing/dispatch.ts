@@ -2,6 +2,7 @@ import type { AnyCodec } from "../http/codec-choice.js";
 import { sendError } from "../http/error-response.js";
 import type { Exchange, Supervisor } from "../http/exchange.js";
 import { HttpError } from "../http/http-error.js";
+import { surviveIfUncaught } from "../http/stray-errors.js";
 import { errorHandlerFor } from "./error-handlers.js";
 import type { Handler } from "./handler.js";
 import type { Chooser } from "./path-tree.js";
@@ -79,6 +80,8 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     promise.then(
       () => this.#finishOne(),
       (error) => {
+        // It is dealt with here, but a filter may have dropped a promise that follows from this one.
+        surviveIfUncaught(error);
         if (promise === this.#outermost) this.#fail(error);
         else this.failUnlessAnswered(error);
         this.#finishOne();

@@ -1,0 +1,25 @@
+// A client decides whether its body can be read, so a forgotten `return` before `req.body.json().then(…)`
+// would let any client end the process. The promise that is dropped is one that we never see. The error
+// that it rejects with is ours, though, and can be recognised just before Node gives up.
+
+const recoveries = new WeakMap<object, () => void>();
+let isMonitoring = false;
+
+/** If `error` ends up uncaught, `recover` runs and the process lives on. Any other error still ends it. */
+export function surviveIfUncaught(error: unknown, recover: () => void = ignore): void {
+  if (typeof error !== "object" || error === null) return;
+  recoveries.set(error, recover);
+  // Unlike a listener for "unhandledRejection", a monitor changes nothing by being there.
+  if (!isMonitoring) process.on("uncaughtExceptionMonitor", onUncaught);
+  isMonitoring = true;
+}
+
+function onUncaught(error: Error): void {
+  const recover = recoveries.get(error);
+  if (recover === undefined) return;
+  // Node emits this next, and exits unless somebody listens. With a capture callback it does neither.
+  if (!process.hasUncaughtExceptionCaptureCallback()) process.once("uncaughtException", ignore);
+  recover();
+}
+
+function ignore(): void {}
