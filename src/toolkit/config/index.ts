@@ -1,0 +1,34 @@
+// `martlet/config`: one immutable tree from ordered sources.
+
+export type { Config } from "./config.js";
+export { ConfigError, type ConfigErrorCode, type Origin } from "./errors.js";
+export { decryption, type EncryptionKey, encryptValue } from "./filters/encryption.js";
+export type { ConfigFilter, FilterContext } from "./filters/filter.js";
+export { overrides } from "./filters/overrides.js";
+export type { Format } from "./formats/format.js";
+export {
+  type ChangeListener,
+  type LiveConfig,
+  type WatchOptions,
+  watchConfig,
+} from "./loading/live-config.js";
+export { type ConfigOptions, loadConfig } from "./loading/loader.js";
+export type { PollOptions } from "./loading/polling.js";
+export type { LoadRetryOptions } from "./loading/retry.js";
+export type { ConfigValue } from "./reading/structures.js";
+export { type DirectoryOptions, directorySource, type FileOptions, fileSource } from "./sources/files.js";
+export {
+  type CommandLineOptions,
+  commandLineSource,
+  type EnvironmentOptions,
+  environmentSource,
+  type ObjectOptions,
+  objectSource,
+} from "./sources/process.js";
+export type {
+  ConfigSource,
+  DocumentOptions,
+  SourceContent,
+  SourceOptions,
+  SourceWatcher,
+} from "./sources/source.js";

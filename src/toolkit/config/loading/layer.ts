@@ -1,0 +1,61 @@
+import { invalidArgument, syntaxError } from "../errors.js";
+import { FORMATS, parseDocument } from "../formats/format.js";
+import { fromValues } from "../formats/values.js";
+import type { ConfigSource, SourceContent } from "../sources/source.js";
+import { parseKey } from "../tree/key.js";
+import { copy, merge, nest, section } from "../tree/node.js";
+import type { Layer } from "../tree/resolver.js";
+import { variable } from "../tree/variables.js";
+
+/** What `content` says, in the place and with the secrecy that its source asks for. */
+export function toLayer(content: SourceContent, { name, under = "", secret }: ConfigSource): Layer {
+  const { tree, variables = [] } = read(content, name);
+  const marks = secret ? { isSecret: true } : {};
+  const prefix = variable(under, { origin: { source: name } }).words;
+  return {
+    tree: tree && nest(parseKey(under), copy(tree, marks)),
+    variables: variables.map(({ words, node }) => ({
+      words: [...prefix, ...words],
+      node: { ...node, ...marks },
+    })),
+  };
+}
+
+function read(content: SourceContent, source: string): Layer {
+  if (typeof content === "object" && content !== null) {
+    if ("values" in content && !Array.isArray(content))
+      return { tree: fromValues(content.values, { source }) };
+    if ("texts" in content) return fromTexts(content.texts, source);
+    if ("variables" in content) return fromVariables(content.variables, content.prefix ?? "", source);
+    if ("document" in content && FORMATS.includes(content.format)) {
+      return parseDocument(content.document, content.format, source, content.encoding);
+    }
+  }
+  throw invalidArgument(
+    `load() of "${source}" must give { values }, { document, format }, { texts } or { variables }`,
+  );
+}
+
+function fromTexts(texts: Iterable<readonly [string, string]>, source: string): Layer {
+  const origin = { source };
+  let tree = section(origin);
+  for (const [key, text] of texts) {
+    const path = parseKey(key);
+    if (path.length === 0) throw syntaxError(origin, "a key has no name");
+    tree = merge(tree, nest(path, { origin, text: String(text), isLiteral: true }));
+  }
+  return { tree };
+}
+
+function fromVariables(
+  all: Readonly<Record<string, string | undefined>>,
+  prefix: string,
+  source: string,
+): Layer {
+  const variables = Object.entries(all).flatMap(([name, text]) => {
+    if (text === undefined || !name.startsWith(prefix)) return [];
+    const origin = { source: `${source} variable ${name}` };
+    return variable(name.slice(prefix.length), { origin, text: String(text), isLiteral: true });
+  });
+  return { variables };
+}

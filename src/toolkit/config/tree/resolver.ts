@@ -1,0 +1,112 @@
+import { ConfigError, type Origin } from "../errors.js";
+import { applyFilters, type ConfigFilter } from "../filters/filter.js";
+import { checkDepth, limitError, MAX_DEPTH, valueCounter } from "../limits.js";
+import { Entry } from "./entry.js";
+import { formatKey, type Path } from "./key.js";
+import { copy, isSection, merge, type Node, section } from "./node.js";
+import { applyAssignments, type Scope } from "./substitution.js";
+import { type Variable, variablesUnder } from "./variables.js";
+
+/** All that one source says. */
+export interface Layer {
+  readonly tree?: Node;
+  readonly variables?: readonly Variable[];
+}
+
+/** Merges `layers`, the strongest first, and resolves every key, so that no mistake waits for a read. */
+export function buildTree(layers: readonly Layer[], filters: readonly ConfigFilter[]): Entry {
+  let tree = section({ source: "no source" });
+  const variables: Variable[] = [];
+  for (const [rank, layer] of layers.toReversed().entries()) {
+    if (layer.tree !== undefined) tree = merge(tree, copy(layer.tree, { rank }));
+    for (const { words, node } of layer.variables ?? []) variables.push({ words, node: { ...node, rank } });
+  }
+  const { root } = new Resolver(tree, variables, filters);
+  const visit = (entry: Entry): void => {
+    for (const [, child] of entry.children()) visit(child);
+  };
+  visit(root);
+  return root;
+}
+
+/** Gives each key its value: substitutions first, then the environment, then the filters. */
+class Resolver implements Scope {
+  readonly root: Entry;
+  readonly #filters: readonly ConfigFilter[];
+  readonly #count = valueCounter();
+  /** The keys that are being resolved, each waiting for the next. */
+  readonly #waiting: string[] = [];
+
+  constructor(tree: Node, variables: readonly Variable[], filters: readonly ConfigFilter[]) {
+    this.#filters = filters;
+    this.root = new Entry([], tree, variables, this.#resolve);
+  }
+
+  copyOf(path: Path): Node | undefined {
+    const entry = this.root.find(path);
+    if (entry === undefined || entry.isImplied) return undefined;
+    return this.#snapshot(entry);
+  }
+
+  duplicate(node: Node): Node {
+    const count = ({ origin, children }: Node): void => {
+      this.#count(origin);
+      children?.forEach(count);
+    };
+    count(node);
+    return copy(node, {});
+  }
+
+  #snapshot(entry: Entry): Node {
+    this.#count(entry.node.origin);
+    const children = entry.children().map(([name, child]) => [name, this.#snapshot(child)] as const);
+    return { ...entry.node, isFiltered: true, children: entry.node.children && new Map(children) };
+  }
+
+  readonly #resolve = (parent: Entry, name: string): Entry | undefined => {
+    const path = [...parent.path, name];
+    const written = parent.node.children?.get(name);
+    const variables = variablesUnder(parent.variables, name);
+    const origin = written?.origin ?? variables[0]?.node.origin;
+    if (origin === undefined) return undefined;
+    checkDepth(path.length, origin);
+    this.#enter(formatKey(path), origin);
+    try {
+      return this.#settle(path, written, variables);
+    } finally {
+      this.#waiting.pop();
+    }
+  };
+
+  #enter(key: string, origin: Origin): void {
+    const start = this.#waiting.indexOf(key);
+    if (start !== -1) {
+      const cycle = [...this.#waiting.slice(start), key].join(" -> ");
+      throw new ConfigError("ERR_CONFIG_REFERENCE", `refers to itself: ${cycle}`, { key, origin });
+    }
+    if (this.#waiting.length > MAX_DEPTH) {
+      throw limitError(origin, `references lead through more than ${MAX_DEPTH} keys`);
+    }
+    this.#waiting.push(key);
+  }
+
+  #settle(path: Path, written: Node | undefined, candidates: Variable[]): Entry | undefined {
+    const rank = written?.rank ?? 0;
+    const beats = ({ node }: Variable): boolean => (node.rank ?? 0) >= rank;
+    const exact = candidates.findLast((variable) => variable.words.length === 0 && beats(variable));
+    let node = written;
+    if (written?.pending) {
+      const assigned = applyAssignments(written.pending, path, this);
+      node = assigned && { ...assigned, rank };
+    }
+    // A stronger source replaces a list as a whole, and a null leaves nothing of the weaker ones.
+    const variables = node === undefined || isSection(node) ? candidates : candidates.filter(beats);
+    if (exact !== undefined) node = merge(node, exact.node);
+    if (node?.text !== undefined) node = applyFilters(this.#filters, path, node, this.root);
+    if (node?.text === undefined && node?.children === undefined) {
+      if (variables.length === 0) return undefined;
+      node = { origin: variables[0].node.origin };
+    }
+    return new Entry(path, node, variables, this.#resolve);
+  }
+}
