@@ -44,7 +44,7 @@ forEachVersion((start) => {
       "allow-methods": "PROPFIND",
       "allow-headers": "authorization, x-a",
       "max-age": "3600",
-      vary: "Origin, Access-Control-Request-Method, Access-Control-Request-Headers",
+      vary: "origin, access-control-request-method, access-control-request-headers",
     });
   });
 
@@ -56,7 +56,7 @@ forEachVersion((start) => {
         "allow-origin": APP,
         "allow-credentials": "true",
         "expose-headers": "etag, x-a",
-        vary: "Origin",
+        vary: "origin",
       });
     }
   });
@@ -89,14 +89,14 @@ forEachVersion((start) => {
     const viaProxy = from("https://public.example", "POST", { "sec-fetch-site": "same-origin" });
     for (const init of [{}, from(server.url, "POST"), viaProxy]) {
       const response = await send("/", init);
-      assert.deepEqual([response.text, corsHeaders(response)], ["handled", { vary: "Origin" }]);
+      assert.deepEqual([response.text, corsHeaders(response)], ["handled", { vary: "origin" }]);
     }
     assert.equal((await send("/", from(server.url, "POST", { "sec-fetch-site": "cross-site" }))).status, 403);
   });
 
   test("Vary keeps what the handler sets, and names Origin once", async (t) => {
     const { send } = await start(t, routerWith({ origins: [APP] }));
-    const cases = { Accept: "Accept, Origin", "Accept,origin": "Accept,origin", "*": "*" };
+    const cases = { Accept: "Accept, origin", "Accept,origin": "Accept,origin", "*": "*" };
     for (const [by, vary] of Object.entries(cases)) {
       assert.equal((await send(`/varies?by=${by}`, from(APP))).headers.vary, vary);
     }

@@ -4,8 +4,6 @@ import { HttpError, type ServerRequest, type ServerResponse } from "../../index.
 import { isOwnOrigin, isToken, quote } from "../../spi.js";
 import type { Settings } from "./options.js";
 
-const PREFLIGHT_VARY = "Origin, Access-Control-Request-Method, Access-Control-Request-Headers";
-
 /** Answers a browser that asks whether a page of `origin` may send a request with `method`. */
 export function answerPreflight(
   settings: Settings,
@@ -14,7 +12,7 @@ export function answerPreflight(
   req: ServerRequest,
   res: ServerResponse,
 ): void {
-  res.appendHeader("vary", PREFLIGHT_VARY);
+  res.vary("origin").vary("access-control-request-method").vary("access-control-request-headers");
   const headers = req.headers.values("access-control-request-headers");
   const refusal = refusalOf(settings, origin, method) ?? headersRefusal(settings, headers);
   if (refusal !== undefined) throw refusal;
@@ -41,7 +39,7 @@ export function admit(
     return;
   }
   // Added last, since a handler may set Vary in place of what is there.
-  res.onHead(() => varyByOrigin(res));
+  res.onHead(() => res.vary("origin"));
   if (origin === undefined) return;
   if (allowsOrigin(settings, origin) && allowsMethod(settings, req.method)) share(settings, origin, res);
   else if (!isSameOrigin(origin, req)) throw refusalOf(settings, origin, req.method);
@@ -57,12 +55,6 @@ function share(settings: Settings, origin: string, res: ServerResponse): void {
 function allowOrigin(settings: Settings, origin: string, res: ServerResponse): void {
   res.header("access-control-allow-origin", settings.origins === "*" ? "*" : origin);
   if (settings.credentials) res.header("access-control-allow-credentials", "true");
-}
-
-function varyByOrigin(res: ServerResponse): void {
-  const vary = res.getHeader("vary");
-  if (vary === undefined) res.header("vary", "Origin");
-  else if (!/(?:^|,)\s*(?:origin|\*)\s*(?:,|$)/i.test(vary)) res.header("vary", `${vary}, Origin`);
 }
 
 /** Browsers send Origin with a page's own POST too. No page can set Sec-Fetch-Site, and no proxy rewrites it. */

@@ -32,7 +32,7 @@ class StaticFiles implements Service {
     const { fallback } = this.#settings;
     if (fallback === undefined) return;
     router.fallback(mayBePage, async (req, res, next) => {
-      res.appendHeader("vary", "Accept");
+      res.vary("accept");
       if (!wantsPage(req) || (await this.#send(fallback, req, res)) !== "sent") await next();
     });
   }
@@ -61,7 +61,7 @@ class StaticFiles implements Service {
     let sibling: Sibling | undefined;
     try {
       if (precompressed) {
-        res.appendHeader("vary", "Accept-Encoding");
+        res.vary("accept-encoding");
         sibling = await findSibling(this.#root, name, req.headers);
       }
       await sendFile(req, res, sibling?.file ?? plain, {
