@@ -8,6 +8,9 @@ import type { ServerConnection, Transport } from "../spi/transport.js";
 import { type DelimitedDefinition, readDefinition } from "./definition.js";
 import { DelimitedConnection, type DelimitedSocket } from "./socket.js";
 
+/** The first byte of a varint that needs a second. */
+const UNFINISHED_LENGTH = Uint8Array.of(0x80);
+
 /** Serves one connection, which closes when this returns. `req` is the request of an upgrade. */
 export type DelimitedHandler<Request extends DescMessage, Response extends DescMessage> = (
   socket: DelimitedSocket<Request, Response>,
@@ -52,7 +55,9 @@ export function delimitedProtocol<Request extends DescMessage, Response extends 
         socket.close();
       } else {
         context.logger.error({ err: error, protocol: name }, "A handler failed");
-        // A reset, so that the peer cannot take the answers so far for all.
+        // So that the peer cannot take the answers so far for all. A reset alone would not do: TLS and Unix
+        // sockets have none, and Node reports one that comes right behind data as a clean end.
+        transport.write(UNFINISHED_LENGTH);
         transport.destroy(toError(error), { reset: true });
       }
     };

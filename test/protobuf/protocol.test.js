@@ -107,7 +107,7 @@ test("a handler that fails is logged, and the client's loop throws", async (t) =
   });
   const socket = await connectDelimited(definition, { port: server.port });
   socket.send({});
-  await assert.rejects(idsOf(socket), { code: "ECONNRESET" });
+  await assert.rejects(idsOf(socket), { code: /ERR_END_OF_INPUT|ECONNRESET/ });
   assert.deepEqual(server.log.errors, [failure]);
 });
 

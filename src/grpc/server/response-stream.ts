@@ -27,6 +27,7 @@ export async function sendAll(call: ServerCall, res: ServerResponse, messages: u
         isExhausted = true;
         break;
       }
+      if (item.value === undefined) throw nothingYielded(call);
       if (!call.send(item.value)) await res.drained();
       if (count % MESSAGES_PER_TURN === 0) await nextTurn();
     }
@@ -34,6 +35,13 @@ export async function sendAll(call: ServerCall, res: ServerResponse, messages: u
     close();
     if (closing !== undefined) await closing;
   }
+}
+
+function nothingYielded({ method }: ServerCall): MartletError {
+  return new MartletError(
+    "ERR_INVALID_RESPONSE",
+    `The handler of ${method.path} yielded undefined; yield {} for an empty message`,
+  );
 }
 
 function open(messages: unknown, call: ServerCall): Source {
