@@ -8,6 +8,7 @@ export type { BodyFlow, BodyReceiver } from "./http/body-queue.js";
 export type { Codec, StreamDecoder } from "./http/codec.js";
 export type { ConnectionInfo, TlsInfo } from "./http/connection-info.js";
 export { ContextKey, type RequestContext } from "./http/context.js";
+export { form } from "./http/form.js";
 export type { HeaderView } from "./http/header-view.js";
 export { HttpError, type HttpErrorOptions } from "./http/http-error.js";
 export { json } from "./http/json.js";

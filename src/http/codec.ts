@@ -1,6 +1,7 @@
 import type { DataReader } from "../buffers/data-reader.js";
 import type { HeaderView } from "./header-view.js";
 import type { MediaType } from "./media-type.js";
+import type { ServerRequest } from "./request.js";
 import type { ServerResponse } from "./response.js";
 
 /**
@@ -27,5 +28,5 @@ export interface Codec<Decoded, Encoded = Decoded> {
   /** The codec to write this request's response with, for formats that follow `Accept`. */
   negotiate?(requestHeaders: HeaderView): Codec<unknown, Encoded>;
   /** Called as `res.stream` starts. It may set headers, or send them at once with `res.sendHead`. */
-  openStream?(res: ServerResponse): void;
+  openStream?(res: ServerResponse, req: ServerRequest): void;
 }

@@ -1,4 +1,5 @@
 import { parseAccept, qualityOf } from "./accept.js";
+import { chooseEncoding } from "./accept-encoding.js";
 import { MediaType } from "./media-type.js";
 import { parseLength, splitList } from "./syntax.js";
 
@@ -76,6 +77,11 @@ export abstract class HeaderView implements Iterable<[name: string, value: strin
     const qualities = types.map((type) => qualityOf(type, ranges));
     const best = Math.max(...qualities);
     return best > 0 ? types[qualities.indexOf(best)] : undefined;
+  }
+
+  /** Which of `codings` `Accept-Encoding` wants most; the earlier one on a tie, `undefined` for none. */
+  bestEncoding<T extends string>(codings: readonly T[]): T | undefined {
+    return chooseEncoding(this.values("accept-encoding"), codings);
   }
 
   /** The fields in their order, with names as the sender wrote them. */

@@ -9,6 +9,7 @@ import { decodeText, detectEncoding } from "./charset.js";
 import type { Codec } from "./codec.js";
 import { chooseReader, unsupportedType } from "./codec-choice.js";
 import type { Exchange } from "./exchange.js";
+import { form } from "./form.js";
 import type { HeaderView } from "./header-view.js";
 import { HttpError, overLimit } from "./http-error.js";
 import { decodeJson } from "./json.js";
@@ -17,12 +18,6 @@ import type { MediaType } from "./media-type.js";
 import type { Parameters } from "./parameters.js";
 import { FilteredRequestBody } from "./request-filter.js";
 import { surviveIfUncaught } from "./stray-errors.js";
-import { decodeForm } from "./url-encoded.js";
-
-const FORM: Codec<Parameters, never> = {
-  mediaTypes: ["application/x-www-form-urlencoded"],
-  decode: (bytes, type) => decodeForm(asBuffer(bytes), type?.charset),
-};
 
 /**
  * A request's body, and an async iterable of its chunks. The methods that read it whole may be called
@@ -65,7 +60,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
 
   /** The fields of an `application/x-www-form-urlencoded` body. Another type is a 415. */
   form(): Promise<Parameters> {
-    return this.as(FORM);
+    return this.as(form());
   }
 
   /** The whole body, decoded by `codec`. A declared type that it does not read is a 415. */

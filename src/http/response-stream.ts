@@ -101,7 +101,7 @@ async function pump(
     });
     if (encoder?.openStream !== undefined) {
       setType(undefined);
-      encoder.openStream(res);
+      encoder.openStream(res, exchange.request);
     }
     // With no content to send, the source is read only as far as the head depends on it.
     while (!res.closed && (!res.headSent || res.wantsContent)) {

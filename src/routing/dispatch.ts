@@ -25,6 +25,8 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   readonly #table: RouteTable;
   /** Whose error handlers come next. */
   #scope: Scope | undefined;
+  /** The last error to leave a step. The filters that it passes on its way out did not cause it. */
+  #traced: unknown;
   #route: Route | undefined;
   #tried: Route[] | undefined;
   /** Calls and promises that have not finished. */
@@ -51,17 +53,23 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   start(): void {
     const req = this.#exchange.request;
     const route = this.#table.match(req, this) ?? this.#table.standInFor(req);
-    this.startWith(route, route.steps);
+    this.startWith(route);
   }
 
-  startWith(route: Route, steps: readonly Handler[]): void {
+  startWith(route: Route): void {
+    const { steps } = route;
     this.#route = route;
     this.#scope = route.scope;
     this.#running++;
     this.#isOnStack = true;
     try {
-      this.#watchOutermost(this.#run(route, steps, 0));
+      const result = this.#run(route, steps, 0);
+      if (isThenable(result)) {
+        this.#outermost = result;
+        this.watch(result, route, steps.length);
+      }
     } catch (error) {
+      this.#trace(error, route, steps.length);
       this.#fail(error);
     }
     this.#isOnStack = false;
@@ -72,7 +80,8 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     return routeFor(routes, this.#exchange.request.method, this.#tried);
   }
 
-  watch(promise: PromiseLike<unknown>): void {
+  /** `fromEnd` tells which of the route's steps gave the promise; by default, a handler. */
+  watch(promise: PromiseLike<unknown>, route = this.#route, fromEnd = 0): void {
     // Filters that `return next()` pass one promise all the way out.
     if (promise === this.#lastWatched) return;
     this.#lastWatched = promise;
@@ -82,6 +91,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       (error) => {
         // It is dealt with here, but a filter may have dropped a promise that follows from this one.
         surviveIfUncaught(error);
+        this.#trace(error, route, fromEnd);
         if (promise === this.#outermost) this.#fail(error);
         else this.failUnlessAnswered(error);
         this.#finishOne();
@@ -106,6 +116,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     try {
       result = this.#run(route, steps, index);
     } catch (error) {
+      this.#trace(error, route, steps.length - index);
       if (this.#isOnStack) throw error;
       // Thrown into a timer or an event listener, it would be uncaught.
       result = Promise.reject(error);
@@ -113,7 +124,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     if (!isThenable(result)) return undefined;
     // Filters are promised a real promise, whatever thenable the handler gave.
     const promise = Promise.resolve(result);
-    this.watch(promise);
+    this.watch(promise, route, steps.length - index);
     return promise as Promise<void>;
   }
 
@@ -127,7 +138,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       const filters = scopesOf(route.scope).flatMap((scope) => (entered.has(scope) ? [] : scope.filters));
       this.#route = route;
       this.#scope = route.scope;
-      return this.#run(route, [...filters, ...route.handlers], 0);
+      return this.#next(route, [...filters, ...route.handlers], 0);
     }
     if (response.headSent) return undefined;
     // A question about the server as a whole (RFC 9110 §9.3.7).
@@ -135,10 +146,11 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     return this.#fail(unmatchedError(this.#table, request));
   }
 
-  #watchOutermost(result: unknown): void {
-    if (!isThenable(result)) return;
-    this.#outermost = result;
-    this.watch(result);
+  /** An error belongs to the router whose step first threw it, and the routers inside that never see it. */
+  #trace(error: unknown, route: Route | undefined, fromEnd: number): void {
+    if (error === this.#traced) return;
+    this.#traced = error;
+    this.#scope = route?.scopeOfStep(fromEnd);
   }
 
   #fail(error: unknown): void {

@@ -7,7 +7,7 @@ import { Route, routeFor, type Scope } from "./route.js";
 
 /** A service that is made when the first request under its prefix arrives. */
 export interface LazyMount {
-  readonly standIn: Route;
+  readonly scope: Scope;
   load(): Promise<void>;
 }
 
@@ -69,8 +69,7 @@ export class RouteTable {
 
   addLazyMount(prefix: PathPattern, scope: Scope, load: () => Promise<void>): void {
     this.#lazyMounts ??= new PathTree();
-    const standIn = new Route(undefined, undefined, [], scope, []);
-    this.#lazyMounts.add([...prefix.segments, EVERYTHING_BELOW], { standIn, load });
+    this.#lazyMounts.add([...prefix.segments, EVERYTHING_BELOW], { scope, load });
   }
 
   /** The service that must be made before `path` can be matched. */

@@ -10,6 +10,8 @@ export interface Scope {
   readonly codecs: readonly AnyCodec[];
   /** By the prototype of the class that they handle. */
   readonly errorHandlers: ReadonlyMap<object, ErrorHandler<never>>;
+  /** Whether it is the user's outermost router, which also answers the errors of features' filters. */
+  readonly isApplication: boolean;
 }
 
 /** The scopes around and including `scope`, the outermost first. */
@@ -50,6 +52,17 @@ export class Route {
     this.steps = [...scopesOf(scope).flatMap(({ filters }) => filters), ...handlers];
     this.#blankParams = Object.fromEntries(names.map((name) => [name, ""]));
     this.#names = names;
+  }
+
+  /** The scope that answers first for a step, counted from the end: the last step is 1. */
+  scopeOfStep(fromEnd: number): Scope {
+    let { scope } = this;
+    let steps = this.handlers.length + scope.filters.length;
+    while (steps < fromEnd && scope.parent !== undefined && !scope.isApplication) {
+      scope = scope.parent;
+      steps += scope.filters.length;
+    }
+    return scope;
   }
 
   params(values: readonly string[]): Params {

@@ -6,7 +6,7 @@ import { isToken } from "../http/syntax.js";
 import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
 import { invalidPath, joinPatterns, type PathPattern, parsePattern } from "./path-pattern.js";
-import type { Scope } from "./route.js";
+import { Route, type Scope } from "./route.js";
 import { describeRoute, type RouteInfo } from "./route-info.js";
 import { type RequestTest, RouteTable } from "./route-table.js";
 
@@ -184,11 +184,10 @@ export class Router implements RequestHandler {
     }
     lazy.load().then(
       () => this.handle(exchange),
-      (error) =>
-        new Dispatch(exchange, table).startWith(lazy.standIn, [
-          ...lazy.standIn.steps,
-          () => Promise.reject(error),
-        ]),
+      (error) => {
+        const failing = new Route(undefined, undefined, [], lazy.scope, [() => Promise.reject(error)]);
+        new Dispatch(exchange, table).startWith(failing);
+      },
     );
   }
 
@@ -250,9 +249,9 @@ export class Router implements RequestHandler {
     return this.#table;
   }
 
-  #scopeIn(parent: Scope | undefined): Scope {
+  #scopeIn(parent: Scope | undefined, isApplication = false): Scope {
     const codecs = [...this.#codecs, ...(parent?.codecs ?? [])];
-    return { parent, filters: [...this.#filters], codecs, errorHandlers: this.#errorHandlers };
+    return { parent, filters: [...this.#filters], codecs, errorHandlers: this.#errorHandlers, isApplication };
   }
 
   #list(prefix: PathPattern, scope: Scope): RouteInfo[] {
@@ -278,7 +277,7 @@ export class Router implements RequestHandler {
         if (entry.path.text === "/" && prefix.text !== "")
           table.addRoute(entry.method, prefix, scope, entry.handlers);
       } else if (entry.target instanceof Router) {
-        const inner = entry.target.#scopeIn(scope);
+        const inner = entry.target.#scopeIn(scope, entry.takesUnmatched);
         if (entry.takesUnmatched) table.leaveUnmatchedTo(inner);
         if (entry.prefix.text !== "") table.addPrefix(joinPatterns(prefix, entry.prefix), inner);
         entry.target.#addTo(table, joinPatterns(prefix, entry.prefix), inner);
