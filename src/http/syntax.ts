@@ -29,7 +29,7 @@ export function isToken(text: string): boolean {
 }
 
 /** An IPv6 address, which may have a zone, or a name; and a port. */
-const AUTHORITY = /^(?:\[[\da-f]*:[\da-f]*:[\da-f:.]*(?:%[\w.~-]+)?\]|[\w.~%!$&'()*+,;=-]*)(?::\d*)?$/i;
+const AUTHORITY = /^(?:\[[\da-f]*:[\da-f]*:[\da-f:.]*(?:%[\w.~-]+)?\]|(?!:)[\w.~%!$&'()*+,;=-]*)(?::\d*)?$/i;
 const NAME_WITH_STRAY_PERCENT = /^(?!\[).*%(?![\da-f]{2})/i;
 let lastAuthority = "";
 

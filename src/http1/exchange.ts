@@ -6,7 +6,7 @@ import type { Upgrade } from "../spi/protocol.js";
 import { namesProtocol } from "../upgrade/negotiation.js";
 import type { Http1Connection } from "./connection.js";
 import type { Http1Head } from "./request-head.js";
-import { asksToClose, writeChunk, writeHead, writeInformational, writeLastChunk } from "./response-writer.js";
+import { hasOption, writeChunk, writeHead, writeInformational, writeLastChunk } from "./response-writer.js";
 
 /** An upgrade that was accepted and takes place when the request's body has arrived. */
 export interface PendingSwitch {
@@ -49,7 +49,7 @@ export class Http1Exchange extends Exchange {
     if (this.awaitsContinue && head.contentLength === -1 && !isLast && head.status < 300) this.sendContinue();
     const owner = this.#owner;
     const lengthLine = this.#chooseFraming(head, isLast);
-    this.keepAlive &&= this.framing !== "close" && !asksToClose(head) && owner.mayPersist(this, head);
+    this.keepAlive &&= this.framing !== "close" && !hasOption(head, "close") && owner.mayPersist(this, head);
     let ending = "\r\n";
     if (!this.keepAlive) ending = "connection: close\r\n\r\n";
     else if (this.head.version === "1.0") ending = "connection: keep-alive\r\n\r\n";

@@ -58,6 +58,7 @@ function spells(bytes: Uint8Array, start: number, lowerCase: string): boolean {
 /** The CR behind the value stops each loop. */
 function isPlainHost(bytes: Uint8Array, start: number, end: number): boolean {
   let at = bytes[start] === SPACE ? start + 1 : start;
+  if (bytes[at] === COLON) return false;
   while (HOST_NAME[bytes[at]] === 1) at++;
   if (bytes[at] === COLON) for (at++; DIGIT[bytes[at]] === 1; ) at++;
   return at === end;

@@ -59,6 +59,8 @@ function checkHost(hosts: string[], isHttp10: boolean): void {
 /** RFC 9112 §9.3. */
 function wantsKeepAlive(headers: HeaderBlock, known: number, isHttp10: boolean): boolean {
   if (!(known & CONNECTION)) return !isHttp10 || (known & KEEP_ALIVE) !== 0;
+  // The options are plain tokens. A quote would hide a `close` from some parsers and not from others.
+  if (headers.get("connection")?.includes('"')) throw badRequest("The Connection header has a quote in it");
   return (
     !headers.hasToken("connection", "close") && (!isHttp10 || headers.hasToken("connection", "keep-alive"))
   );

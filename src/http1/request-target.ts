@@ -26,7 +26,7 @@ export function splitTarget(method: string, target: string): TargetParts {
   const [, authority, rest] = ABSOLUTE_FORM.exec(target) ?? [];
   if (authority === undefined)
     throw badRequest("The request target must start with / or be an http or https URL");
-  if (authority === "" || authority.startsWith(":") || !isAuthority(authority)) {
+  if (authority === "" || !isAuthority(authority)) {
     throw badRequest("The request target's URL needs a valid host and no user information");
   }
   return { pathAndQuery: rest.startsWith("/") ? rest : `/${rest}`, authority };

@@ -33,6 +33,8 @@ export function writeHead(writer: WriteBuffer, head: ResponseHead, date: string,
     const name = fields[i];
     const value = name === "connection" ? withoutPersistence(fields[i + 1]) : fields[i + 1];
     if (name === "date") ownDate = "";
+    // RFC 9110 §7.8: a proxy must be told not to pass the field on.
+    else if (name === "upgrade" && !hasOption(head, "upgrade")) lines += "connection: upgrade\r\n";
     else if (name === "transfer-encoding" || (name === "connection" && value === "")) continue;
     isAscii &&= !NON_ASCII.test(value);
     lines += `${name}: ${value}\r\n`;
@@ -59,10 +61,10 @@ export function writeLastChunk(writer: WriteBuffer, trailers: readonly string[])
   writeFields(writer, "0\r\n", trailers);
 }
 
-/** Whether the handler has set `Connection: close`. */
-export function asksToClose(head: ResponseHead): boolean {
+/** Whether the handler has named `option`, such as `close`, in `Connection`. */
+export function hasOption(head: ResponseHead, option: string): boolean {
   if (!head.fields.includes("connection")) return false;
-  return head.all("connection").some((value) => splitList(value.toLowerCase()).includes("close"));
+  return head.all("connection").some((value) => splitList(value.toLowerCase()).includes(option));
 }
 
 function writeFields(writer: WriteBuffer, firstLine: string, fields: readonly string[]): void {

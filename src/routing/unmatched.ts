@@ -13,6 +13,8 @@ export function unmatchedError(table: RouteTable, req: ServerRequest): HttpError
   const methods = new Set(
     routes.flatMap((route) => (route.method === "GET" ? ["GET", "HEAD"] : (route.method ?? []))),
   );
+  // A tunnel's route matches every path, and yet no path can be the target of a CONNECT.
+  methods.delete("CONNECT");
   // If routes for this method did match, they have all passed the request on.
   if (methods.size === 0 || routeFor(routes, method, undefined) !== undefined) {
     return new HttpError(404, "Not Found", { code: "ERR_NOT_FOUND" });

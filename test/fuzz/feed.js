@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { Duplex } from "node:stream";
 import { DataReader } from "martlet";
 import { Timer } from "../../dist/spi/timer.js";
 import { Wire } from "../support/http1-wire.js";
@@ -29,11 +28,4 @@ export function lend(pieces, onData) {
     bytes.fill("?");
   }
   return reader;
-}
-
-/** A socket for a peer's parser, which receives `text` and throws away what is written to it. */
-export function socketThatReceives(text) {
-  const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
-  socket.push(text, "latin1");
-  return socket;
 }

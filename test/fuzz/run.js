@@ -39,8 +39,9 @@ async function run({ help, names, ...plan }) {
       const counts = `${valid} valid inputs; of the mutated ones, ${accepted} accepted and ${refused} refused`;
       console.log(`${name.padEnd(10)} ${counts}; memory grew by ${Math.round(growthBytes / 1024)} KiB`);
     } catch (error) {
-      const input = inspect(makeCase(name, error.seed).parts, { maxStringLength: 200 });
-      console.error(`${error.message}\n${error.cause.stack}\nThe input: ${input}`);
+      console.error(`${error.message}\n${error.cause.stack}`);
+      if (error.seed !== undefined)
+        console.error("The input:", inspect(makeCase(name, error.seed).parts, { maxStringLength: 200 }));
       process.exitCode = 1;
     }
   }

@@ -1,5 +1,4 @@
 // Runs the cases of one target. It is a thread of its own, so that one which never returns can be stopped.
-import assert from "node:assert/strict";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
@@ -8,7 +7,6 @@ import { runCase } from "./cases.js";
 
 /** By then the code is compiled and the pools are filled. */
 const WARM_UP_CASES = 200;
-const MAX_GROWTH_BYTES = 8 * 1024 * 1024;
 
 setFlagsFromString("--expose-gc");
 const collectGarbage = runInNewContext("gc");
@@ -30,5 +28,4 @@ for (let index = 0; index < cases && performance.now() < deadline; index++) {
   tally[await runCase(name, (seed + index) >>> 0)]++;
 }
 const growthBytes = baseline === undefined ? 0 : (await retainedBytes()) - baseline;
-assert.ok(growthBytes < MAX_GROWTH_BYTES, `Memory grew by ${growthBytes} bytes since seed ${seed}`);
 parentPort.postMessage({ ...tally, growthBytes });

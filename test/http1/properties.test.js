@@ -1,11 +1,10 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer, request as nodeRequest } from "node:http";
-import { Duplex } from "node:stream";
 import { test } from "node:test";
 import fc from "fast-check";
 import { Router } from "martlet";
-import { Wire } from "../support/http1-wire.js";
+import { socketThatReceives, Wire } from "../support/http1-wire.js";
 
 const check = (numRuns, ...property) => fc.assert(fc.asyncProperty(...property), { seed: 9112, numRuns });
 
@@ -77,13 +76,6 @@ async function parse(pieces) {
   });
   const wire = await (await new Wire(router).feed(...pieces)).feedEnd();
   return { requests, statuses: wire.statuses, wire };
-}
-
-/** A socket for node:http that receives `text` and throws away what is written to it. */
-function socketThatReceives(text) {
-  const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
-  socket.push(text, "latin1");
-  return socket;
 }
 
 const bodyOf = async (message) => Buffer.concat(await message.toArray()).toString("latin1");

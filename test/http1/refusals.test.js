@@ -53,6 +53,8 @@ const refusals = [
   ["a high byte in a name", post("\xe9: 1"), /not allowed in it/],
   ["a NUL in a value", post("A: 12345\x006789"), /value has a control character/],
   ["a DEL in a value", post("A: 12345\x7f6789"), /value has a control character/],
+  ["a quote that hides a close", post('Connection: "a, close'), /Connection header has a quote/],
+  ["a Host that is only a port", "GET / HTTP/1.1\r\nHost: :80\r\n\r\n", /not a host/],
   ["no Host", "GET / HTTP/1.1\r\n\r\n", /no Host/],
   ["no Host beside a URL", "GET http://a/ HTTP/1.1\r\n\r\n", /no Host/],
   ["the same Host twice", post("host: a"), /more than one Host/],

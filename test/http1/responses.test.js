@@ -17,6 +17,12 @@ const pieces = (res) => res.write("a") && res.end("b");
 /** The behaviour, the request, the handler, and the response's lines. It closes if and only if it says so. */
 const cases = [
   ["a whole body has a length", GET, whole, [OK, "content-length: 2", "", "ab"]],
+  [
+    "an Upgrade header is marked as being for this connection alone",
+    GET,
+    (res) => whole(res.header("upgrade", "h2c")),
+    [OK, "connection: upgrade", "upgrade: h2c", "content-length: 2", "", "ab"],
+  ],
   ["pieces are chunked", GET, pieces, [OK, CHUNKED, "", "1", "a", "1", "b", "0", "", ""]],
   [
     "a chunk's size counts bytes, in hexadecimal",

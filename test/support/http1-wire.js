@@ -1,3 +1,4 @@
+import { Duplex } from "node:stream";
 import { BaseTransport } from "martlet/spi";
 import { http1Rules } from "../../dist/http1/options.js";
 import { http1Selector } from "../../dist/http1/selector.js";
@@ -113,4 +114,11 @@ export function* everySplit(text) {
 /** A request head with a `Host`. */
 export function head(methodAndTarget, ...fields) {
   return [`${methodAndTarget} HTTP/1.1`, "Host: a", ...fields, "", ""].join("\r\n");
+}
+
+/** A socket for a peer's parser, which receives `text` and throws away what is written to it. */
+export function socketThatReceives(text) {
+  const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
+  socket.push(text, "latin1");
+  return socket;
 }

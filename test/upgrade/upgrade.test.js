@@ -195,6 +195,11 @@ describe("CONNECT", () => {
     });
   }
 
+  test("on a route leaves unknown paths their 404", async () => {
+    const wire = await tunnels["a route"](shouting("CONNECT")).feed(head("GET /unknown"));
+    assert.deepEqual(wire.statuses, [404]);
+  });
+
   test("that nobody takes closes, and what was meant for the tunnel is not served", async () => {
     const wire = await new Wire(normal, { upgraders: [shouting("other")] }).feed(CONNECT + head("POST /"));
     assert.deepEqual([wire.statuses, wire.closedBy], [[404], "end"]);

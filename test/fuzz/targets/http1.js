@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { createServer, METHODS } from "node:http";
 import { Router } from "martlet";
-import { head, settle } from "../../support/http1-wire.js";
-import { converse, socketThatReceives, toText } from "../feed.js";
+import { head, settle, socketThatReceives } from "../../support/http1-wire.js";
+import { converse, toText } from "../feed.js";
 import { chunkedBody, request } from "./http1-requests.js";
 
 const limits = { maxRequestLineBytes: 256, maxHeaderBytes: 1024, maxHeaderCount: 16 };
@@ -18,7 +18,12 @@ const words = [
     "Content-Length: 5\r\n",
   ],
   ...["Transfer-Encoding: chunked\r\n", "Transfer-Encoding: gzip\r\n", "Transfer-Encoding:\r\n", "chunked"],
-  ...["Connection: close\r\n", "Connection: upgrade\r\nUpgrade: other\r\n", head("CONNECT a:1")],
+  ...[
+    "Connection: close\r\n",
+    'Connection: "a, close\r\n',
+    "Connection: upgrade\r\nUpgrade: other\r\n",
+    head("CONNECT a:1"),
+  ],
 ];
 
 const has = (fields, pattern) => fields?.some((name, i) => i % 2 === 0 && pattern.test(name));

@@ -2,8 +2,9 @@ import assert from "node:assert/strict";
 import { Router } from "martlet";
 import { webSocket } from "martlet/websocket";
 import { WebSocketServer } from "ws";
+import { socketThatReceives } from "../../support/http1-wire.js";
 import * as peer from "../../support/websocket-peer.js";
-import { converse, socketThatReceives, toBytes, toText } from "../feed.js";
+import { converse, toBytes, toText } from "../feed.js";
 
 const { BINARY, CONTINUATION, PING, PONG, RSV1, TEXT, frame } = peer;
 const MAX_MESSAGE_BYTES = 70_000;
@@ -72,12 +73,13 @@ function parseWithWs(input) {
     server.handleUpgrade({ method: "GET", headers }, socket, Buffer.alloc(0), (client) => {
       const parsed = [];
       client.on("message", (data, isBinary) => parsed.push([!isBinary, toText(data)]));
-      client.on("error", () => resolve(parsed)).on("close", () => resolve(parsed));
+      client.on("error", () => resolve({ parsed, isRefused: true }));
+      client.on("close", () => resolve({ parsed, isRefused: false }));
     });
   });
 }
 
-/** A client's frames, behind a sound handshake. No message may be delivered that `ws` does not deliver. */
+/** A client's frames, behind a sound handshake. Nothing may pass that `ws` refuses or reads in another way. */
 export const websocket = {
   words: [
     ...[
@@ -91,6 +93,12 @@ export const websocket = {
       peer.closeFrame(1005),
       frame(peer.CLOSE, "x"),
       frame(TEXT, [0xed, 0xa0, 0x80]),
+    ],
+    ...[
+      frame(PING, "", { fin: false }),
+      frame(PING, Buffer.alloc(126)),
+      frame(PING, "", { rsv: RSV1 }),
+      frame(3),
     ],
     frame(BINARY, "", { length: 2 ** 53 }),
     frame(BINARY, peer.deflated(Buffer.alloc(MAX_MESSAGE_BYTES + 1)), { rsv: RSV1 }),
@@ -107,7 +115,8 @@ export const websocket = {
     const whole = await parse([input]);
     assert.deepEqual(await parse(random.cut(input)), whole, "The result depends on where the input is cut");
     const theirs = await parseWithWs(input);
-    assert.deepEqual(whole.parsed, whole.isRefused ? theirs.slice(0, whole.parsed.length) : theirs);
+    if (whole.isRefused) assert.deepEqual(whole.parsed, theirs.parsed.slice(0, whole.parsed.length));
+    else assert.deepEqual(whole, theirs);
     return whole;
   },
 };
