@@ -16,8 +16,8 @@ const RUDE_CLIENTS = 6;
 const RUDE_PAUSE_MS = 40;
 /** Several of the server's timeouts in a row. */
 const PATIENCE_MS = 20_000;
-/** Code is still being compiled after the warm-up. */
-const SLACK_BYTES = 2 * MIB;
+/** For object shapes and type feedback, which still grow after the warm-up. */
+const SLACK_BYTES = MIB;
 
 const { values } = parseArgs({ options: { seconds: { type: "string", default: "60" } } });
 const seconds = Number(values.seconds);

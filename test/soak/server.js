@@ -2,6 +2,7 @@
 import { createHook } from "node:async_hooks";
 import { readdirSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { getHeapCodeStatistics } from "node:v8";
 import { createServer, Router } from "martlet";
 import { grpc } from "martlet/grpc";
 import { http2 } from "martlet/http2";
@@ -108,7 +109,10 @@ function pendingTimers() {
 }
 
 async function measure() {
-  const bytes = await liveBytes();
+  const live = await liveBytes();
+  // V8 goes on compiling for minutes, which is no leak.
+  const code = getHeapCodeStatistics();
+  const bytes = live - code.code_and_metadata_size - code.bytecode_and_metadata_size;
   await nextTurn();
   const counts = {
     connections: sum("openConnections"),
