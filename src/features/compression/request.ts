@@ -1,0 +1,32 @@
+import { HttpError, type ServerRequest } from "../../index.js";
+import { CODINGS, type Coding } from "./codings.js";
+
+/** Each layer multiplies the work that a few bytes can ask for, and the limits see only the last one's output. */
+const MAX_CODINGS = 1;
+
+/** Has `req.body` give the decompressed bytes. Throws a 415 for a format that it cannot read. */
+export function decompressRequest(req: ServerRequest): void {
+  const names = req.headers
+    .values("content-encoding")
+    .map((name) => name.toLowerCase())
+    .filter((name) => name !== "identity");
+  if (names.length > MAX_CODINGS) throw unsupported("The request body is compressed more than once");
+  // Some clients put the header on every request, also on those without a body.
+  if (names.length > 0 && req.headers.contentLength !== 0) req.filterBody(codingNamed(names[0]).decompressor);
+  req.replaceHeaders({ "content-encoding": [] });
+}
+
+function codingNamed(name: string): Coding {
+  const coding = CODINGS.get(name === "x-gzip" ? "gzip" : name);
+  if (coding !== undefined) return coding;
+  throw unsupported(`The content encoding ${JSON.stringify(name.slice(0, 40))} is not supported`);
+}
+
+/** RFC 9110 §12.5.3: `Accept-Encoding` tells this 415 from one about the media type. */
+function unsupported(problem: string): HttpError {
+  const supported = [...CODINGS.keys()].join(", ");
+  return new HttpError(415, `${problem}; use one of ${supported}`, {
+    code: "ERR_UNSUPPORTED_ENCODING",
+    headers: { "accept-encoding": supported },
+  });
+}

@@ -1,0 +1,37 @@
+import { HttpError, type ServerRequest } from "../../index.js";
+import { option, readOptions } from "../../spi.js";
+import type { Part } from "./part.js";
+import { type MultipartLimits, PartReader } from "./part-reader.js";
+
+/** The limits of `multipart`. Past one, the answer is a 413 that names it. */
+export type MultipartOptions = Partial<MultipartLimits>;
+
+const TYPE = "multipart/form-data";
+const MIB = 1024 * 1024;
+
+/**
+ * The fields and files of a `multipart/form-data` body, in their order and as they arrive. A file that is
+ * not read is skipped. Another type is a 415, and a malformed body a 400.
+ */
+export async function* multipart(
+  req: Pick<ServerRequest, "headers" | "body">,
+  options?: MultipartOptions,
+): AsyncGenerator<Part, void, undefined> {
+  const limits = readOptions<MultipartLimits>("multipart", options, {
+    maxParts: option.integer(1000, 1),
+    maxFiles: option.integer(100, 0),
+    maxFileBytes: option.integer(100 * MIB, 0),
+    maxBufferedFileBytes: option.integer(16 * MIB, 0),
+    maxTextBytes: option.integer(MIB, 0),
+  });
+  if (req.headers.contentType?.essence !== TYPE) {
+    const details = { code: "ERR_UNSUPPORTED_TYPE", headers: { accept: TYPE } };
+    throw new HttpError(415, `The content type is not supported here; send ${TYPE}`, details);
+  }
+  const reader = new PartReader(req.headers.first("content-type") as string, req.body, limits);
+  try {
+    for (let part = await reader.next(); part !== undefined; part = await reader.next()) yield part;
+  } finally {
+    reader.close();
+  }
+}
