@@ -95,7 +95,7 @@ export class CacheEntry {
     if (this.failure === undefined && !this.#isClosed)
       this.#settings.logger.warn(
         { err, service: this.#name },
-        "A look-up failed; the last answer stays in use",
+        "A look-up failed; any earlier answer stays in use",
       );
     this.failure = err;
   }

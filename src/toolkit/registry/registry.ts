@@ -88,7 +88,11 @@ export class Registry implements AsyncDisposable {
   /** Looks a service up. If that takes an async step that has not been made yet, it throws: use `resolve`. */
   get<T>(dependency: Dependency<T>, request?: InRequest): T {
     this.#seal();
-    return this.#parts.injector.findNow(toLookup(dependency, "get()"), request) as T;
+    const { catalog, injector } = this.#parts;
+    // Handlers ask for a singleton with every request. This spares them the general way's allocations.
+    const ready =
+      request === undefined ? injector.singletons.peek(catalog.of(dependency as ServiceKey)[0]) : undefined;
+    return (ready ?? injector.findNow(toLookup(dependency, "get()"), request)) as T;
   }
 
   /** Looks a service up, and waits for async factories and start hooks. */

@@ -18,6 +18,12 @@ export class Store {
     this.#kind = kind;
   }
 
+  /** The instance of `definition`, if it is ready. */
+  peek(definition: Definition): unknown {
+    const slot = this.#slots.get(definition);
+    return slot === BEING_MADE || slot instanceof Promise ? undefined : slot;
+  }
+
   /** The one instance of `definition`. After a failure, the next call tries again. */
   once(definition: Definition, chain: Chain, make: () => MaybeAsync<unknown>): MaybeAsync<unknown> {
     const slots = this.#slots;
