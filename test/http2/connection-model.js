@@ -65,6 +65,8 @@ export class ConnectionModel {
   downloadWindow = 65_535;
   /** The payload of the server's PING, until it is answered. */
   ping = undefined;
+  /** The stream whose END_STREAM is on its way, and may cross an update for the content before it. */
+  ending = undefined;
 
   constructor(initialWindow) {
     this.initialWindow = initialWindow;
@@ -85,7 +87,8 @@ export class ConnectionModel {
   accept(frame) {
     if (frame.stream === 0) return this.#acceptOnConnection(frame);
     const stream = this.streams[(frame.stream - 1) / 2];
-    assert.ok(!stream.isClosed, `${frame.type} on the closed stream ${stream.id}`);
+    const hasCrossed = frame.type === "WINDOW_UPDATE" && stream === this.ending && !stream.isReset;
+    assert.ok(!stream.isClosed || hasCrossed, `${frame.type} on the closed stream ${stream.id}`);
     if (frame.type === "WINDOW_UPDATE") stream.upload.window += frame.increment;
     else if (frame.type === "RST_STREAM") this.#acceptReset(stream, frame);
     else this.#acceptResponse(stream, frame);

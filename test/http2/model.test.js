@@ -15,7 +15,8 @@ const MAX_PADDING = 256;
 const MAX_ROUND_TRIPS = 20;
 
 /** Sends `length` bytes of a stream's content, whatever the windows say. */
-function sendContent({ model, client }, { id, upload }, length, { end = false, padding = 0 } = {}) {
+function sendContent({ model, client }, stream, length, { end = false, padding = 0 } = {}) {
+  const { id, upload } = stream;
   let left = length;
   do {
     const part = Math.min(left, MAX_FRAME - padding);
@@ -32,6 +33,7 @@ function sendContent({ model, client }, { id, upload }, length, { end = false, p
   upload.window -= length + padding;
   model.uploadWindow -= length + padding;
   upload.hasEnded ||= end;
+  if (end) model.ending = stream;
 }
 
 function write({ id, download }, size) {
@@ -223,6 +225,7 @@ const step = fc.record({
 async function settle({ model, client }) {
   for (let trips = 1; ; trips++) {
     for (const frame of await client.sync()) model.accept(frame);
+    model.ending = undefined;
     model.checkWindows();
     if (model.debt === undefined) return;
     assert.ok(trips < MAX_ROUND_TRIPS, `The server owes ${model.debt}`);
