@@ -16,7 +16,10 @@ export { type ConfigOptions, loadConfig } from "./loading/loader.js";
 export type { PollOptions } from "./loading/polling.js";
 export type { LoadRetryOptions } from "./loading/retry.js";
 export type { ConfigValue } from "./reading/structures.js";
+export { type EtcdOptions, etcdSource } from "./sources/etcd.js";
 export { type DirectoryOptions, directorySource, type FileOptions, fileSource } from "./sources/files.js";
+export { type GitOptions, gitSource } from "./sources/git.js";
+export { type ListedOptions, listedSources } from "./sources/listed.js";
 export {
   type CommandLineOptions,
   commandLineSource,
@@ -32,3 +35,4 @@ export type {
   SourceOptions,
   SourceWatcher,
 } from "./sources/source.js";
+export { type UrlOptions, urlSource } from "./sources/url.js";

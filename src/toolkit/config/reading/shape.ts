@@ -1,0 +1,127 @@
+import { readFileSync } from "node:fs";
+import { closest, distance } from "fastest-levenshtein";
+import { ConfigError, reasonOf } from "../errors.js";
+import type { Entry } from "../tree/entry.js";
+import { bareName } from "../tree/key.js";
+import { asBoolean, mismatch, readBoolean, readNumber, readString } from "./scalars.js";
+import { readItems } from "./structures.js";
+import { readDuration, readSize } from "./units.js";
+
+/** Turns a part of the tree into the value of an option. */
+export type Shape<T = unknown> = (entry: Entry) => T;
+
+/** A shape for every option of `T`. The compiler then notices an option that configuration lacks. */
+export type Fields<T> = { readonly [Name in keyof T]-?: Shape };
+
+/** Options as a section gave them. */
+export type Options = Record<string, unknown>;
+
+export const text: Shape<string> = (entry) => readString(entry).trim();
+export const texts: Shape<string[]> = (entry) => readItems(entry).map(text);
+export const number = readNumber;
+export const boolean = readBoolean;
+export const duration = readDuration;
+export const size = readSize;
+
+/** A section with these keys and no others. */
+export function fields<T>(shapes: Fields<T>): Shape<Options> {
+  const known = Object.keys(shapes);
+  return (entry) => {
+    expectSection(entry);
+    for (const [name, child] of entry.children()) {
+      if (!known.includes(name)) throw unknownKey(child, name, known);
+    }
+    checkVariables(entry, known);
+    const found = Object.entries<Shape>(shapes).flatMap(([name, shape]) => {
+      const child = entry.child(name);
+      const value = child && (child.isImplied ? readImplied(child, shape) : shape(child));
+      return value === undefined ? [] : [[name, value]];
+    });
+    return Object.fromEntries(found);
+  };
+}
+
+/** `SERVER_PORT_80_TCP`, which Kubernetes sets, implies `server.port` without setting it. */
+function readImplied(entry: Entry, shape: Shape): unknown {
+  if ([text, readString, number, boolean, duration, size].includes(shape as never)) return undefined;
+  const value = shape(entry);
+  return typeof value === "object" && Object.keys(value ?? {}).length === 0 ? undefined : value;
+}
+
+/** A section whose keys are names that the user chooses. */
+export function named<T>(shape: Shape<T>): Shape<Record<string, T>> {
+  return (entry) => {
+    expectSection(entry);
+    return Object.fromEntries(entry.children().map(([name, child]) => [name, shape(child)]));
+  };
+}
+
+export function listOf<T>(shape: Shape<T>): Shape<T[]> {
+  return (entry) => readItems(entry).map(shape);
+}
+
+/** `true`, `false`, or else what `shape` reads. */
+export function switchOr<T>(shape: Shape<T>): Shape<T | boolean> {
+  return (entry) => asBoolean(entry) ?? shape(entry);
+}
+
+/** The bytes of the file that the value names. */
+export const file: Shape<Buffer> = (entry) => {
+  try {
+    return readFileSync(text(entry));
+  } catch (error) {
+    // The value is not quoted: it may be the key itself, in a form that was not recognised.
+    const { code = reasonOf(error) } = error as NodeJS.ErrnoException;
+    throw entry.error(`names a file that cannot be read (${code})`);
+  }
+};
+
+/** PEM text, or the name of a file with it. */
+export const pem: Shape<string | Buffer> = (entry) =>
+  text(entry).includes("-----BEGIN ") ? readString(entry) : file(entry);
+
+function expectSection(entry: Entry): void {
+  const { text, children, isList } = entry.node;
+  if (
+    isList ||
+    (text !== undefined && children === undefined && entry.variables.every(({ words }) => words.length === 0))
+  ) {
+    throw mismatch(entry, "a section of keys");
+  }
+}
+
+function unknownKey(entry: Entry, name: string, known: string[]): Error {
+  const meant = suggestion(bareName(name), known, Math.max(2, name.length / 3));
+  const advice = meant === undefined ? `. Known keys: ${known.join(", ")}` : `. Did you mean "${meant}"?`;
+  return entry.error(`is unknown${advice}`, "ERR_CONFIG_UNKNOWN_KEY");
+}
+
+/** The environment is shared with other programs, so only a variable that is nearly a key is a mistake. */
+function checkVariables(entry: Entry, known: string[]): void {
+  for (const { words, node } of entry.variables) {
+    const starts = words.map((_, i) => words.slice(0, i + 1).join(""));
+    if (known.some((name) => starts.includes(bareName(name)))) continue;
+    const spelt = words.join("");
+    const meant =
+      suggestion(spelt, known, spelt.length > 6 ? 2 : 1) ??
+      known.find((name) => isSwap(spelt, bareName(name)));
+    if (meant === undefined) continue;
+    const problem = `is unknown. Did you mean "${meant}"?`;
+    throw new ConfigError("ERR_CONFIG_UNKNOWN_KEY", problem, {
+      key: `${entry.key}.${spelt}`,
+      origin: node.origin,
+    });
+  }
+}
+
+function suggestion(spelt: string, known: string[], maxDistance: number): string | undefined {
+  const nearest = closest(spelt, known.map(bareName));
+  return distance(spelt, nearest) <= maxDistance
+    ? known.find((name) => bareName(name) === nearest)
+    : undefined;
+}
+
+/** Whether the two have the same letters, as `prot` and `port` do. */
+function isSwap(a: string, b: string): boolean {
+  return [...a].sort().join("") === [...b].sort().join("");
+}
