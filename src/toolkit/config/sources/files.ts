@@ -42,14 +42,21 @@ export function fileSource(path: string | URL, options?: FileOptions): ConfigSou
 
 /** What `directorySource` takes. */
 export interface DirectoryOptions extends SourceOptions {
+  /** Names of files to leave out, such as a keystore, which is not text. Default: none. */
+  readonly exclude?: readonly string[];
   /** Whether `watchConfig` follows its changes. Default: true. */
   readonly watch?: boolean;
 }
 
 /** A directory in which each file is one value, as Kubernetes mounts secrets: `db.password` or `db/password`. */
 export function directorySource(path: string | URL, options?: DirectoryOptions): ConfigSource {
-  const rules = { ...sourceRules, secret: option.boolean(true), watch: option.boolean(true) };
-  const { watch, ...common } = readOptions("directorySource", options, rules);
+  const rules = {
+    ...sourceRules,
+    secret: option.boolean(true),
+    watch: option.boolean(true),
+    exclude: option.custom<readonly string[]>([], "an array of file names", Array.isArray),
+  };
+  const { watch, exclude, ...common } = readOptions("directorySource", options, rules);
   const name = pathOf(path, "directorySource.path");
   const root = resolve(name);
   const paths = async (): Promise<string[]> =>
@@ -61,6 +68,7 @@ export function directorySource(path: string | URL, options?: DirectoryOptions):
       if ((await stat(root).catch(absent)) === undefined) return undefined;
       const texts: [string, string][] = [];
       for (const names of await listFiles(root, [])) {
+        if (exclude.includes(names.join("/"))) continue;
         const source = join(name, ...names);
         const bytes = await readBytes(join(root, ...names), source, signal);
         // Editors and `echo` end a file with a line break that is no part of a password.

@@ -71,7 +71,7 @@ const KINDS: Record<string, Kind> = {
     ({ path, ...options }, folder) => fileSource(path && resolve(folder, path), options),
   ],
   directory: [
-    { path: text, watch: boolean },
+    { path: text, watch: boolean, exclude: texts },
     ({ path, ...options }, folder) => directorySource(path && resolve(folder, path), options),
   ],
   url: [{ ...document, url: text, headers: named(text) }, ({ url, ...options }) => urlSource(url, options)],
