@@ -8,12 +8,14 @@ export type ContentCoding = "zstd" | "br" | "gzip" | "deflate";
 export interface Coding {
   compress(whole: Uint8Array | string, level: number): Uint8Array;
   compressor(level: number): Transform;
-  decompressor(): Transform;
+  /** Missing if this Node cannot be trusted to read the format. */
+  decompressor?(): Transform;
 }
 
 /** What `node:zlib` has from Node 22.15 on. */
 interface Zstd {
   zstdCompressSync(input: Uint8Array | string, options: object): Uint8Array;
+  zstdDecompressSync(input: Uint8Array): Uint8Array;
   createZstdCompress(options: object): Transform;
   createZstdDecompress(options: object): Transform;
   constants: Record<"ZSTD_c_compressionLevel" | "ZSTD_d_windowLogMax" | "ZSTD_e_flush", number>;
@@ -53,12 +55,24 @@ function brotli(): Coding {
 function zstd(library: Zstd): Coding {
   const { ZSTD_c_compressionLevel, ZSTD_d_windowLogMax, ZSTD_e_flush } = library.constants;
   const params = (level: number) => ({ [ZSTD_c_compressionLevel]: level });
+  const decompressor = (): Transform =>
+    library.createZstdDecompress({ params: { [ZSTD_d_windowLogMax]: ZSTD_MAX_WINDOW_BITS } });
   return {
     compress: (whole, level) => library.zstdCompressSync(whole, { params: params(level) }),
     compressor: (level) => library.createZstdCompress({ params: params(level), flush: ZSTD_e_flush }),
-    decompressor: () =>
-      library.createZstdDecompress({ params: { [ZSTD_d_windowLogMax]: ZSTD_MAX_WINDOW_BITS } }),
+    decompressor: noticesTruncation(library) ? decompressor : undefined,
   };
+}
+
+/** Some Node releases take a frame that is cut short for a whole one, which would lose data without a word. */
+function noticesTruncation(library: Zstd): boolean {
+  const frame = library.zstdCompressSync("a sample", {});
+  try {
+    library.zstdDecompressSync(frame.subarray(0, -1));
+    return false;
+  } catch {
+    return true;
+  }
 }
 
 /** The formats that this Node has. */

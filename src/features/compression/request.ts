@@ -1,5 +1,6 @@
+import type { Transform } from "node:stream";
 import { HttpError, type ServerRequest } from "../../index.js";
-import { CODINGS, type Coding } from "./codings.js";
+import { CODINGS } from "./codings.js";
 
 /** Each layer multiplies the work that a few bytes can ask for, and the limits see only the last one's output. */
 const MAX_CODINGS = 1;
@@ -12,19 +13,19 @@ export function decompressRequest(req: ServerRequest): void {
     .filter((name) => name !== "identity");
   if (names.length > MAX_CODINGS) throw unsupported("The request body is compressed more than once");
   // Some clients put the header on every request, also on those without a body.
-  if (names.length > 0 && req.headers.contentLength !== 0) req.filterBody(codingNamed(names[0]).decompressor);
+  if (names.length > 0 && req.headers.contentLength !== 0) req.filterBody(decompressorFor(names[0]));
   req.replaceHeaders({ "content-encoding": [] });
 }
 
-function codingNamed(name: string): Coding {
-  const coding = CODINGS.get(name === "x-gzip" ? "gzip" : name);
-  if (coding !== undefined) return coding;
+function decompressorFor(name: string): () => Transform {
+  const open = CODINGS.get(name === "x-gzip" ? "gzip" : name)?.decompressor;
+  if (open !== undefined) return open;
   throw unsupported(`The content encoding ${JSON.stringify(name.slice(0, 40))} is not supported`);
 }
 
 /** RFC 9110 §12.5.3: `Accept-Encoding` tells this 415 from one about the media type. */
 function unsupported(problem: string): HttpError {
-  const supported = [...CODINGS.keys()].join(", ");
+  const supported = [...CODINGS].flatMap(([name, { decompressor }]) => (decompressor ? name : [])).join(", ");
   return new HttpError(415, `${problem}; use one of ${supported}`, {
     code: "ERR_UNSUPPORTED_ENCODING",
     headers: { "accept-encoding": supported },

@@ -23,6 +23,14 @@ const behind = (handler, options) => new Router().filter(compression(options)).a
 const accepting = (coding) => ({ headers: { "accept-encoding": coding } });
 const echo = async (req, res) => res.json([await req.body.text(), req.headers.has("content-encoding")]);
 
+function failsWhenCutShort(compress, decompress) {
+  try {
+    return !decompress(compress(TEXT).subarray(0, -5));
+  } catch {
+    return true;
+  }
+}
+
 forEachVersion((start) => {
   for (const [name, [compress, decompress, createDecompressor]] of Object.entries(formats)) {
     const posting = (body) => ({ body, headers: { "content-encoding": name } });
@@ -61,6 +69,14 @@ forEachVersion((start) => {
       assert.equal(String(await once(plain, "data")), "two");
       await ended;
     });
+
+    if (!failsWhenCutShort(compress, decompress)) {
+      test(`${name}: requests are refused, since this Node would not notice one that is cut short`, async (t) => {
+        const { status, headers } = await (await start(t, behind(echo))).send("/", posting(compress(TEXT)));
+        assert.deepEqual([status, headers["accept-encoding"]], [415, "br, gzip, deflate"]);
+      });
+      continue;
+    }
 
     test(`${name}: a request body is decompressed; one that is damaged or cut short is a 400`, async (t) => {
       const { send } = await start(t, behind(echo));
