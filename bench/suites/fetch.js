@@ -14,7 +14,12 @@ export default {
   workloads: [
     { name: "hono-text", description: "a Hono application: text", ...http1([text]) },
     { name: "hono-async", description: "a path parameter and a header read, JSON out", ...http1([user]) },
-    { name: "hono-post", description: "1 KiB of JSON in and out", ...http1([echo]) },
+    {
+      name: "hono-post",
+      description: "1 KiB of JSON in and out, 16 connections",
+      // With 64, the peer takes longer over some first requests than wrk waits.
+      ...http1([echo], { connections: 16 }),
+    },
     {
       name: "hono-middleware",
       description: "as hono-async, behind Hono's secureHeaders and cors",

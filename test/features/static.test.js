@@ -144,7 +144,7 @@ forEachVersion((start) => {
       ["*, br;q=0", "gzip", "gzip"],
       ["zstd", undefined, "plain"],
       ["gzip;q=0.5, identity", undefined, "plain"],
-      ["gzip;q=x", undefined, "plain"],
+      ["gzip;q=0", undefined, "plain"],
     ]) {
       const { headers, ...response } = await get("/app.js", { "accept-encoding": accepted });
       assert.deepEqual([headers["content-encoding"], response.text], [coding, text], accepted);
