@@ -4,8 +4,10 @@ import { mkdir, rename, symlink, truncate, utimes, writeFile } from "node:fs/pro
 import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { pathToFileURL } from "node:url";
+import { gunzipSync } from "node:zlib";
 import fc from "fast-check";
 import { Router } from "martlet";
+import { compression } from "martlet/compression";
 import { staticFiles } from "martlet/static";
 import { request } from "martlet/testing";
 import { scratchFolder } from "../support/processes.js";
@@ -153,6 +155,16 @@ forEachVersion((start) => {
       tags.add(headers.etag);
     }
     assert.equal(tags.size, 3);
+  });
+
+  test("behind the compression filter, validators and ranges still hold", async (t) => {
+    const files = staticFiles(await site(t), { mediaTypes: { bin: "text/plain" } });
+    const { send } = await start(t, new Router().filter(compression()).use(files));
+    const get = (more) => send("/large.bin", { headers: { "accept-encoding": "gzip", ...more } });
+    const { bytes, headers } = await get();
+    assert.ok(gunzipSync(bytes).equals(LARGE));
+    assert.equal((await get({ "if-none-match": headers.etag })).status, 304);
+    assert.ok((await get({ range: "bytes=5000-" })).bytes.equals(LARGE.subarray(5000)));
   });
 
   test("nothing outside the root is served, and nothing hidden", async (t) => {
