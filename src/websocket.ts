@@ -4,6 +4,7 @@ export { connectWebSocket, type WebSocketClientOptions } from "./client/websocke
 export { WebSocketHandshakeError } from "./client/websocket-handshake.js";
 export { type RedisAdapterOptions, redisAdapter } from "./client/websocket-redis.js";
 export type { CloseStatus } from "./websocket/close-frame.js";
+export { WEBSOCKET_COUNTS, type WebSocketCounts } from "./websocket/counts.js";
 export { WebSocketError } from "./websocket/errors.js";
 export type { WebSocketListener } from "./websocket/listener.js";
 export type { Message, Sendable, SendResult } from "./websocket/message.js";

@@ -12,6 +12,11 @@ export class Batch {
   #plain: Buffer | undefined;
   #compressed: Map<string, Buffer> | undefined;
 
+  /** How many messages it has. */
+  get size(): number {
+    return this.#messages.length;
+  }
+
   /** Takes a copy of `payload`. Nothing can be added after `framesFor`. */
   add(payload: Uint8Array | string): void {
     const frame = encodeFrame(FIN | opcodeOf(payload), payload);

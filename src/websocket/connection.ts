@@ -5,6 +5,7 @@ import type { ConnectionContext } from "../spi/protocol.js";
 import type { ServerConnection, Transport } from "../spi/transport.js";
 import type { Batch } from "./batch.js";
 import { type CloseStatus, decodeClose, encodeClose } from "./close-frame.js";
+import type { WebSocketCounts } from "./counts.js";
 import type { Deflate } from "./deflate.js";
 import { ABNORMAL_CLOSURE, GOING_AWAY, INTERNAL_ERROR, slowConsumer, WebSocketError } from "./errors.js";
 import { CLOSE, PING, PONG } from "./frame.js";
@@ -36,6 +37,7 @@ const NO_CLOSE_FRAME: CloseStatus = { code: ABNORMAL_CLOSURE, reason: "" };
 export interface Endpoint extends SocketSettings {
   readonly isClient: boolean;
   readonly listener: WebSocketListener<WebSocket<unknown>>;
+  readonly counts?: WebSocketCounts;
 }
 
 /** What a connection needs of its surroundings. */
@@ -85,8 +87,9 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
 
   /** Starts the connection, which its listener knows as `socket`. */
   open(socket: WebSocket<unknown>): this {
-    const { listener, isClient, heartbeatMs } = this.endpoint;
+    const { listener, isClient, heartbeatMs, counts } = this.endpoint;
     this.#socket = socket;
+    if (counts !== undefined) counts.opened++;
     this.#transport.setTimeout(heartbeatMs);
     const opening = this.#call(listener.onOpen);
     if (isClient || opening !== undefined) this.#state |= EXPECTS_LOOP;
@@ -108,7 +111,8 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
 
   onMessage(data: Message, isLast: boolean): void {
     if (this.#state & DEAF) return;
-    const { listener } = this.endpoint;
+    const { listener, counts } = this.endpoint;
+    if (isLast && counts !== undefined) counts.messagesReceived++;
     if (listener.onMessage === undefined) {
       this.#inbox().push(data);
       this.#reviewInbox();
@@ -177,6 +181,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   send(payload: Uint8Array | string): SendResult {
     if (!this.#maySend()) return "dropped";
     this.#writer.writeMessage(payload);
+    this.#countSent(1);
     return this.#commit(this.#writer.heldBytes > 0);
   }
 
@@ -184,6 +189,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
     if (!this.#maySend()) return "dropped";
     const freesOthers = isLast && this.#writer.heldBytes > 0;
     this.#writer.writeFragment(piece, isLast);
+    if (isLast) this.#countSent(1);
     const result = this.#commit(false);
     // The transport announces no drain for messages that were only held here.
     if (freesOthers && result === "sent") process.nextTick(() => this.onDrain());
@@ -199,6 +205,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   sendBatch(batch: Batch): void {
     if (!this.#maySend()) return;
     this.#writer.writeBatch(batch);
+    this.#countSent(batch.size);
     this.#commit(false);
   }
 
@@ -279,6 +286,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   #finish(status: CloseStatus, error?: Error): void {
     if (this.#state & CLOSED) return;
     this.#state |= CLOSED | CLOSE_SENT | DEAF;
+    if (this.endpoint.counts !== undefined) this.endpoint.counts.closed++;
     this.subscriptions?.clear();
     this.#reader.clear();
     // Later, so that no program hears of the close in the middle of its own call.
@@ -293,6 +301,11 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
     this.#releaseWriters();
     this.#waiters?.inbox?.end();
     this.#waiters?.onClose?.(status);
+  }
+
+  #countSent(messages: number): void {
+    const { counts } = this.endpoint;
+    if (counts !== undefined) counts.messagesSent += messages;
   }
 
   #releaseWriters(): void {

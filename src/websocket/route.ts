@@ -5,6 +5,7 @@ import type { HeaderValue } from "../http/response-fields.js";
 import { invalidOption, option, readOptions } from "../spi/options.js";
 import type { Upgrade } from "../spi/protocol.js";
 import { Connection, type Endpoint } from "./connection.js";
+import { WEBSOCKET_COUNTS, type WebSocketCounts } from "./counts.js";
 import { acceptDeflate } from "./deflate-negotiation.js";
 import { acceptValue, checkHandshake, isHandshakeField, TOKEN } from "./handshake.js";
 import { checkListener, type WebSocketListener } from "./listener.js";
@@ -49,6 +50,7 @@ export interface WebSocketHandler<P = Params> {
 }
 
 interface Route extends Endpoint {
+  readonly counts: WebSocketCounts;
   readonly topics: Topics;
 }
 
@@ -75,7 +77,14 @@ export function webSocket<Data = undefined, P = Params>(
 ): WebSocketHandler<P> {
   checkListener(listener, "onUpgrade");
   const { origins, topics = new Topics(), ...settings } = readOptions("", options, rules);
-  const route: Route = { ...settings, isClient: false, listener: listener as Endpoint["listener"], topics };
+  const counts = { opened: 0, closed: 0, messagesReceived: 0, messagesSent: 0 };
+  const route: Route = {
+    ...settings,
+    isClient: false,
+    listener: listener as Endpoint["listener"],
+    topics,
+    counts,
+  };
 
   function handle(req: ServerRequest<P>, res: ServerResponse): void | Promise<void> {
     checkHandshake(req);
@@ -103,6 +112,7 @@ function answer(route: Route, req: ServerRequest<unknown>, res: ServerResponse, 
     throw invalidOption("onUpgrade().headers", problem);
   }
   for (const [name, value] of Object.entries(accepted.headers)) res.appendHeader(name, value);
+  req.context.set(WEBSOCKET_COUNTS, route.counts);
   res.upgrade({ token: TOKEN, upgrade: () => upgradeFor(route, req, protocol, accepted.data) });
 }
 

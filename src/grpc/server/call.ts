@@ -24,6 +24,10 @@ export interface CallSummary {
   readonly method: Method | undefined;
   /** The final status code; `undefined` while the call is running. */
   readonly code: Code | undefined;
+  /** How many request messages have been read. */
+  readonly messagesReceived: number;
+  /** How many response messages have been written. */
+  readonly messagesSent: number;
 }
 
 /** In `req.context` of every request that was answered as gRPC. Read it in `res.onFinish`. */
@@ -48,6 +52,10 @@ export class ServerCall implements CallSummary {
    * must be set once before the headers leave, unless the option `compression` is on. Default: the option decides.
    */
   compress: boolean | undefined = undefined;
+  /** How many request messages have been read. */
+  messagesReceived = 0;
+  /** How many response messages have been written. */
+  messagesSent = 0;
   /** @internal */
   lastRequestCompressed = false;
   /** @internal In milliseconds since the epoch. */
@@ -175,6 +183,7 @@ export class ServerCall implements CallSummary {
     }
     if (!this.#res.headSent) this.#chooseCompression();
     const compresses = this.compress ?? (compression && length >= MIN_COMPRESSED_BYTES);
+    this.messagesSent++;
     return writeFrame(
       this.#res,
       this.#dialect,

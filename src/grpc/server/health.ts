@@ -13,15 +13,24 @@ const LATE_WATCH_MS = 1000;
 export class HealthReport implements ServiceHandlers<typeof Health> {
   /** The empty name stands for the server as a whole. */
   readonly #serving = new Map<string, boolean>([["", true]]);
+  /** The names that stand and fall with the readiness of the server. */
+  readonly #served = new Set([""]);
   readonly #watchers = new Set<() => void>();
+  #isReady = true;
 
   set(service: string, isServing: boolean): void {
     this.#serving.set(service, isServing);
     for (const wake of this.#watchers) wake();
   }
 
+  setReady(isReady: boolean): void {
+    this.#isReady = isReady;
+    for (const wake of this.#watchers) wake();
+  }
+
   /** A new service is serving, unless something else was said beforehand. */
   introduce(service: string): void {
+    this.#served.add(service);
     this.set(service, this.#serving.get(service) ?? true);
   }
 
@@ -64,6 +73,7 @@ export class HealthReport implements ServiceHandlers<typeof Health> {
   #statusOf(service: string, call: ServerCall): Status {
     const isServing = this.#serving.get(service);
     if (isServing === undefined) return Status.SERVICE_UNKNOWN;
+    if (!this.#isReady && this.#served.has(service)) return Status.NOT_SERVING;
     return isServing && !call.request.connection.drainSignal.aborted ? Status.SERVING : Status.NOT_SERVING;
   }
 }

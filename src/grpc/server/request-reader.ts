@@ -14,7 +14,6 @@ export abstract class RequestReader implements BodyReceiver {
   protected readonly deframer: Deframer;
   protected readonly flow: BodyFlow;
   readonly #base64: Base64Decoder | undefined;
-  #count = 0;
 
   constructor(call: ServerCall, deframer: Deframer, readsBase64: boolean) {
     this.call = call;
@@ -49,14 +48,14 @@ export abstract class RequestReader implements BodyReceiver {
   }
 
   protected decode(bytes: Uint8Array): unknown {
-    this.#count++;
+    this.call.messagesReceived++;
     this.call.lastRequestCompressed = this.deframer.wasCompressed;
     try {
       return this.call.method.request.decode(bytes);
     } catch (cause) {
       // A marshaller that validates may choose the status.
       if (cause instanceof GrpcError) throw cause;
-      const message = `Request message ${this.#count} cannot be decoded: ${toError(cause).message}`;
+      const message = `Request message ${this.call.messagesReceived} cannot be decoded: ${toError(cause).message}`;
       throw new GrpcError(Code.INTERNAL, message, { cause });
     }
   }

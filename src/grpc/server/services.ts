@@ -110,6 +110,13 @@ export class GrpcServices implements Service {
     return this;
   }
 
+  /** While false, neither the server nor an added service is serving, whatever `setServing` has said. */
+  setReady(isReady: boolean): this {
+    if (typeof isReady !== "boolean") throw invalidArgument("setReady() takes true or false");
+    this.#health.setReady(isReady);
+    return this;
+  }
+
   /** For `router.use`. Health and reflection join here, unless services of their names have been added. */
   routes(router: Router): void {
     if (this.#settings.health && !this.#names.has(Health.typeName)) this.add(Health, this.#health);
@@ -159,7 +166,7 @@ export class GrpcServices implements Service {
       return;
     }
     const method = this.#bindings.get(`/${req.path.split("/").slice(-2).join("/")}`)?.method;
-    req.context.set(GRPC_CALL, { method, code: status.code });
+    req.context.set(GRPC_CALL, { method, code: status.code, messagesReceived: 0, messagesSent: 0 });
     writeTrailers(res, dialect, statusFields(status));
   }
 }
