@@ -1,0 +1,81 @@
+import type * as OpenTelemetry from "@opentelemetry/api";
+import type { ClientInterceptor } from "../../../grpc.js";
+import type { ServerFeature, ServerRequest } from "../../../index.js";
+import { option, readOptions, requirePeer } from "../../../spi.js";
+import { type TracedFetch, traceFetch } from "./fetch.js";
+import { grpcClientSpans } from "./grpc-client.js";
+import { serverSpans } from "./server.js";
+import { recordError, startClientSpan } from "./telemetry.js";
+
+/** What `tracing` takes. */
+export interface TracingOptions {
+  /** Default: the one that the SDK has registered. */
+  tracerProvider?: OpenTelemetry.TracerProvider;
+  /** Default: the one that the SDK has registered, which is W3C Trace Context and Baggage unless you chose another. */
+  propagator?: OpenTelemetry.TextMapPropagator;
+  /** Picks requests that get no span, such as probes. Default: none. */
+  ignore?: (req: ServerRequest) => boolean;
+}
+
+/** As a feature, it makes server spans. Its members make client spans, with or without a server. */
+export interface Tracing extends ServerFeature {
+  /** Wraps the global `fetch`, or a function like it. The span ends with the head of the response. */
+  wrapFetch<Init extends RequestInit = RequestInit>(
+    fetch?: (input: string | URL | Request, init?: Init) => Promise<Response>,
+  ): TracedFetch<Init>;
+  /** For the `interceptors` of a gRPC client. */
+  readonly grpcInterceptor: ClientInterceptor;
+  /** Runs `work` in a client span, as for a query. The span ends when the work does, and records its error. */
+  clientSpan<T>(
+    name: string,
+    attributes: OpenTelemetry.Attributes,
+    work: (span: OpenTelemetry.Span) => T | Promise<T>,
+  ): Promise<T>;
+}
+
+const rules = {
+  tracerProvider: option.custom<OpenTelemetry.TracerProvider, undefined>(
+    undefined,
+    "a TracerProvider",
+    (provider) => typeof provider.getTracer === "function",
+  ),
+  propagator: option.custom<OpenTelemetry.TextMapPropagator, undefined>(
+    undefined,
+    "a TextMapPropagator",
+    ({ inject, extract }) => typeof inject === "function" && typeof extract === "function",
+  ),
+  ignore: option.callback<(req: ServerRequest) => boolean>(() => false),
+};
+
+/** OpenTelemetry spans for HTTP and gRPC. Needs `@opentelemetry/api`, and an SDK to record them. */
+export function tracing(options?: TracingOptions): Tracing {
+  const { tracerProvider, propagator, ignore } = readOptions("tracing", options, rules);
+  const api = requirePeer<typeof OpenTelemetry>("@opentelemetry/api", "tracing()");
+  const tracer = (tracerProvider ?? api.trace).getTracer("martlet");
+  const telemetry = { api, tracer, propagator: propagator ?? api.propagation };
+  return {
+    name: "tracing",
+    // Outermost, so that the work of other features is in the span.
+    weight: 1000,
+    setup({ listeners, logger }) {
+      const filter = serverSpans(telemetry, ignore);
+      for (const { router } of listeners) router.filter(filter);
+      if (tracerProvider !== undefined && telemetry.propagator.fields().length === 0)
+        logger.warn({}, 'Traces will not cross services: register the SDK, or set "tracing.propagator"');
+    },
+    wrapFetch: (send) =>
+      traceFetch(telemetry, (send as TracedFetch) ?? ((input, init) => fetch(input, init))),
+    grpcInterceptor: grpcClientSpans(telemetry),
+    async clientSpan(name, attributes, work) {
+      const { span, context } = startClientSpan(telemetry, name, attributes);
+      try {
+        return await api.context.with(context, () => work(span));
+      } catch (error) {
+        recordError(telemetry, span, error);
+        throw error;
+      } finally {
+        span.end();
+      }
+    },
+  };
+}
