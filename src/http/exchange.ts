@@ -256,11 +256,13 @@ export abstract class Exchange {
 
   #notifyFinish(error: Error | undefined): void {
     this.drain();
+    const report = (err: unknown) => this.connection.logger.error({ err }, "An onFinish listener threw");
     for (const listener of this.#wait().finishListeners.splice(0)) {
       try {
-        listener(error);
+        const result: unknown = listener(error);
+        if (result instanceof Promise) result.catch(report);
       } catch (err) {
-        this.connection.logger.error({ err }, "An onFinish listener threw");
+        report(err);
       }
     }
   }

@@ -21,13 +21,15 @@ import { surviveIfUncaught } from "./stray-errors.js";
 
 /**
  * A request's body, and an async iterable of its chunks. The methods that read it whole may be called
- * one after another, and fail with 413 past `limits.maxBufferedBodyBytes`. A stream can be read once.
+ * any number of times, and fail with 413 past `limits.maxBufferedBodyBytes`. A stream can be read once.
  */
 export class RequestBody implements AsyncIterable<Uint8Array> {
   readonly #exchange: Exchange;
   readonly #limits: Limits;
   #queue: BodyQueue;
   #whole: Buffer | undefined;
+  /** The first read of the whole body, if that had to wait for it. */
+  #firstRead: Promise<unknown> | undefined;
 
   /** @internal */
   constructor(exchange: Exchange) {
@@ -106,6 +108,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     const input = this.#whole === undefined ? this.#queue : queueOf(this.#whole, this.trailers);
     this.#queue = new FilteredRequestBody(input, open, this.#limits.maxBodyBytes).output;
     this.#whole = undefined;
+    this.#firstRead = undefined;
   }
 
   get #headers(): HeaderView {
@@ -159,6 +162,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   }
 
   #collect<T>(convert: (bytes: Buffer) => T): Promise<T> {
+    if (this.#firstRead !== undefined) return this.#readAfter(this.#firstRead, convert);
     const max = this.#limits.maxBufferedBodyBytes;
     // Refused before the receiver attaches, so that no 100 Continue invites the body.
     if ((this.#headers.contentLength ?? 0) > max) throw this.#tooLarge("The request body");
@@ -177,7 +181,16 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
       });
       this.#queue.resume();
     });
+    this.#firstRead = whole;
     return awaitableLater(whole);
+  }
+
+  /** Whether two reads overlap depends on how the client cuts its bytes, so it must make no difference. */
+  #readAfter<T>(first: Promise<unknown>, convert: (bytes: Buffer) => T): Promise<T> {
+    const arrived = first.catch((error) => {
+      if (this.#whole === undefined) throw error;
+    });
+    return awaitableLater(arrived.then(() => this.#readWhole(convert)));
   }
 
   #reject(error: unknown): Promise<never> {

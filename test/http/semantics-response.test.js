@@ -221,8 +221,13 @@ forEachVersion((start) => {
     const calls = [];
     const { text, logged } = await answer(t, (_req, res) => {
       res.onFinish(() => assert.fail("listener"));
+      res.onFinish(async () => assert.fail("async listener"));
       res.onFinish((error) => calls.push(error)).send("ok");
     });
-    assert.deepEqual([text, calls, logged[0].message], ["ok", [undefined], "listener"]);
+    assert.deepEqual([text, calls], ["ok", [undefined]]);
+    assert.deepEqual(
+      logged.map(({ message }) => message),
+      ["listener", "async listener"],
+    );
   });
 });

@@ -104,3 +104,13 @@ test("chunks that a handler holds do not change with later reads", async () => {
   await new Wire(router).feed(head("POST /", "Content-Length: 200002"), ...pieces);
   assert.equal(Buffer.concat(chunks).toString(), pieces.join(""));
 });
+
+test("reads of the whole body may overlap, however the body is cut", async () => {
+  const router = new Router().post("/", async (req, res) => {
+    const reads = await Promise.allSettled([req.body.json(), req.body.text(), req.body.json()]);
+    res.json(reads.map(({ value, reason }) => value ?? reason.status));
+  });
+  for (const pieces of everySplit(`${head("POST /", "Content-Length: 2")}{x`)) {
+    assert.deepEqual((await new Wire(router).feed(...pieces)).bodies, ['[400,"{x",400]']);
+  }
+});
