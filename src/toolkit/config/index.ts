@@ -16,6 +16,14 @@ export { type ConfigOptions, loadConfig } from "./loading/loader.js";
 export type { PollOptions } from "./loading/polling.js";
 export type { LoadRetryOptions } from "./loading/retry.js";
 export type { ConfigValue } from "./reading/structures.js";
+export {
+  type ConfiguredListenerOptions,
+  type ConfiguredServerOptions,
+  configuredChannel,
+  configuredServer,
+  grpcOptions,
+  webSocketOptions,
+} from "./server/configured.js";
 export { type EtcdOptions, etcdSource } from "./sources/etcd.js";
 export { type DirectoryOptions, directorySource, type FileOptions, fileSource } from "./sources/files.js";
 export { type GitOptions, gitSource } from "./sources/git.js";

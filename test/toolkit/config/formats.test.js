@@ -84,6 +84,8 @@ test("a mistake is named with its line", async () => {
     ["yaml", "a: !!js/function x", /line 1: .* tag/],
     ["yaml", "a: *nothing", /no anchor/],
     ["yaml", "a:\n\u00a0\u00a0b: 1", /line 2: .*no-break space/],
+    ["yaml", "a:\u00a01\nb: 2", /line 1: a no-break space/],
+    ["json", "{'a': 1}", /plain double quotes/],
     ["yaml", "a: {{ x }}", /a key must be text/],
     ["yaml", "a:\n  <<: 1", /mappings only/],
     ["yaml", "port=80", /must be a mapping/],

@@ -15,7 +15,8 @@ export function parseJson(text: string, locate: Locate): Node {
   const root = parseTree(text, errors, OPTIONS);
   if (errors.length > 0) {
     const words = printParseErrorCode(errors[0].error).replace(/\B[A-Z]/g, " $&");
-    throw syntaxError(locate(errors[0].offset), `not valid JSON: ${words.toLowerCase()}`);
+    const advice = words === "Invalid Symbol" ? "; keys and text go in plain double quotes" : "";
+    throw syntaxError(locate(errors[0].offset), `not valid JSON: ${words.toLowerCase()}${advice}`);
   }
   if (root === undefined) return section(locate(0));
   if (root.type !== "object") throw syntaxError(locate(root.offset), "the document must be an object");

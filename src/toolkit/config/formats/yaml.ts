@@ -28,14 +28,16 @@ export function parseYaml(text: string, locate: Locate): Node {
   });
   const [mistake] = [...document.errors, ...document.warnings];
   if (mistake?.code === "RESOURCE_EXHAUSTION") checkDepth(Infinity, locate(mistake.pos[0]));
-  if (mistake !== undefined) throw syntaxError(locate(mistake.pos[0]), explain(mistake));
+  if (mistake !== undefined) throw syntaxError(locate(mistake.pos[0]), explain(mistake, text));
   const root = new Converter(document.contents, locate).convert(document.contents, 0, locate(0));
   if (isSection(root)) return root;
   if (root.text === undefined && !root.isList) return section(root.origin);
   throw syntaxError(root.origin, 'the document must be a mapping, of lines such as "key: value"');
 }
 
-function explain({ code, message }: YAMLError): string {
+function explain({ code, message, pos }: YAMLError, text: string): string {
+  if (/^[^\n]*[:-]\u00a0/.test(text.slice(pos[0])))
+    return "a no-break space stands where YAML needs a plain one";
   if (code === "MULTIPLE_DOCS") return "a second YAML document starts here; give each its own file";
   if (code === "TAG_RESOLVE_FAILED")
     return 'a value starts with a tag that is not supported; put text with "!" in quotes';

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { closest, distance } from "fastest-levenshtein";
-import { ConfigError, reasonOf } from "../errors.js";
+import { ConfigError } from "../errors.js";
 import type { Entry } from "../tree/entry.js";
 import { bareName } from "../tree/key.js";
 import { asBoolean, mismatch, readBoolean, readNumber, readString } from "./scalars.js";
@@ -18,6 +18,8 @@ export type Options = Record<string, unknown>;
 
 export const text: Shape<string> = (entry) => readString(entry).trim();
 export const texts: Shape<string[]> = (entry) => readItems(entry).map(text);
+/** Not trimmed, for passwords. */
+export const exactText = readString;
 export const number = readNumber;
 export const boolean = readBoolean;
 export const duration = readDuration;
@@ -43,9 +45,15 @@ export function fields<T>(shapes: Fields<T>): Shape<Options> {
 
 /** `SERVER_PORT_80_TCP`, which Kubernetes sets, implies `server.port` without setting it. */
 function readImplied(entry: Entry, shape: Shape): unknown {
-  if ([text, readString, number, boolean, duration, size].includes(shape as never)) return undefined;
-  const value = shape(entry);
-  return typeof value === "object" && Object.keys(value ?? {}).length === 0 ? undefined : value;
+  if (entry.items() !== undefined) return shape(entry);
+  try {
+    const value = shape(entry);
+    return Object.keys(value ?? {}).length === 0 ? undefined : value;
+  } catch (error) {
+    // A complaint about the key itself says only that it has no value; one about a key under it counts.
+    if (error instanceof ConfigError && error.key === entry.key) return undefined;
+    throw error;
+  }
 }
 
 /** A section whose keys are names that the user chooses. */
@@ -60,18 +68,28 @@ export function listOf<T>(shape: Shape<T>): Shape<T[]> {
   return (entry) => readItems(entry).map(shape);
 }
 
-/** `true`, `false`, or else what `shape` reads. */
-export function switchOr<T>(shape: Shape<T>): Shape<T | boolean> {
-  return (entry) => asBoolean(entry) ?? shape(entry);
+/** A section that `false` turns off, and `true` turns on. Keys from a stronger source than `false` turn it on. */
+export function switchable(shape: Shape<Options>): Shape<Options | false> {
+  return (entry) => {
+    const { node, variables } = entry;
+    const isOn = asBoolean(entry);
+    if (isOn === undefined) return shape(entry);
+    const options = shape(entry.asSection());
+    const inner = [...(node.children?.values() ?? []), ...variables.map((variable) => variable.node)];
+    const isOverruled =
+      Object.keys(options).length > 0 && inner.some(({ rank = 0 }) => rank > (node.rank ?? 0));
+    return isOn || isOverruled ? options : false;
+  };
 }
 
 /** The bytes of the file that the value names. */
 export const file: Shape<Buffer> = (entry) => {
+  const path = text(entry);
   try {
-    return readFileSync(text(entry));
+    return readFileSync(path);
   } catch (error) {
     // The value is not quoted: it may be the key itself, in a form that was not recognised.
-    const { code = reasonOf(error) } = error as NodeJS.ErrnoException;
+    const { code } = error as NodeJS.ErrnoException;
     throw entry.error(`names a file that cannot be read (${code})`);
   }
 };
@@ -82,12 +100,8 @@ export const pem: Shape<string | Buffer> = (entry) =>
 
 function expectSection(entry: Entry): void {
   const { text, children, isList } = entry.node;
-  if (
-    isList ||
-    (text !== undefined && children === undefined && entry.variables.every(({ words }) => words.length === 0))
-  ) {
-    throw mismatch(entry, "a section of keys");
-  }
+  const hasKeys = children !== undefined || entry.variables.some(({ words }) => words.length > 0);
+  if (isList || (text !== undefined && !hasKeys)) throw mismatch(entry, "a section of keys");
 }
 
 function unknownKey(entry: Entry, name: string, known: string[]): Error {

@@ -11,6 +11,7 @@ import { mismatch } from "../reading/scalars.js";
 import {
   boolean,
   duration,
+  exactText,
   type Fields,
   fields,
   named,
@@ -80,7 +81,15 @@ const KINDS: Record<string, Kind> = {
     ({ repository, ...options }) => gitSource(repository, options),
   ],
   etcd: [
-    { ...document, endpoints: texts, key: text, prefix: text, user: text, password: text, watch: boolean },
+    {
+      ...document,
+      endpoints: texts,
+      key: text,
+      prefix: text,
+      user: text,
+      password: exactText,
+      watch: boolean,
+    },
     ({ endpoints, ...options }) => etcdSource(endpoints, options),
   ],
 };

@@ -70,6 +70,17 @@ export class Entry {
     );
   }
 
+  /** The keys under it, without its own value. */
+  asSection(): Entry {
+    const node = {
+      ...this.node,
+      text: undefined,
+      typed: undefined,
+      children: this.node.children ?? new Map(),
+    };
+    return new Entry(this.path, node, this.variables, (_, name) => this.child(name));
+  }
+
   error(problem: string, code: ConfigErrorCode = "ERR_CONFIG_VALUE"): ConfigError {
     return new ConfigError(code, problem, { key: this.key, origin: this.node.origin });
   }
