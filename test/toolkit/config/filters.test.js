@@ -92,6 +92,7 @@ test("an encrypted value that cannot be read says why", async () => {
   const good = encryptValue("x", KEY);
   const changed = good.replace(/:./, (start) => (start === ":A" ? ":B" : ":A"));
   await assert.rejects(filtered({ a: good }), /add decryption\(\)/);
+  await assert.rejects(filtered({ a: `pg://ada:${good}@db` }, decryption(KEY)), /within other text/);
   await assert.rejects(filtered({ a: good }, decryption(OTHER_KEY)), /another key/);
   await assert.rejects(filtered({ a: changed }, decryption(KEY)), /has been changed/);
   await assert.rejects(filtered({ a: good.slice(0, 20) }, decryption(KEY)), /cut short/);

@@ -203,5 +203,6 @@ test("a dump has origins, and neither secrets nor unrelated variables", async ()
     'url = "pg://ada:[secret]@db/x" (app.yaml, line 3)',
   ]);
   assert.doesNotMatch(inspect(config) + JSON.stringify(config), /t0p/);
+  assert.doesNotMatch((await load(yaml("jwk: {k: t0p}\npasswordHash: t0p\nkeys: [t0p]"))).dump(), /t0p/);
   assert.deepEqual([config.at("none").dump(), config.at("none").toJSON()], ["", {}]);
 });

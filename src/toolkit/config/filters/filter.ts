@@ -32,6 +32,8 @@ export interface FilterContext {
 /** The start of an encrypted value, with the version of its format. */
 export const ENCRYPTED = /^ENC\(v(\d+):/;
 
+const EMBEDDED = /ENC\(v\d+:[\w-]{38}/;
+
 /** `node` with its text as `filters` leave it. */
 export function applyFilters(filters: readonly ConfigFilter[], path: Path, node: Node, root: Entry): Node {
   if (node.isFiltered) return node;
@@ -59,6 +61,11 @@ export function applyFilters(filters: readonly ConfigFilter[], path: Path, node:
   };
   const text = filters.reduce((before, filter) => applyOne(filter, before, context), node.text ?? "");
   if (ENCRYPTED.test(text.trimStart())) throw context.error("is encrypted; add decryption() to the filters");
+  if (EMBEDDED.test(text)) {
+    throw context.error(
+      "has an encrypted value within other text or quotes; give that a key of its own, and refer to it",
+    );
+  }
   return { ...node, text, typed: text === node.text ? node.typed : undefined, isSecret: context.isSecret };
 }
 

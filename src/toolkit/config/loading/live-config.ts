@@ -6,6 +6,7 @@ import { leaves } from "../reading/structures.js";
 import type { ConfigSource } from "../sources/source.js";
 import { type ConfigOptions, Loader, settingsOf } from "./loader.js";
 import { poll } from "./polling.js";
+import { isMistake } from "./retry.js";
 
 /** Gets the whole new tree, and the one before it. */
 export type ChangeListener = (current: Config, previous: Config) => void | Promise<void>;
@@ -86,7 +87,7 @@ export class LiveConfig {
       this.#report(
         new ConfigError("ERR_CONFIG_SOURCE", `cannot be watched: ${reasonOf(cause)}`, { origin, cause }),
       );
-    const changed = async (): Promise<boolean> => (await this.#refresh(source)) !== "failed";
+    const changed = async (): Promise<boolean> => (await this.#refresh(source)) !== "unread";
     const watch = async (): Promise<void> => source.watch?.({ signal, changed, failed });
     watch().catch(failed);
     const schedule = settingsOf(source).poll;
@@ -94,13 +95,13 @@ export class LiveConfig {
       void poll(schedule, async () => (await this.#refresh(source)) === "changed", signal);
   }
 
-  async #refresh(source: ConfigSource): Promise<"changed" | "same" | "failed"> {
+  async #refresh(source: ConfigSource): Promise<"changed" | "same" | "unread"> {
     try {
       await this.#load(source);
       return (await this.#publish()) ? "changed" : "same";
     } catch (error) {
       this.#report(error);
-      return "failed";
+      return error instanceof ConfigError && !isMistake(error) ? "unread" : "same";
     }
   }
 

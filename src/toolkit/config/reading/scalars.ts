@@ -2,7 +2,7 @@ import type { ConfigError } from "../errors.js";
 import type { Entry } from "../tree/entry.js";
 import { bareName } from "../tree/key.js";
 
-const SECRET_NAME = /(password|passphrase|secret|token|credentials?|authorization|key)s?$/;
+const SECRET_NAME = /(password|passwordhash|passphrase|secret|token|credentials?|authorization|key)s?$/;
 const URL_PASSWORD = /(:\/\/[^/:@\s]*:)[^/\s]*@/g;
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const BOOLEANS = new Map([
@@ -13,7 +13,7 @@ const BOOLEANS = new Map([
 /** Whether the value stays out of errors and dumps: because it is marked, or its key has a telling name. */
 export function isSecret({ node, path }: Entry): boolean {
   const name = path.findLast((part) => !/^\d+$/.test(part)) ?? "";
-  return node.isSecret === true || SECRET_NAME.test(bareName(name));
+  return node.isSecret === true || SECRET_NAME.test(bareName(name)) || path.includes("jwk");
 }
 
 /** `text` without the password of any URL in it. */

@@ -34,7 +34,7 @@ export interface ConfigSource extends SourceOptions {
 export interface SourceWatcher {
   /** Aborts when the watch should end. */
   readonly signal: AbortSignal;
-  /** Has the source loaded again. Resolves when that is over: with true if it worked. */
+  /** Has the source loaded again. Resolves when that is over: with false if it could not be read. */
   changed(): Promise<boolean>;
   /** Reports a problem that the watch will try to get over. */
   failed(error: unknown): void;
