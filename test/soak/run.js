@@ -126,5 +126,5 @@ console.table({
   baseline: { "heap and buffers": mib(before.bytes), ...counts },
   afterwards: { "heap and buffers": mib(after.bytes), ...after.counts },
 });
-console.log(failures.length === 0 ? "Passed" : `Failed:\n${failures.join("\n")}`);
+console.log(failures.length === 0 ? "Passed" : `Failed:\n${[...new Set(failures)].join("\n")}`);
 process.exit(failures.length === 0 ? 0 : 1);
