@@ -47,6 +47,7 @@ function followsFromDisconnect(exchange: Exchange, error: unknown): boolean {
   if (!(error instanceof Error)) return false;
   return (
     (error as { code?: unknown }).code === "ERR_CLIENT_GONE" ||
+    exchange.wasCutOffBy(error) ||
     (exchange.isInterrupted && error.name === "AbortError")
   );
 }

@@ -34,6 +34,8 @@ export interface Supervisor {
 class Waiters {
   controller: AbortController | undefined;
   abortReason: Error | undefined;
+  /** Why the protocol cancelled the exchange, as opposed to the program. */
+  cutOffBy: Error | undefined;
   isStreaming = false;
   finishListeners: ((error: Error | undefined) => void)[] = [];
   isWriterHeld = false;
@@ -164,6 +166,7 @@ export abstract class Exchange {
   /** Nothing more can be sent or received. Aborts `req.signal`, unless the response is complete. */
   cancel(reason: Error): void {
     const wasOpen = this.#state === "open";
+    if (wasOpen || this.#isBodyPending) this.#wait().cutOffBy = reason;
     if (wasOpen) {
       this.#state = "cancelled";
       this.interrupt(reason);
@@ -225,7 +228,13 @@ export abstract class Exchange {
   /** @internal */
   abort(reason: Error): void {
     this.cancel(reason);
+    this.#wait().cutOffBy = undefined;
     this.writeAbort(reason);
+  }
+
+  /** @internal Whether `error` is what the protocol cancelled with, which a read or the signal passes on. */
+  wasCutOffBy(error: Error): boolean {
+    return this.#waiters?.cutOffBy === error;
   }
 
   /** @internal */

@@ -106,3 +106,23 @@ for (const [version, connect] of Object.entries(clients)) {
         }),
     ));
 }
+
+for (const [fault, frames] of Object.entries({
+  "keeps its window shut": [data(1, "echo")],
+  "breaks the protocol": [windowUpdate(1, 0)],
+})) {
+  test(`a handler whose HTTP/2 client ${fault} is not logged as having failed`, async (t) => {
+    const failed = deferred();
+    const router = new Router().post("/", async (req, res) => {
+      try {
+        for await (const chunk of req.body) res.write(chunk);
+      } finally {
+        setImmediate(failed.resolve);
+      }
+    });
+    const client = await connected(t, router, { settings: { window: 0 }, timeouts: { stallMs: 100 } });
+    await client.send(post(1, "/"), ...frames).next("RST_STREAM", 1);
+    await failed;
+    assert.deepEqual(client.server.log.errors, []);
+  });
+}

@@ -6,6 +6,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import { connect as connectTls } from "node:tls";
 import { foreignTag, oneOf } from "./content.js";
 
+const TRICKLE_MS = 500;
 const ignore = () => {};
 
 /** A socket to `target`. Its `tcp` is the socket beneath TLS. */
@@ -36,9 +37,10 @@ export const manners = {
   async trickles(socket, script) {
     const start = cut(script).length;
     socket.write(script.subarray(0, start));
-    for (const byte of script.subarray(start, start + 200)) {
-      await delay(2);
-      if (socket.writable) socket.write(Buffer.of(byte));
+    const end = Date.now() + TRICKLE_MS;
+    for (let at = start; at < script.length && socket.writable && Date.now() < end; at++) {
+      socket.write(script.subarray(at, at + 1));
+      await delay(1);
     }
   },
   "stops reading": (socket, script) => socket.pause().write(script),
