@@ -25,7 +25,7 @@ export interface Codec<Decoded, Encoded = Decoded> {
   encode?(value: Encoded): Uint8Array | string;
   /** The `Content-Type` to write, if not the first of `mediaTypes`. Gets the first value, if there is one. */
   contentType?(first: Encoded | undefined): string;
-  /** The codec to write this request's response with, for formats that follow `Accept`. */
+  /** The codec to write this request's response with, for formats that follow `Accept`. `Vary` names it. */
   negotiate?(requestHeaders: HeaderView): Codec<unknown, Encoded>;
   /** Called as `res.stream` starts. It may set headers, or send them at once with `res.sendHead`. */
   openStream?(res: ServerResponse, req: ServerRequest): void;

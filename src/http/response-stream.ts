@@ -2,16 +2,16 @@ import { EventEmitter } from "node:events";
 import { MartletError, toError } from "../buffers/martlet-error.js";
 import type { Codec } from "./codec.js";
 import type { Exchange } from "./exchange.js";
-import type { HeaderView } from "./header-view.js";
 
 /** What `res.stream` reads. Node streams and web streams are async iterables. */
 export type ResponseSource<T> = AsyncIterable<T> | Iterable<T> | ReadableStream<T>;
 
 type Encoder = Codec<unknown, unknown> & Required<Pick<Codec<unknown, unknown>, "encode">>;
 
-/** The codec that writes the response to a request with these headers. */
-export function encoderFor(codec: Codec<unknown, unknown>, requestHeaders: HeaderView): Encoder {
-  const chosen = codec?.negotiate?.(requestHeaders) ?? codec;
+/** The codec that writes this exchange's response. */
+export function encoderFor(codec: Codec<unknown, unknown>, { request, response }: Exchange): Encoder {
+  if (codec?.negotiate !== undefined && !response.headSent) response.vary("accept");
+  const chosen = codec?.negotiate?.(request.headers) ?? codec;
   if (typeof chosen?.encode === "function") return chosen as Encoder;
   throw new MartletError(
     "ERR_INVALID_ARGUMENT",
@@ -90,7 +90,7 @@ async function pump(
   };
   try {
     const codec = chooseCodec();
-    const encoder = codec === undefined ? undefined : encoderFor(codec, exchange.request.headers);
+    const encoder = codec === undefined ? undefined : encoderFor(codec, exchange);
     const setType = (first: unknown): void => {
       if (encoder === undefined || res.headSent || res.getHeader("content-type") !== undefined) return;
       res.header("content-type", contentTypeOf(encoder, first));

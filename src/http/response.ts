@@ -166,7 +166,7 @@ export class ServerResponse {
   send<T>(value: T, codec: Codec<unknown, T>): void;
   send(body?: unknown, codec?: Codec<unknown, unknown>): void {
     if (codec !== undefined) {
-      const encoder = encoderFor(codec, this.#exchange.request.headers);
+      const encoder = encoderFor(codec, this.#exchange);
       this.#sendWhole(encoder.encode(body), fieldValue("content-type", contentTypeOf(encoder, body)));
     } else if (body === undefined || body === null) {
       this.end();

@@ -37,7 +37,7 @@ forEachVersion((start) => {
           body,
           headers: subtype ? typed(`application/${subtype}`) : {},
         });
-        assert.equal(headers["content-type"], NOTE_TYPE);
+        assert.deepEqual([headers["content-type"], headers.vary], [NOTE_TYPE, "accept"]);
         assert.ok(bytes.equals(body));
       }
     }
