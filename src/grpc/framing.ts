@@ -81,6 +81,12 @@ export class Deframer {
 
   /** The next message, decompressed, or `undefined` until it is whole. */
   next(): Uint8Array | undefined {
+    const message = this.nextAsSent();
+    return message !== undefined && this.wasCompressed ? this.decompress(message) : message;
+  }
+
+  /** Like `next`, but a message that `wasCompressed` is left for `decompress`. */
+  nextAsSent(): Uint8Array | undefined {
     const reader = this.#reader;
     if (this.#length === -1 && reader.available >= PREFIX_BYTES) this.#readPrefix();
     const length = this.#length;
@@ -92,7 +98,20 @@ export class Deframer {
     reader.skip(length);
     this.#length = -1;
     this.wasCompressed = this.#isCompressed;
-    return this.#isCompressed ? this.#decompress(message) : message;
+    return message;
+  }
+
+  decompress(message: Uint8Array): Uint8Array {
+    const compression = this.#compression as Compression;
+    try {
+      const plain = compression.decompress(message, this.#maxBytes);
+      return messageAt(plain, 0, plain.length);
+    } catch (cause) {
+      if ((cause as { code?: string }).code === "ERR_BUFFER_TOO_LARGE")
+        throw this.#tooLarge("A decompressed message");
+      const problem = `A message is not valid ${compression.name}: ${toError(cause).message}`;
+      throw new GrpcError(Code.INTERNAL, problem, { cause });
+    }
   }
 
   /** The stream is over, and `next` has returned `undefined`. Throws if it ended inside a message. */
@@ -119,19 +138,6 @@ export class Deframer {
     if (length > this.#maxBytes) throw this.#tooLarge(`A message of ${length} bytes`);
     this.#length = length;
     this.#isCompressed = flag === COMPRESSED;
-  }
-
-  #decompress(message: Uint8Array): Uint8Array {
-    const compression = this.#compression as Compression;
-    try {
-      const plain = compression.decompress(message, this.#maxBytes);
-      return messageAt(plain, 0, plain.length);
-    } catch (cause) {
-      if ((cause as { code?: string }).code === "ERR_BUFFER_TOO_LARGE")
-        throw this.#tooLarge("A decompressed message");
-      const problem = `A message is not valid ${compression.name}: ${toError(cause).message}`;
-      throw new GrpcError(Code.INTERNAL, problem, { cause });
-    }
   }
 
   #tooLarge(what: string): GrpcError {

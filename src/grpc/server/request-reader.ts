@@ -6,6 +6,7 @@ import type { Deframer } from "../framing.js";
 import { GrpcError } from "../grpc-error.js";
 import type { ServerCall } from "./call.js";
 import { cancelled, statusFor } from "./failure.js";
+import { BYTES_PER_TURN, inflationBudget } from "./inflation-budget.js";
 import { Base64Decoder } from "./web.js";
 
 /** Turns a call's body into request messages. Bad input ends the call, whatever the handler does about it. */
@@ -47,7 +48,26 @@ export abstract class RequestReader implements BodyReceiver {
     this.deframer.end();
   }
 
-  protected decode(bytes: Uint8Array): unknown {
+  /** Whether the message that the deframer gave last has to be decoded through `defer`. */
+  protected get mustDefer(): boolean {
+    return this.deframer.wasCompressed && inflationBudget.isSpent;
+  }
+
+  /** Runs `job` in a later turn, unless the call is over by then. */
+  protected defer(job: () => void): void {
+    this.call.watchResponse();
+    inflationBudget.defer(() => {
+      try {
+        if (this.call.code === undefined) job();
+      } catch (error) {
+        this.onError(toError(error));
+      }
+    });
+  }
+
+  /** Decodes the message that the deframer gave last, as it was sent. */
+  protected decode(sent: Uint8Array): unknown {
+    const bytes = this.deframer.wasCompressed ? this.#inflate(sent) : sent;
     this.call.messagesReceived++;
     this.call.lastRequestCompressed = this.deframer.wasCompressed;
     try {
@@ -57,6 +77,17 @@ export abstract class RequestReader implements BodyReceiver {
       if (cause instanceof GrpcError) throw cause;
       const message = `Request message ${this.call.messagesReceived} cannot be decoded: ${toError(cause).message}`;
       throw new GrpcError(Code.INTERNAL, message, { cause });
+    }
+  }
+
+  #inflate(sent: Uint8Array): Uint8Array {
+    let bytes: Uint8Array | undefined;
+    try {
+      bytes = this.deframer.decompress(sent);
+      return bytes;
+    } finally {
+      // One that fails may have grown to the size limit first.
+      inflationBudget.spend(bytes?.length ?? BYTES_PER_TURN);
     }
   }
 }

@@ -11,6 +11,8 @@ interface Read {
 export class RequestStream extends RequestReader implements AsyncIterableIterator<unknown> {
   readonly #reads: Read[] = [];
   #outcome: GrpcError | "end" | undefined;
+  /** A compressed message waits for its turn, and those behind it with it. */
+  #isDeferring = false;
 
   /** Between messages, a stream may rest for as long as it likes. */
   get mayIdle(): boolean {
@@ -36,7 +38,7 @@ export class RequestStream extends RequestReader implements AsyncIterableIterato
 
   protected onInput(): void {
     this.#serveReads();
-    if (this.#reads.length === 0) this.flow.pause();
+    if (!this.#wantsMessage) this.flow.pause();
   }
 
   /** The flow runs only while the deframer has no whole message, so none is left behind. */
@@ -50,22 +52,40 @@ export class RequestStream extends RequestReader implements AsyncIterableIterato
     this.#conclude(abortReason ?? "end");
   }
 
+  get #wantsMessage(): boolean {
+    return this.#reads.length > 0 && !this.#isDeferring;
+  }
+
   #pull(): void {
     try {
       this.#serveReads();
     } catch (error) {
       this.onError(toError(error));
     }
-    if (this.#reads.length > 0) this.flow.resume();
+    if (this.#wantsMessage) this.flow.resume();
   }
 
   #serveReads(): void {
-    while (this.#reads.length > 0) {
-      const bytes = this.deframer.next();
+    while (this.#wantsMessage) {
+      const bytes = this.deframer.nextAsSent();
       if (bytes === undefined) return;
-      const value = this.decode(bytes);
-      this.#reads.shift()?.resolve({ done: false, value });
+      if (this.mustDefer) this.#deliverLater(bytes);
+      else this.#deliver(bytes);
     }
+  }
+
+  #deliver(bytes: Uint8Array): void {
+    const value = this.decode(bytes);
+    this.#reads.shift()?.resolve({ done: false, value });
+  }
+
+  #deliverLater(bytes: Uint8Array): void {
+    this.#isDeferring = true;
+    this.defer(() => {
+      this.#isDeferring = false;
+      this.#deliver(bytes);
+      this.#pull();
+    });
   }
 
   #conclude(outcome: GrpcError | "end"): void {

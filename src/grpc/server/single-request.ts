@@ -22,8 +22,9 @@ export class SingleRequest extends RequestReader {
   }
 
   protected onInput(): void {
-    this.#bytes ??= this.deframer.next();
-    if (this.#bytes !== undefined && this.deframer.hasMore && this.deframer.next() !== undefined) {
+    // It stays compressed until the body ends, so that a client that stops here holds no more than it sent.
+    this.#bytes ??= this.deframer.nextAsSent();
+    if (this.#bytes !== undefined && this.deframer.hasMore && this.deframer.nextAsSent() !== undefined) {
       throw this.#wrongCount("more");
     }
   }
@@ -31,7 +32,12 @@ export class SingleRequest extends RequestReader {
   onEnd(): void {
     this.checkComplete();
     if (this.#bytes === undefined) throw this.#wrongCount("none");
-    this.#scope.runInAsyncScope(this.#taker.onRequest, this.#taker, this.decode(this.#bytes));
+    if (this.mustDefer) this.defer(() => this.#deliver());
+    else this.#deliver();
+  }
+
+  #deliver(): void {
+    this.#scope.runInAsyncScope(this.#taker.onRequest, this.#taker, this.decode(this.#bytes as Uint8Array));
   }
 
   /** gRPC's table of status codes calls this a cardinality violation. */
