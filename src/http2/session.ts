@@ -89,7 +89,12 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
   }
 
   /** The peer opens the idle stream `id`. `fields` is `undefined` if they are past the size limit. */
-  protected abstract onPeerStream(id: number, fields: Field[] | undefined, isLast: boolean): void;
+  protected abstract onPeerStream(
+    id: number,
+    fields: Field[] | undefined,
+    isLast: boolean,
+    error: StreamError | undefined,
+  ): void;
   /** The last stream has closed. */
   protected abstract onNoStreams(): void;
   /** The peer broke a rule, and is being told so. */
@@ -158,8 +163,7 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
         this.#gapEnd = streamId;
       }
       this.lastStreamId = streamId;
-      if (error !== undefined) throw error;
-      this.onPeerStream(streamId, fields, isLast);
+      this.onPeerStream(streamId, fields, isLast, error);
       return;
     }
     const stream = this.streams.get(streamId);

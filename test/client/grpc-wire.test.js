@@ -193,10 +193,26 @@ test("a call that fails at the frame that closes its stream sends no reset", asy
   }
 });
 
+test("headers at the server's limit are sent, and one byte more is refused without a stream", async (t) => {
+  const say = (client, size) => client.say({}, { metadata: { a: "x".repeat(size) } });
+  const { client, peer, request } = await begin(t, (client) => say(client, 500));
+  const list = request.fields.reduce((sum, [name, value]) => sum + name.length + value.length + 32, 0);
+  await peer.send(settings({ list })).sync();
+  await assert.rejects(say(client, 501), { code: Code.RESOURCE_EXHAUSTED, message: /server's limit/ });
+  const fitting = say(client, 500);
+  assert.equal((await peer.next("HEADERS", 3)).headers.a.length, 500);
+  peer.send(answer(3, "fits"));
+  assert.equal((await fitting).text, "fits");
+});
+
 const CONNECTION_FAULTS = {
   "a push": [frame("PUSH_PROMISE", FLAG.endHeaders, 1, uint32(2)), "PROTOCOL_ERROR"],
   "enabling push": [settings({ push: 1 }), "PROTOCOL_ERROR"],
   "a response to no request": [head(7), "PROTOCOL_ERROR"],
+  "a response to no request that depends on itself": [
+    frame("HEADERS", FLAG.endHeaders | FLAG.priority, 7, uint32(7), [0], block([[":status", "200"]])),
+    "PROTOCOL_ERROR",
+  ],
   "a broken header block": [frame("HEADERS", FLAG.endHeaders, 1, [0xff, 0x7f]), "COMPRESSION_ERROR"],
   "a flood of pings": [repeated(500, ping()), "ENHANCE_YOUR_CALM"],
   "a flood of interim responses": [

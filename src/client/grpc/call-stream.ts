@@ -86,13 +86,14 @@ export class CallStream implements StreamListener, Dispatchable, Abortable {
   }
 
   open(connection: ClientConnection): void {
-    const refusal = refuseIfOversized(this.#metadata, connection.peer.maxHeaderListSize);
+    const head = { call: this.#call, deadline: this.#deadline, metadata: this.#metadata };
+    const refusal = refuseIfOversized(connection, head);
     if (refusal !== undefined) {
       this.cancel(refusal);
       return;
     }
     const stream = connection.open("POST", this.#call.method.path, this);
-    encodeRequestFields(connection.encoder, this.#call, this.#deadline, this.#metadata);
+    encodeRequestFields(connection.encoder, head);
     stream.sendHeaders(false);
     this.#connection = connection;
     this.#stream = stream;

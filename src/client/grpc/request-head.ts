@@ -2,36 +2,51 @@ import { Code } from "../../grpc/code.js";
 import { ACCEPTED_ENCODINGS } from "../../grpc/compression.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
 import { formatTimeout } from "../../grpc/timeout.js";
-import { encodeFields } from "../../http2/field-rules.js";
-import type { HpackEncoder } from "../../http2/hpack/encoder.js";
 import { FIELD_OVERHEAD_BYTES } from "../../http2/hpack/field.js";
+import type { ClientConnection, FieldSink } from "../http2/connection.js";
 import type { ClientCall } from "./client-call.js";
 
 const USER_AGENT = "grpc-node-martlet";
 
+/** What a request's head is made of, beside what its connection adds. */
+export interface RequestHead {
+  readonly call: ClientCall;
+  readonly deadline: number | undefined;
+  /** Names alternating with values. */
+  readonly metadata: readonly string[];
+}
+
 /** Adds what follows the pseudo-headers, in the order that the protocol recommends. */
-export function encodeRequestFields(
-  encoder: HpackEncoder,
-  { method, compression }: ClientCall,
-  deadline: number | undefined,
-  metadata: readonly string[],
-): void {
-  if (deadline !== undefined) encoder.add("grpc-timeout", formatTimeout(deadline - Date.now()));
-  encoder.add("te", "trailers");
-  encoder.add("content-type", method.contentType);
-  if (compression !== undefined) encoder.add("grpc-encoding", compression.name);
-  encoder.add("grpc-accept-encoding", ACCEPTED_ENCODINGS);
-  if (!hasUserAgent(metadata)) encoder.add("user-agent", USER_AGENT);
-  encodeFields(encoder, metadata);
+export function encodeRequestFields(sink: FieldSink, { call, deadline, metadata }: RequestHead): void {
+  const { method, compression } = call;
+  if (deadline !== undefined) sink.add("grpc-timeout", formatTimeout(deadline - Date.now()));
+  sink.add("te", "trailers");
+  sink.add("content-type", method.contentType);
+  if (compression !== undefined) sink.add("grpc-encoding", compression.name);
+  sink.add("grpc-accept-encoding", ACCEPTED_ENCODINGS);
+  if (!hasUserAgent(metadata)) sink.add("user-agent", USER_AGENT);
+  for (let i = 0; i < metadata.length; i += 2) sink.add(metadata[i], metadata[i + 1]);
 }
 
 /** Some servers answer headers past their limit by closing the connection, under all its other calls. */
-export function refuseIfOversized(metadata: readonly string[], maxBytes: number): GrpcError | undefined {
-  let size = (metadata.length / 2) * FIELD_OVERHEAD_BYTES;
-  for (const text of metadata) size += text.length;
-  if (size <= maxBytes) return undefined;
-  const message = `The metadata has ${size} bytes, which exceeds the server's limit of ${maxBytes}`;
+export function refuseIfOversized(connection: ClientConnection, head: RequestHead): GrpcError | undefined {
+  const maxBytes = connection.peer.maxHeaderListSize;
+  if (head.metadata.length === 0 || maxBytes === Infinity) return undefined;
+  const list = new FieldListSize();
+  connection.addPseudoHeaders(list, "POST", head.call.method.path);
+  encodeRequestFields(list, head);
+  if (list.bytes <= maxBytes) return undefined;
+  const message = `The metadata brings the headers to ${list.bytes} bytes, which exceeds the server's limit of ${maxBytes}`;
   return new GrpcError(Code.RESOURCE_EXHAUSTED, message);
+}
+
+/** Counts as RFC 9113 §6.5.2 does. */
+class FieldListSize implements FieldSink {
+  bytes = 0;
+
+  add(name: string, value: string): void {
+    this.bytes += name.length + value.length + FIELD_OVERHEAD_BYTES;
+  }
 }
 
 function hasUserAgent(metadata: readonly string[]): boolean {

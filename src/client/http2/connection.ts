@@ -29,6 +29,11 @@ export interface Origin {
   readonly authority: string;
 }
 
+/** Takes the fields of a header block, to encode or to measure them. */
+export interface FieldSink {
+  add(name: string, value: string): void;
+}
+
 /**
  * For a stream's listener to leave in its place in `onClose`. The tables that a busy `Map` has outgrown
  * hold closed streams until the next full collection, and with them all that their listeners refer to.
@@ -83,13 +88,16 @@ export class ClientConnection extends Session {
       // Later, since the owner may open streams elsewhere, and all encoders share one block.
       queueMicrotask(() => this.#owner.onRetired(this.#retirement as Error));
     }
-    const { encoder, origin } = this;
-    encoder.begin();
-    encoder.add(":method", method);
-    encoder.add(":scheme", origin.scheme);
-    encoder.add(":path", path);
-    encoder.add(":authority", origin.authority);
+    this.encoder.begin();
+    this.addPseudoHeaders(this.encoder, method, path);
     return stream;
+  }
+
+  addPseudoHeaders(sink: FieldSink, method: string, path: string): void {
+    sink.add(":method", method);
+    sink.add(":scheme", this.origin.scheme);
+    sink.add(":path", path);
+    sink.add(":authority", this.origin.authority);
   }
 
   /** Takes no more streams, and closes when the open ones have. */

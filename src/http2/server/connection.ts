@@ -125,7 +125,13 @@ export class Http2Connection extends Session<Http2Exchange> {
     return this.#lastServedId;
   }
 
-  protected onPeerStream(id: number, fields: Field[] | undefined, isLast: boolean): void {
+  protected onPeerStream(
+    id: number,
+    fields: Field[] | undefined,
+    isLast: boolean,
+    error: StreamError | undefined,
+  ): void {
+    if (error !== undefined) throw error;
     const { options, context } = this;
     this.#admit();
     const head = new Http2Head(fields ?? PLACEHOLDER_FIELDS, options.extendedConnect);

@@ -36,6 +36,8 @@ export class Http2Head implements RequestHead {
   /** -1 if there is none. */
   contentLength = -1;
   hasExpectation = false;
+  /** Where among the lines the value of `cookie` is, or 0. */
+  #cookieAt = 0;
 
   /** Throws a `StreamError` if the request is malformed. */
   constructor(fields: readonly Field[], allowsProtocol: boolean) {
@@ -83,13 +85,21 @@ export class Http2Head implements RequestHead {
         throw malformed("The request names two different hosts");
       return;
     }
-    if (kind === COOKIE && joinCookie(lines, value)) return;
+    if (kind === COOKIE && this.#joinCookie(lines, value)) return;
     if (kind === EXPECT) this.hasExpectation = true;
     if (kind === CONTENT_LENGTH) {
       if (this.contentLength !== -1) throw malformed("The request has content-length twice");
       this.contentLength = parseLength(value);
     }
     lines.push(name, value);
+  }
+
+  /** RFC 9113 §8.2.3. Returns false for the first piece, which becomes the next line. */
+  #joinCookie(lines: string[], value: string): boolean {
+    const isFirst = this.#cookieAt === 0;
+    if (isFirst) this.#cookieAt = lines.length + 1;
+    else lines[this.#cookieAt] += `; ${value}`;
+    return !isFirst;
   }
 
   /** RFC 9113 §8.5 and RFC 8441 §4. */
@@ -107,16 +117,6 @@ export class Http2Head implements RequestHead {
     if (!(seen & SCHEME && seen & PATH)) throw malformed("An extended CONNECT needs :scheme and :path");
     this.method = "GET";
   }
-}
-
-/** RFC 9113 §8.2.3. Returns false for the first piece. */
-function joinCookie(lines: string[], value: string): boolean {
-  for (let i = lines.length - 2; i > 0; i -= 2) {
-    if (lines[i] !== "cookie") continue;
-    lines[i + 1] += `; ${value}`;
-    return true;
-  }
-  return false;
 }
 
 /** Case and a default port make no difference (RFC 9113 §8.3.1). */
