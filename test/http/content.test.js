@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { PassThrough, Transform } from "node:stream";
+import { once } from "node:events";
+import { PassThrough, Readable, Transform } from "node:stream";
 import { test } from "node:test";
 import fc from "fast-check";
 import { form, json, Router } from "martlet";
@@ -101,6 +102,26 @@ forEachVersion((start) => {
       (_req, res) => res.stream(pieces),
     );
     assert.ok((await (await start(t, router)).send("/")).bytes.equals(Buffer.concat(pieces)));
+  });
+
+  test("a client that leaves a filtered response has its source closed and the filter's stream destroyed", async (t) => {
+    const stream = new PassThrough();
+    const source = new Readable({ read: () => source.push(Buffer.alloc(65_536)) });
+    const closed = [stream, source].map((each) => new Promise((resolve) => each.on("close", resolve)));
+    const router = new Router().get(
+      "/",
+      filtering(() => stream),
+      (_req, res) => res.stream(source),
+    );
+    const { open, server } = await start(t, router);
+    const { upload, response, abort } = open("/");
+    upload.end();
+    (await response).stream.on("error", () => {});
+    // The client reads nothing, so the flow has to stop at the filter.
+    if (!stream.isPaused()) await once(stream, "pause");
+    abort();
+    await Promise.all(closed);
+    assert.deepEqual(server.log.errors, []);
   });
 
   test("request filters run in order, also on a body that was read before; their error is a 400", async (t) => {
