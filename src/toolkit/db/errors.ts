@@ -1,0 +1,19 @@
+import { MartletError } from "../../index.js";
+
+/** The longest delay that `setTimeout` takes. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
+export const invalidStatement = (problem: string, cause?: unknown): MartletError =>
+  new MartletError("ERR_DB_STATEMENT", problem, cause === undefined ? undefined : { cause });
+
+/** `problem` never shows a value, which may be personal or secret. */
+export const invalidParameter = (problem: string): MartletError =>
+  new MartletError("ERR_DB_PARAMETER", problem);
+
+export const databaseClosed = (): MartletError => new MartletError("ERR_DB_CLOSED", "The database is closed");
+
+export const transactionOver = (problem: string): MartletError =>
+  new MartletError("ERR_DB_TRANSACTION_OVER", problem);
+
+/** For a clean-up whose failure must not hide the error that led to it. */
+export function ignore(): void {}

@@ -1,0 +1,62 @@
+import { invalidOption } from "../../spi.js";
+import type { Config, ConfigValue } from "../config/index.js";
+import { createDatabase, type Database, type DatabaseOptions } from "./database.js";
+import type { Driver } from "./driver.js";
+import { postgres } from "./postgres/driver.js";
+import { sqlite } from "./sqlite/driver.js";
+
+const SERVER_KEYS = ["url", "user", "password", "connectMs", "client"];
+const POOL_KEYS = ["maxConnections", "maxWaiting", "waitMs", "idleMs"];
+
+/**
+ * The database that a part of the configuration describes: `statements`, `pool`, and the options of a driver.
+ * The scheme of `url` chooses the driver; without a `url` it is SQLite. `options` add what only code can give.
+ */
+export function databaseFromConfig(config: Config, options: DatabaseOptions = {}): Database {
+  return createDatabase({
+    ...options,
+    driver: options.driver ?? driverOf(config),
+    pool: { ...read(config.at("pool"), POOL_KEYS), ...options.pool },
+    statements: { ...Object.fromEntries(flatten(config.value("statements", {}))), ...options.statements },
+  });
+}
+
+function driverOf(config: Config): Driver {
+  const others = ["statements", "pool"];
+  const url = config.string("url", undefined);
+  if (url === undefined) {
+    // Falling back to memory would let a mistyped key lose all data at the next restart.
+    return sqlite({ ...read(config, ["file", "busyMs"], others), file: config.string("file") });
+  }
+  if (url.startsWith("postgres"))
+    return postgres({ ...read(config, [...SERVER_KEYS, "statementMs"], others), url });
+  throw invalidOption(
+    nameOf(config, "url"),
+    'must begin with postgres:// or mongodb://. For SQLite, set "file"',
+  );
+}
+
+/** Asks for each key by name, since those that only the environment has are not listed. */
+function read(config: Config, keys: readonly string[], others: readonly string[] = []): object {
+  const known = [...keys, ...others];
+  const unknown = config.keys().find((key) => !known.includes(key));
+  if (unknown !== undefined)
+    throw invalidOption(nameOf(config, unknown), `is unknown. Known options: ${known.join(", ")}`);
+  return Object.fromEntries(keys.filter((key) => config.has(key)).map((key) => [key, valueAt(config, key)]));
+}
+
+function valueAt(config: Config, key: string): unknown {
+  if (key.endsWith("Ms")) return config.duration(key);
+  if (key.startsWith("max")) return config.number(key);
+  return key === "client" ? config.value(key) : config.string(key);
+}
+
+function nameOf(config: Config, key: string): string {
+  return config.key === "" ? key : `${config.key}.${key}`;
+}
+
+/** Statements may stand in groups, which gives them names like `people.find`. */
+function flatten(value: ConfigValue, path: readonly string[] = []): [string, string][] {
+  if (typeof value !== "object" || Array.isArray(value)) return [[path.join("."), value as string]];
+  return Object.entries(value).flatMap(([name, child]) => flatten(child, [...path, name]));
+}

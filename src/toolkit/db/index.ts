@@ -1,0 +1,12 @@
+// `martlet/db`: statements with bound parameters, transactions and a pool, for SQLite, PostgreSQL and MongoDB.
+
+export { createDatabase, type Database, type DatabaseOptions } from "./database.js";
+export type { Connection, Cursor, Driver, Outcome, Parsed, Row } from "./driver.js";
+export { databaseFromConfig } from "./from-config.js";
+export type { DbCall, DbInterceptor } from "./interceptor.js";
+export type { Params } from "./parameters.js";
+export type { PoolOptions, PoolStats } from "./pool.js";
+export { type PostgresOptions, postgres } from "./postgres/driver.js";
+export type { Queries } from "./queries.js";
+export { type SqliteOptions, sqlite } from "./sqlite/driver.js";
+export type { Statement } from "./statement.js";

@@ -1,0 +1,53 @@
+import { MartletError } from "../../index.js";
+import type { Outcome, Row } from "./driver.js";
+import type { DbCall } from "./interceptor.js";
+import type { Params } from "./parameters.js";
+
+/** @internal */
+export interface Runner {
+  run(kind: DbCall["kind"], params: Params | undefined): Promise<Outcome>;
+  stream(params: Params | undefined): AsyncIterable<readonly Row[]>;
+}
+
+/** A statement whose rows are of type `T`. It can be run any number of times. */
+export class Statement<T = Row> {
+  readonly #runner: Runner;
+  readonly #map: (row: Row) => T;
+
+  /** @internal */
+  constructor(runner: Runner, map: (row: Row) => T) {
+    this.#runner = runner;
+    this.#map = map;
+  }
+
+  /** The same statement, with every row passed through `mapper`. */
+  map<U>(mapper: (row: T) => U): Statement<U> {
+    if (typeof mapper !== "function")
+      throw new MartletError("ERR_INVALID_ARGUMENT", "map() takes a function");
+    return new Statement(this.#runner, (row) => mapper(this.#map(row)));
+  }
+
+  /** The row, or `undefined` if there is none. More than one is the error `ERR_DB_MANY_ROWS`. */
+  async one(params?: Params): Promise<T | undefined> {
+    const { rows } = await this.#runner.run("one", params);
+    if (rows.length <= 1) return rows.map(this.#map)[0];
+    throw new MartletError("ERR_DB_MANY_ROWS", `one() found ${rows.length} rows. Use all(), or a limit`);
+  }
+
+  /** All rows. */
+  async all(params?: Params): Promise<T[]> {
+    return (await this.#runner.run("all", params)).rows.map(this.#map);
+  }
+
+  /** The rows, fetched as they are read. It holds a connection from the first row until the loop is left. */
+  async *stream(params?: Params): AsyncGenerator<T, void> {
+    for await (const rows of this.#runner.stream(params)) {
+      for (const row of rows) yield this.#map(row);
+    }
+  }
+
+  /** Runs it, and gives the number of rows that it has inserted, updated or deleted. */
+  async execute(params?: Params): Promise<number> {
+    return (await this.#runner.run("execute", params)).count;
+  }
+}
