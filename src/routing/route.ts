@@ -10,8 +10,8 @@ export interface Scope {
   readonly codecs: readonly AnyCodec[];
   /** By the prototype of the class that they handle. */
   readonly errorHandlers: ReadonlyMap<object, ErrorHandler<never>>;
-  /** Whether it is the user's outermost router, which also answers the errors of features' filters. */
-  readonly isApplication: boolean;
+  /** True of the user's outermost router, for the filters of features, and of gRPC's, for all. */
+  readonly answersForOuterFilters: boolean;
 }
 
 /** The scopes around and including `scope`, the outermost first. */
@@ -58,7 +58,7 @@ export class Route {
   scopeOfStep(fromEnd: number): Scope {
     let { scope } = this;
     let steps = this.handlers.length + scope.filters.length;
-    while (steps < fromEnd && scope.parent !== undefined && !scope.isApplication) {
+    while (steps < fromEnd && scope.parent !== undefined && !scope.answersForOuterFilters) {
       scope = scope.parent;
       steps += scope.filters.length;
     }

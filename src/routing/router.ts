@@ -46,6 +46,7 @@ export class Router implements RequestHandler {
   readonly #entries: (RouteEntry | MountEntry)[] = [];
   readonly #filters: Filter[] = [];
   readonly #errorHandlers = new Map<object, ErrorHandler<never>>();
+  #answersForOuterFilters = false;
   readonly #codecs: Codec<unknown, never>[] = [];
   readonly #parents = new Set<Router>();
   #table: RouteTable | undefined;
@@ -249,9 +250,21 @@ export class Router implements RequestHandler {
     return this.#table;
   }
 
+  /** @internal For a protocol whose clients need every error on its routes in its own form. */
+  answerForOuterFilters(): this {
+    this.#answersForOuterFilters = true;
+    return this;
+  }
+
   #scopeIn(parent: Scope | undefined, isApplication = false): Scope {
     const codecs = [...this.#codecs, ...(parent?.codecs ?? [])];
-    return { parent, filters: [...this.#filters], codecs, errorHandlers: this.#errorHandlers, isApplication };
+    return {
+      parent,
+      filters: [...this.#filters],
+      codecs,
+      errorHandlers: this.#errorHandlers,
+      answersForOuterFilters: isApplication || this.#answersForOuterFilters,
+    };
   }
 
   #list(prefix: PathPattern, scope: Scope): RouteInfo[] {

@@ -54,6 +54,7 @@ export class GrpcServices implements Service {
   constructor(settings: Settings) {
     this.#settings = settings;
     this.#router
+      .answerForOuterFilters()
       .fallback(
         (req) => dialectOf(req, settings.web) !== undefined,
         (req, res) => this.#refuse(this.#unknown(req), req, res),
