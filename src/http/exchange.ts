@@ -37,9 +37,10 @@ class Waiters {
   /** Why the protocol cancelled the exchange, as opposed to the program. */
   cutOffBy: Error | undefined;
   isStreaming = false;
-  finishListeners: ((error: Error | undefined) => void)[] = [];
+  /** Lists are made on demand and to size: with metrics, every async request has one listener here. */
+  finishListeners: ((error: Error | undefined) => void)[] | undefined;
   isWriterHeld = false;
-  drainListeners: (() => void)[] = [];
+  drainListeners: (() => void)[] | undefined;
 }
 
 /** The reason that a request gets when its client has gone away. */
@@ -149,6 +150,7 @@ export abstract class Exchange {
     const waiters = this.#waiters;
     if (waiters === undefined) return;
     waiters.isWriterHeld = false;
+    if (waiters.drainListeners === undefined) return;
     for (const listener of waiters.drainListeners.splice(0)) listener();
   }
 
@@ -184,7 +186,9 @@ export abstract class Exchange {
 
   /** Calls `listener` when the response is complete or cancelled; at once if it already is. */
   onFinish(listener: (error: Error | undefined) => void): void {
-    this.#wait().finishListeners.push(listener);
+    const waiters = this.#wait();
+    if (waiters.finishListeners === undefined) waiters.finishListeners = [listener];
+    else waiters.finishListeners.push(listener);
     if (this.isFinished) this.#notifyFinish(this.isCancelled ? this.#waiters?.abortReason : undefined);
   }
 
@@ -253,8 +257,10 @@ export abstract class Exchange {
     return new Promise((resolve) => {
       // A loop that never looks at `closed` must still let the event loop turn.
       if (this.isFinished) setImmediate(resolve);
-      else if (this.#waiters?.isWriterHeld) this.#waiters.drainListeners.push(resolve);
-      else resolve();
+      else if (this.#waiters?.isWriterHeld) {
+        this.#waiters.drainListeners ??= [];
+        this.#waiters.drainListeners.push(resolve);
+      } else resolve();
     });
   }
 
@@ -266,7 +272,11 @@ export abstract class Exchange {
   #notifyFinish(error: Error | undefined): void {
     this.drain();
     const report = (err: unknown) => this.connection.logger.error({ err }, "An onFinish listener threw");
-    for (const listener of this.#wait().finishListeners.splice(0)) {
+    const waiters = this.#wait();
+    const listeners = waiters.finishListeners;
+    if (listeners === undefined) return;
+    waiters.finishListeners = undefined;
+    for (const listener of listeners) {
       try {
         const result: unknown = listener(error);
         if (result instanceof Promise) result.catch(report);

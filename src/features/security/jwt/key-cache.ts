@@ -26,7 +26,7 @@ export class KeyCache {
     if (initial !== undefined) this.#accept(initial);
   }
 
-  /** Whether `test` holds for the keys, or else for newer ones. Throws a 503 if that cannot be known. */
+  /** Whether `test` holds for the keys, or else for newer ones. Throws a 503 if there are none to trust. */
   async satisfy(
     test: (keys: readonly JWK[]) => Promise<boolean>,
     logger: Logger | undefined,
