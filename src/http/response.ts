@@ -23,6 +23,14 @@ const FRAMING_FIELDS = ["content-length", "transfer-encoding", "connection"];
 /** A recipient needs these before the content (RFC 9110 §6.5.1). */
 const NOT_TRAILERS = new Set([...FRAMING_FIELDS, "content-type", "trailer"]);
 
+/** What filters add to a response, kept apart so that one without them does not pay for it. */
+class Hooks {
+  headListeners: (() => void)[] | undefined;
+  /** Until the head leaves. Then, if one of them has returned a stream, the pipeline takes over. */
+  bodyFilters: ResponseBodyFilter[] | undefined;
+  pipeline: ResponsePipeline | undefined;
+}
+
 /**
  * The response to a request, in any HTTP version. Once the client has gone, writing is harmless and does
  * nothing. Writing after the program itself has ended the response throws.
@@ -35,10 +43,7 @@ export class ServerResponse {
   /** For HEAD, 204 and 304, the handler's writes are counted and not sent. */
   #sendsContent = true;
   #bodyBytes = 0;
-  #headListeners: (() => void)[] | undefined;
-  /** Until the head leaves. Then, if one of them has returned a stream, the pipeline takes over. */
-  #bodyFilters: ResponseBodyFilter[] | undefined;
-  #pipeline: ResponsePipeline | undefined;
+  #hooks: Hooks | undefined;
 
   /** @internal */
   constructor(exchange: Exchange) {
@@ -62,7 +67,7 @@ export class ServerResponse {
 
   /** How many bytes of content have been sent. */
   get bodyBytes(): number {
-    return this.#pipeline?.sentBytes ?? (this.#sendsContent ? this.#bodyBytes : 0);
+    return this.#hooks?.pipeline?.sentBytes ?? (this.#sendsContent ? this.#bodyBytes : 0);
   }
 
   /** Sets the status, from 200 to 599. */
@@ -141,7 +146,7 @@ export class ServerResponse {
 
   /** Calls `listener` just before the head leaves, when status and headers can still be changed. */
   onHead(listener: () => void): this {
-    this.#headListeners = [listener, ...(this.#headListeners ?? [])];
+    this.#hook().headListeners = [listener, ...(this.#hooks?.headListeners ?? [])];
     return this;
   }
 
@@ -156,7 +161,7 @@ export class ServerResponse {
    * that the outermost has the last word. `Content-Length` follows what they do.
    */
   filterBody(filter: ResponseBodyFilter): this {
-    if (this.#mayChangeHead()) this.#bodyFilters = [filter, ...(this.#bodyFilters ?? [])];
+    if (this.#mayChangeHead()) this.#hook().bodyFilters = [filter, ...(this.#hooks?.bodyFilters ?? [])];
     return this;
   }
 
@@ -207,13 +212,13 @@ export class ServerResponse {
     this.#count(length, false);
     if (!this.#headSent && !this.#beginPieces()) return false;
     if (length === 0 || !this.#sendsContent) return true;
-    if (this.#pipeline !== undefined) return this.#pipeline.write(chunk);
+    if (this.#hooks?.pipeline !== undefined) return this.#hooks.pipeline.write(chunk);
     return this.#exchange.writeBody(chunk, length) || this.#exchange.holdWriter();
   }
 
   /** Resolves when writing can go on, or when the response is closed. */
   drained(): Promise<void> {
-    return (this.#pipeline ?? this.#exchange).drained();
+    return (this.#hooks?.pipeline ?? this.#exchange).drained();
   }
 
   /** Ends the response, after a last piece if one is given. */
@@ -229,7 +234,8 @@ export class ServerResponse {
       }
     }
     this.#count(length, true);
-    if (this.#bodyFilters === undefined && this.#pipeline === undefined) this.#complete(chunk, length);
+    if (this.#hooks?.bodyFilters === undefined && this.#hooks?.pipeline === undefined)
+      this.#complete(chunk, length);
     else this.#completeFiltered(chunk);
   }
 
@@ -311,6 +317,11 @@ export class ServerResponse {
     return this;
   }
 
+  #hook(): Hooks {
+    this.#hooks ??= new Hooks();
+    return this.#hooks;
+  }
+
   #negotiate(shape: BodyShape): Codec<unknown, unknown> {
     this.vary("accept");
     const { codec, alias } = chooseWriter(this.#exchange.codecs, shape, this.#exchange.request.headers);
@@ -326,9 +337,9 @@ export class ServerResponse {
 
   /** Returns false if a listener has aborted the response, and throws if one has sent it. */
   #prepareHead(): boolean {
-    if (this.#headListeners !== undefined) {
-      const listeners = this.#headListeners;
-      this.#headListeners = undefined;
+    if (this.#hooks?.headListeners !== undefined) {
+      const listeners = this.#hooks.headListeners;
+      this.#hook().headListeners = undefined;
       for (const listener of listeners) listener();
       if (!this.#mayChangeHead()) return false;
     }
@@ -346,7 +357,7 @@ export class ServerResponse {
 
   /** Sends the head of a body that follows in pieces. Returns false if a filter has aborted the response. */
   #beginPieces(): boolean {
-    if (this.#bodyFilters !== undefined) this.#applyFilters(this.#bodyFilters, undefined);
+    if (this.#hooks?.bodyFilters !== undefined) this.#applyFilters(this.#hooks.bodyFilters, undefined);
     if (this.#exchange.isCancelled) return false;
     this.#writeHead(false);
     return true;
@@ -363,16 +374,16 @@ export class ServerResponse {
   #completeFiltered(chunk: Uint8Array | string): void {
     // An answer to HEAD that is empty says nothing about the body that a GET would have.
     const whole = this.#sendsContent || chunk.length > 0 ? chunk : undefined;
-    const body = (this.#bodyFilters && this.#applyFilters(this.#bodyFilters, whole)) ?? chunk;
+    const body = (this.#hooks?.bodyFilters && this.#applyFilters(this.#hooks.bodyFilters, whole)) ?? chunk;
     if (this.#exchange.isCancelled) return;
-    if (this.#pipeline === undefined) {
+    if (this.#hooks?.pipeline === undefined) {
       this.#bodyBytes = byteLengthOf(body);
       this.#complete(body, this.#bodyBytes);
       return;
     }
     if (!this.#headSent) this.#writeHead(false);
     this.#ended = true;
-    this.#pipeline.end(body);
+    this.#hooks.pipeline.end(body);
   }
 
   /** Returns `whole` as the filters have left it. If one throws, the error is sent without any of them. */
@@ -383,7 +394,7 @@ export class ServerResponse {
     const head = this.#head;
     const { contentLength } = head;
     const counted = this.#bodyBytes;
-    this.#bodyFilters = undefined;
+    this.#hook().bodyFilters = undefined;
     this.#bodyBytes = 0;
     const { body, streams } = runFilters(filters, head, whole);
     this.#mayChangeHead();
@@ -391,7 +402,7 @@ export class ServerResponse {
     this.#settleContent();
     if (!this.#sendsContent) for (const stream of streams) stream.destroy();
     else if (streams.length > 0)
-      this.#pipeline = new ResponsePipeline(this.#exchange, head, streams, contentLength);
+      this.#hook().pipeline = new ResponsePipeline(this.#exchange, head, streams, contentLength);
     return body;
   }
 
@@ -402,7 +413,7 @@ export class ServerResponse {
 
   #count(length: number, isLast: boolean): void {
     const total = this.#bodyBytes + length;
-    const declared = this.#pipeline?.declaredLength ?? this.#head.contentLength;
+    const declared = this.#hooks?.pipeline?.declaredLength ?? this.#head.contentLength;
     if (declared !== -1 && this.#sendsContent && (isLast ? total !== declared : total > declared)) {
       const error = new MartletError(
         "ERR_LENGTH_MISMATCH",

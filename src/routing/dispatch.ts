@@ -16,6 +16,15 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   );
 }
 
+/** State of a request that fails or is passed on, kept apart so that the others do not pay for it. */
+class Detours {
+  tried: Route[] = [];
+  /** The last error to leave a step. The filters that it passes on its way out did not cause it. */
+  traced: unknown;
+  /** The answer if all finish without one. A response that began only after the error counts as one. */
+  fallback: { error: unknown; headWasSent: boolean } | undefined;
+}
+
 /**
  * One request's way through filters, handlers and error handlers. It makes no promise unless they do,
  * and it watches every promise that it hands out, so that one which is dropped cannot end the process.
@@ -25,10 +34,8 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   readonly #table: RouteTable;
   /** Whose error handlers come next. */
   #scope: Scope | undefined;
-  /** The last error to leave a step. The filters that it passes on its way out did not cause it. */
-  #traced: unknown;
   #route: Route | undefined;
-  #tried: Route[] | undefined;
+  #detours: Detours | undefined;
   /** Calls and promises that have not finished. */
   #running = 0;
   #isOnStack = false;
@@ -36,8 +43,6 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   /** The promise of the outermost filter, or of an error handler: nobody else can catch its rejection. */
   #outermost: unknown;
   #lastWatched: unknown;
-  /** The answer if all finish without one. A response that began only after the error counts as one. */
-  #fallback: { error: unknown; headWasSent: boolean } | undefined;
 
   constructor(exchange: Exchange, table: RouteTable) {
     this.#exchange = exchange;
@@ -66,10 +71,10 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       const result = this.#run(route, steps, 0);
       if (isThenable(result)) {
         this.#outermost = result;
-        this.watch(result, route, steps.length);
+        this.watch(result, route.scopeOfStep(steps.length));
       }
     } catch (error) {
-      this.#trace(error, route, steps.length);
+      this.#trace(error, route.scopeOfStep(steps.length));
       this.#fail(error);
     }
     this.#isOnStack = false;
@@ -77,11 +82,11 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   }
 
   choose(routes: readonly Route[]): Route | undefined {
-    return routeFor(routes, this.#exchange.request.method, this.#tried);
+    return routeFor(routes, this.#exchange.request.method, this.#detours?.tried);
   }
 
-  /** `fromEnd` tells which of the route's steps gave the promise; by default, a handler. */
-  watch(promise: PromiseLike<unknown>, route = this.#route, fromEnd = 0): void {
+  /** `scope` is that of the step which gave the promise; by default, of the handlers. */
+  watch(promise: PromiseLike<unknown>, scope = this.#route?.scope): void {
     // Filters that `return next()` pass one promise all the way out.
     if (promise === this.#lastWatched) return;
     this.#lastWatched = promise;
@@ -91,7 +96,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       (error) => {
         // It is dealt with here, but a filter may have dropped a promise that follows from this one.
         surviveIfUncaught(error);
-        this.#trace(error, route, fromEnd);
+        this.#trace(error, scope);
         if (promise === this.#outermost) this.#fail(error);
         else this.failUnlessAnswered(error);
         this.#finishOne();
@@ -100,7 +105,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   }
 
   failUnlessAnswered(error: unknown): void {
-    this.#fallback = { error, headWasSent: this.#exchange.response.headSent };
+    this.#detour().fallback = { error, headWasSent: this.#exchange.response.headSent };
     // The caller may be a callback, after all that the router called has returned.
     if (this.#running === 0) this.watch(Promise.resolve());
   }
@@ -116,7 +121,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     try {
       result = this.#run(route, steps, index);
     } catch (error) {
-      this.#trace(error, route, steps.length - index);
+      this.#trace(error, route.scopeOfStep(steps.length - index));
       if (this.#isOnStack) throw error;
       // Thrown into a timer or an event listener, it would be uncaught.
       result = Promise.reject(error);
@@ -124,14 +129,14 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     if (!isThenable(result)) return undefined;
     // Filters are promised a real promise, whatever thenable the handler gave.
     const promise = Promise.resolve(result);
-    this.watch(promise, route, steps.length - index);
+    this.watch(promise, route.scopeOfStep(steps.length - index));
     return promise as Promise<void>;
   }
 
   #tryNextRoute(passed: Route): unknown {
     const { request, response } = this.#exchange;
-    const tried = [...(this.#tried ?? []), passed];
-    this.#tried = tried;
+    const { tried } = this.#detour();
+    tried.push(passed);
     const route = passed.pattern === undefined ? undefined : this.#table.match(request, this);
     if (route !== undefined) {
       const entered = new Set(tried.flatMap(({ scope }) => scopesOf(scope)));
@@ -147,20 +152,20 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   }
 
   /** An error belongs to the router whose step first threw it, and the routers inside that never see it. */
-  #trace(error: unknown, route: Route | undefined, fromEnd: number): void {
-    if (error === this.#traced) return;
-    this.#traced = error;
-    this.#scope = route?.scopeOfStep(fromEnd);
+  #trace(error: unknown, scope: Scope | undefined): void {
+    if (error === this.#detour().traced) return;
+    this.#detour().traced = error;
+    this.#scope = scope;
   }
 
   #fail(error: unknown): void {
     const { request, response } = this.#exchange;
-    this.#fallback = undefined;
+    this.#detour().fallback = undefined;
     while (this.#scope !== undefined && !response.headSent && !response.closed) {
       const handler = errorHandlerFor(this.#scope, error);
       this.#scope = this.#scope.parent;
       if (handler === undefined) continue;
-      this.#fallback = { error, headWasSent: false };
+      this.#detour().fallback = { error, headWasSent: false };
       try {
         response.discardContent();
         response.status(error instanceof HttpError ? error.status : 500);
@@ -180,11 +185,16 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     this.watch(Promise.resolve(result).then(undefined, (thrown) => this.#fail(thrown)));
   }
 
+  #detour(): Detours {
+    this.#detours ??= new Detours();
+    return this.#detours;
+  }
+
   #finishOne(): void {
-    if (this.#running === 1 && this.#fallback !== undefined) {
-      const { error, headWasSent } = this.#fallback;
+    if (this.#running === 1 && this.#detours?.fallback !== undefined) {
+      const { error, headWasSent } = this.#detours.fallback;
       const { response } = this.#exchange;
-      this.#fallback = undefined;
+      this.#detour().fallback = undefined;
       if (!response.closed && response.headSent === headWasSent) this.#fail(error);
       else if (this.#exchange.isCancelled) sendError(this.#exchange, error);
     }
