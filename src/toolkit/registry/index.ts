@@ -1,5 +1,6 @@
 // `martlet/registry`: services by typed tokens, with their life cycle, interceptors and events.
 
+export { ConfigSources, Configuration } from "./configuration.js";
 export type { ServiceOptions, ServiceScope } from "./definition.js";
 export type { EmitOptions, Emitter, ObserverOptions } from "./events.js";
 export type { Interceptor, Invocation } from "./interceptors.js";

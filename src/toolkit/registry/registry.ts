@@ -1,7 +1,8 @@
-import { type Logger, MartletError, type Protocol, type ServerOptions } from "../../index.js";
+import { type Logger, MartletError, type ServerOptions } from "../../index.js";
 import { loggerRule, option, readOptions } from "../../spi.js";
 import { Catalog } from "./catalog.js";
 import { checkGraph } from "./check-graph.js";
+import { Configuration, defaultConfiguration, isConfigured } from "./configuration.js";
 import { define, type ServiceOptions } from "./definition.js";
 import { Events, type ObserverOptions } from "./events.js";
 import { Injector } from "./injector.js";
@@ -13,7 +14,7 @@ import {
   type RequestScope,
   RequestScopes,
 } from "./request-scopes.js";
-import { Features, Protocols, registryFeature } from "./server.js";
+import { attach, Features, Protocols } from "./server.js";
 import type { ServiceKey } from "./token.js";
 
 /** What `createRegistry` takes. */
@@ -57,6 +58,7 @@ export class Registry implements AsyncDisposable {
     const { graceMs, logger } = readOptions("", options, rules);
     this.#parts = new Parts(logger);
     this.#parts.catalog.add(currentRequest);
+    this.#parts.catalog.add(defaultConfiguration);
     this.#graceMs = graceMs;
     this.#hasOwnLogger = options?.logger !== undefined;
   }
@@ -134,8 +136,9 @@ export class Registry implements AsyncDisposable {
   async serverOptions(options: ServerOptions = {}): Promise<ServerOptions> {
     await this.start();
     const { catalog, scopes } = this.#parts;
-    const protocols: Protocol[] = await this.resolve(all(Protocols));
-    const feature = registryFeature({
+    const protocols = await this.resolve(all(Protocols));
+    return attach(options, {
+      features: await this.resolve(all(Features)),
       protocols: catalog
         .of(Protocols)
         .map(({ qualifiers }, i) => ({ protocol: protocols[i], listeners: qualifiers })),
@@ -145,10 +148,6 @@ export class Registry implements AsyncDisposable {
       },
       stop: () => this.stop(),
     });
-    return {
-      ...options,
-      features: [feature, ...(options.features ?? []), ...(await this.resolve(all(Features)))],
-    };
   }
 
   async #start(): Promise<this> {
@@ -158,6 +157,7 @@ export class Registry implements AsyncDisposable {
       this.#seal();
       for (const definition of due.sort((a, b) => a.runLevel - b.runLevel))
         await injector.instanceOf(definition);
+      if (isConfigured(catalog)) await this.resolve(Configuration);
       return this;
     } catch (error) {
       await this.stop();
