@@ -30,8 +30,7 @@ export function cycle(chain: Chain): ServiceError {
 }
 
 export function outsideRequest(chain: Chain): ServiceError {
-  const remedy =
-    "pass one from a server with serverOptions() to the look-up, which in a singleton must be lazy()";
+  const remedy = "pass one from the registry's server to the look-up, which in a singleton must be lazy()";
   return new ServiceError(
     "ERR_SERVICE_SCOPE",
     `${chain.at(-1)?.label} exists only in a request; ${remedy}`,

@@ -1,4 +1,4 @@
-import { type Logger, MartletError, type ServerOptions } from "../../index.js";
+import { createServer, type Logger, MartletError, type Server, type ServerOptions } from "../../index.js";
 import { loggerRule, option, readOptions } from "../../spi.js";
 import { Catalog } from "./catalog.js";
 import { checkGraph } from "./check-graph.js";
@@ -148,6 +148,19 @@ export class Registry implements AsyncDisposable {
       },
       stop: () => this.stop(),
     });
+  }
+
+  /** Makes a server from `serverOptions`. If a configuration or a source is registered, its `server` keys override them. */
+  async createServer(options?: ServerOptions): Promise<Server> {
+    try {
+      const complete = await this.serverOptions(options);
+      if (!isConfigured(this.#parts.catalog)) return createServer(complete);
+      const { configuredServer } = await import("../config/index.js");
+      return await configuredServer(await this.resolve(Configuration), complete);
+    } catch (error) {
+      await this.stop();
+      throw error;
+    }
   }
 
   async #start(): Promise<this> {
