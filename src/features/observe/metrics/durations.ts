@@ -10,12 +10,12 @@ export class Durations {
   #sum = 0;
   readonly #bounds: readonly number[];
   /** Each counts what is above the bound before it. */
-  readonly #buckets: Float64Array;
+  readonly #buckets: number[];
 
   constructor(labels: Labels, bounds: readonly number[]) {
     this.labels = labels;
     this.#bounds = bounds;
-    this.#buckets = new Float64Array(bounds.length + 1);
+    this.#buckets = [0, ...bounds.map(() => 0)];
   }
 
   add(seconds: number): void {

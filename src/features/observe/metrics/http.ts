@@ -6,21 +6,35 @@ import { addFamily } from "./family.js";
 
 export const UNMATCHED = "unmatched";
 
+/** One method and status of a route, linked to the route's next. */
+class Series extends Durations {
+  readonly method: string;
+  readonly status: number;
+  readonly next: Series | undefined;
+
+  constructor(route: string, method: string, status: number, bounds: readonly number[], next?: Series) {
+    super({ method, route, status_code: status }, bounds);
+    this.method = method;
+    this.status = status;
+    this.next = next;
+  }
+}
+
 /** HTTP requests by route pattern, method and status. */
 export class HttpFigures {
   /** A route has few combinations of method and status, so a scan finds one without building a key. */
-  readonly #byRoute = new Map<string, Durations[]>();
+  readonly #byRoute = new Map<string, Series>();
+  readonly #all: Series[] = [];
   readonly #bounds: readonly number[];
 
   constructor(registry: Registry, bounds: readonly number[]) {
     this.#bounds = bounds;
-    const all = (): Durations[] => [...this.#byRoute.values()].flat();
     addFamily(registry, "counter", "http_requests_total", "HTTP requests that have ended.", () =>
-      all().map(({ labels, count }) => ({ labels, value: count })),
+      this.#all.map(({ labels, count }) => ({ labels, value: count })),
     );
     const name = "http_request_duration_seconds";
     addFamily(registry, "histogram", name, "Time from a request's head to the end of its response.", () =>
-      all().flatMap((durations) => durations.samples(name)),
+      this.#all.flatMap((durations) => durations.samples(name)),
     );
   }
 
@@ -28,18 +42,19 @@ export class HttpFigures {
     (this.#find(route, method, status) ?? this.#findOrAdd(route, boundedMethod(method), status)).add(seconds);
   }
 
-  #find(route: string, method: string, status: number): Durations | undefined {
-    for (const durations of this.#byRoute.get(route) ?? []) {
-      if (durations.labels.status_code === status && durations.labels.method === method) return durations;
-    }
-    return undefined;
+  #find(route: string, method: string, status: number): Series | undefined {
+    let series = this.#byRoute.get(route);
+    while (series !== undefined && (series.status !== status || series.method !== method))
+      series = series.next;
+    return series;
   }
 
-  #findOrAdd(route: string, method: string, status: number): Durations {
+  #findOrAdd(route: string, method: string, status: number): Series {
     const known = this.#find(route, method, status);
     if (known !== undefined) return known;
-    const durations = new Durations({ method, route, status_code: status }, this.#bounds);
-    this.#byRoute.set(route, [...(this.#byRoute.get(route) ?? []), durations]);
-    return durations;
+    const series = new Series(route, method, status, this.#bounds, this.#byRoute.get(route));
+    this.#byRoute.set(route, series);
+    this.#all.push(series);
+    return series;
   }
 }
