@@ -21,13 +21,16 @@ const SMALL = 40;
 const ID = "0123456789abcdef0123456789abcdef";
 const filler = (kib) => "x".repeat(kib * KIB);
 
-/** Empties `held`, and asserts that this frees no more than 2 KiB for each of its `count` strings. */
+/**
+ * Empties `held`, and asserts that this frees far less for each of its `count` strings than any filler
+ * takes. Fillers are that large because the heap's size wavers by some hundred KiB.
+ */
 async function assertFreesLittle(held, count) {
   assert.equal(held.length, count);
   const before = await liveBytes();
   held.length = 0;
   const each = Math.round((before - (await liveBytes())) / count);
-  assert.ok(each < 2 * KIB, `Each string kept ${each} bytes alive`);
+  assert.ok(each < 20 * KIB, `Each string kept ${each} bytes alive`);
 }
 
 /** Small buffers share a slab of Node's pool, and nothing larger. */
@@ -37,16 +40,16 @@ function assertSmallAreAlone(held, count) {
   assert.ok(Math.max(...small.map(({ buffer }) => buffer.byteLength)) <= Buffer.poolSize);
 }
 
-const COUNT = 150;
+const COUNT = 60;
 const request = (i) => ({
-  path: `/${ID}${i}/${filler(4)}?id=${ID}${i}&more=${filler(3)}`,
+  path: `/${ID}${i}/${filler(40)}?id=${ID}${i}&more=${filler(10)}`,
   headers: {
     "x-id": `${ID}${i}`,
-    "x-list": `${ID}${i}, ${filler(8)}`,
-    cookie: `id=${ID}${i}; more=${filler(12)}`,
+    "x-list": `${ID}${i}, ${filler(40)}`,
+    cookie: `id=${ID}${i}; more=${filler(40)}`,
     "content-type": "application/x-www-form-urlencoded",
   },
-  body: `id=${ID}${i}&more=${filler(16)}`,
+  body: `id=${ID}${i}&more=${filler(64)}`,
 });
 
 forEachVersion((start) => {
@@ -66,7 +69,8 @@ forEachVersion((start) => {
       held[name].push(await picks[name](req));
       res.end();
     });
-    const { send } = await start(t, router);
+    const limits = { maxRequestLineBytes: 64 * KIB, maxHeaderBytes: 256 * KIB };
+    const { send } = await start(t, router, { limits });
     for (const name of Object.keys(picks)) {
       await t.test(name, async () => {
         for (let i = 0; i < COUNT; i++) {
@@ -91,7 +95,7 @@ forEachVersion((start) => {
         res.end();
       });
     const { send } = await start(t, router);
-    await send("/json", { body: `"${ID}"\n"${filler(16)}"\n`.repeat(COUNT) });
+    await send("/json", { body: `"${ID}"\n"${filler(64)}"\n`.repeat(COUNT) });
     await assertFreesLittle(texts, COUNT);
     const small = encode(PayloadSchema, { body: new Uint8Array(SMALL) });
     await send("/protobuf", { body: Buffer.concat(Array(5000).fill(Buffer.of(small.length, ...small))) });
@@ -132,7 +136,7 @@ test("a small WebSocket message keeps no large one alive, whole, in fragments or
   };
   const offer = { "Sec-WebSocket-Extensions": "permessage-deflate" };
   const { peer } = await connected(t, { onMessage }, { compression: true }, offer);
-  const large = frame(BINARY, filler(64));
+  const large = frame(BINARY, filler(120));
   const small = [TEXT, BINARY].flatMap((opcode) => [
     frame(opcode, ID),
     frame(opcode, ID, { fin: false }),

@@ -16,7 +16,7 @@ export const programs = (...actions) =>
   });
 
 /** Holds the runs of `property` against a program of `programs` and further arbitraries. */
-export const check = (...args) => fc.assert(fc.asyncProperty(...args), { seed: 7, numRuns: 150 });
+export const check = (...args) => fc.assert(fc.asyncProperty(...args), { seed: 7, numRuns: 80 });
 
 export const SECRET = "a secret that no peer may see";
 

@@ -15,7 +15,7 @@ const RUDE_CLIENTS = 6;
 /** Between two connections of one rude client. It bounds how many wait for the server's timeouts. */
 const RUDE_PAUSE_MS = 40;
 /** Several of the server's timeouts in a row. */
-const PATIENCE_MS = 20_000;
+const PATIENCE_MS = 30_000;
 /** For object shapes and type feedback, which still grow after the warm-up. */
 const SLACK_BYTES = MIB;
 

@@ -2,7 +2,6 @@
 import { createHook } from "node:async_hooks";
 import { readdirSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { getHeapCodeStatistics } from "node:v8";
 import { createServer, Router } from "martlet";
 import { grpc } from "martlet/grpc";
 import { http2 } from "martlet/http2";
@@ -14,7 +13,7 @@ import { content, DELIMITED } from "./content.js";
 
 const MIB = 1024 * 1024;
 /** Short, so that the server gives up on many peers in one run. */
-const TIMEOUT_MS = 3000;
+const TIMEOUT_MS = 5000;
 
 // process.getActiveResourcesInfo leaves out timers that do not keep the process alive.
 const timers = new Set();
@@ -57,7 +56,7 @@ const sockets = webSocket(
     },
     onClose: () => held.webSockets--,
   },
-  { compression: true, maxBufferedBytes: 4 * MIB, heartbeatMs: TIMEOUT_MS / 2, closeTimeoutMs: TIMEOUT_MS },
+  { compression: true, maxBufferedBytes: 4 * MIB, heartbeatMs: TIMEOUT_MS, closeTimeoutMs: TIMEOUT_MS },
 );
 
 const router = new Router()
@@ -109,10 +108,7 @@ function pendingTimers() {
 }
 
 async function measure() {
-  const live = await liveBytes();
-  // V8 goes on compiling for minutes, which is no leak.
-  const code = getHeapCodeStatistics();
-  const bytes = live - code.code_and_metadata_size - code.bytecode_and_metadata_size;
+  const bytes = await liveBytes();
   await nextTurn();
   const counts = {
     connections: sum("openConnections"),

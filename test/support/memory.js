@@ -1,17 +1,19 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { setFlagsFromString } from "node:v8";
+import { getHeapCodeStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
 setFlagsFromString("--expose-gc");
 const collectGarbage = runInNewContext("gc");
 
-/** The bytes that live objects take, on the heap and in buffers beside it. */
+/** The bytes that live objects take, on the heap and in buffers beside it, without compiled code. */
 export async function liveBytes() {
   // Buffers are freed in the background, and the next collection waits for that.
   for (let pass = 0; pass < 2; pass++) {
     await nextTurn();
     collectGarbage();
   }
+  // V8 compiles and discards code when it likes, by the megabyte.
+  const code = getHeapCodeStatistics();
   const { heapUsed, external } = process.memoryUsage();
-  return heapUsed + external;
+  return heapUsed + external - code.code_and_metadata_size - code.bytecode_and_metadata_size;
 }
