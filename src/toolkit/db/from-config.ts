@@ -2,10 +2,13 @@ import { invalidOption } from "../../spi.js";
 import type { Config, ConfigValue } from "../config/index.js";
 import { createDatabase, type Database, type DatabaseOptions } from "./database.js";
 import type { Driver } from "./driver.js";
+import { mongodb } from "./mongodb/driver.js";
 import { postgres } from "./postgres/driver.js";
 import { sqlite } from "./sqlite/driver.js";
 
+const OWN_KEYS = ["statements", "pool"];
 const SERVER_KEYS = ["url", "user", "password", "connectMs", "client"];
+const SQLITE_KEYS = ["file", "busyMs", "onOpen"];
 const POOL_KEYS = ["maxConnections", "maxWaiting", "waitMs", "idleMs"];
 
 /**
@@ -22,12 +25,14 @@ export function databaseFromConfig(config: Config, options: DatabaseOptions = {}
 }
 
 function driverOf(config: Config): Driver {
-  const others = ["statements", "pool"];
   const url = config.string("url", undefined);
   if (url === undefined) {
     // Falling back to memory would let a mistyped key lose all data at the next restart.
-    return sqlite({ ...read(config, ["file", "busyMs"], others), file: config.string("file") });
+    return sqlite({ ...read(config, SQLITE_KEYS, OWN_KEYS), file: config.string("file") });
   }
+  // A URL from the environment may stand over a file that is configured for development.
+  const others = [...OWN_KEYS, ...SQLITE_KEYS];
+  if (url.startsWith("mongodb")) return mongodb({ ...read(config, SERVER_KEYS, others), url });
   if (url.startsWith("postgres"))
     return postgres({ ...read(config, [...SERVER_KEYS, "statementMs"], others), url });
   throw invalidOption(

@@ -16,29 +16,35 @@ export interface SqliteOptions {
   file?: string;
   /** How long a statement waits for the one who is writing. Default: 5 s. */
   busyMs?: number;
+  /** SQL for each new connection, such as `PRAGMA` or `ATTACH`. Default: none. */
+  onOpen?: string;
 }
 
 const MEMORY = ":memory:";
-const rules = { file: option.string(MEMORY), busyMs: option.integer(5000, 1, MAX_TIMER_MS) };
+const rules = {
+  file: option.string(MEMORY),
+  busyMs: option.integer(5000, 1, MAX_TIMER_MS),
+  onOpen: option.string(""),
+};
 
 /** The embedded database. Needs `better-sqlite3`. */
 export function sqlite(options?: SqliteOptions): Driver {
-  const { file, busyMs } = readOptions("sqlite", options, rules);
+  const { file, busyMs, onOpen } = readOptions("sqlite", options, rules);
   const Database = requirePeer<typeof Sqlite>("better-sqlite3", "sqlite()", "12");
   const path = resolve(file);
   // It outlives the connections, which the pool closes when they are idle.
-  const memory = file === MEMORY ? new Handle(new Database(MEMORY)) : undefined;
+  const memory = file === MEMORY ? new Handle(new Database(MEMORY).exec(onOpen)) : undefined;
   const shared = { writer: new Turns(1), busyMs, isInMemory: memory !== undefined };
   const driver: Driver<string> = {
     system: "sqlite",
     parse: parseSqlite,
-    connect: async () => new SqliteConnection(memory ?? openFile(Database, path, busyMs), shared),
+    connect: async () => new SqliteConnection(memory ?? openFile(Database, path, busyMs, onOpen), shared),
     close: async () => memory?.close(),
   };
   return driver;
 }
 
-function openFile(Database: typeof Sqlite, path: string, busyMs: number): Handle {
+function openFile(Database: typeof Sqlite, path: string, busyMs: number, onOpen: string): Handle {
   let db: Sqlite.Database | undefined;
   try {
     mkdirSync(dirname(path), { recursive: true });
@@ -47,7 +53,7 @@ function openFile(Database: typeof Sqlite, path: string, busyMs: number): Handle
     db.pragma("journal_mode = WAL");
     // better-sqlite3 is built to sync such a log less often, which can lose commits when the power fails.
     db.pragma("synchronous = FULL");
-    return new Handle(db);
+    return new Handle(db.exec(onOpen));
   } catch (cause) {
     db?.close();
     throw new MartletError("ERR_DB_OPEN", `Cannot open ${path}: ${(cause as Error).message}`, { cause });

@@ -5,6 +5,8 @@ import { narrow } from "../sql/integers.js";
 export function toSqlite(value: unknown, index: number): unknown {
   // better-sqlite3 binds every number as a float, which a TEXT column would keep as "7.0".
   if (typeof value === "boolean" || Number.isSafeInteger(value)) return BigInt(value as number);
+  if (Number.isNaN(value))
+    throw invalidParameter(`Parameter ${index + 1} is NaN, which SQLite would take for NULL`);
   if (value instanceof Date) return value.toISOString();
   if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;
   // It would spread an array over the placeholders, and take an object for named parameters.

@@ -1,0 +1,33 @@
+import type * as Mongo from "mongodb";
+import { readOptions, requirePeer } from "../../../spi.js";
+import type { Driver } from "../driver.js";
+import { type ServerOptions, serverRules } from "../server-options.js";
+import { MongoConnection } from "./connection.js";
+import { parseMongo, type Template } from "./parse.js";
+
+/** What `mongodb` takes. */
+export type MongodbOptions = ServerOptions;
+
+const rules = serverRules(["mongodb", "mongodb+srv"]);
+
+/** MongoDB, with statements as JSON. Needs `mongodb`. */
+export function mongodb(options: MongodbOptions): Driver {
+  const { url, user, password, connectMs, client: further } = readOptions("mongodb", options, rules);
+  const { MongoClient, BSON } = requirePeer<typeof Mongo>("mongodb", "mongodb()", "6");
+  const client = new MongoClient(url, {
+    connectTimeoutMS: connectMs,
+    serverSelectionTimeoutMS: connectMs,
+    ...(user === undefined && password === undefined ? {} : { auth: { username: user, password } }),
+    ...further,
+  });
+  const driver: Driver<Template> = {
+    system: "mongodb",
+    parse: parseMongo,
+    async connect() {
+      await client.connect();
+      return new MongoConnection(client.db(), client.startSession(), BSON);
+    },
+    close: () => client.close(),
+  };
+  return driver;
+}

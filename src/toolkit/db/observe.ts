@@ -1,0 +1,78 @@
+import type { HealthCheck, Metrics, Tracing } from "../../features/observe/index.js";
+import { MartletError } from "../../index.js";
+import { option, readOptions } from "../../spi.js";
+import type { Database } from "./database.js";
+import type { DbCall, DbInterceptor } from "./interceptor.js";
+
+/** A check for `health()` that is up while the database answers. Its default name is `"db"`. */
+export function dbHealthCheck(db: Database, options?: Partial<Omit<HealthCheck, "check">>): HealthCheck {
+  expectMethod(db, "ping", "dbHealthCheck() takes a database");
+  return {
+    name: "db",
+    ...options,
+    async check() {
+      await db.ping();
+      return { status: "UP", data: { system: db.system, ...db.stats } };
+    },
+  };
+}
+
+/** Times every statement in the histogram `db_client_operation_duration_seconds` of `metrics()`. */
+export function dbMetrics(metrics: Metrics): DbInterceptor {
+  expectMethod(metrics, "histogram", "dbMetrics() takes what metrics() gives");
+  const durations = metrics.histogram({
+    name: "db_client_operation_duration",
+    unit: "seconds",
+    description: "How long database statements take, with the wait for a connection",
+    labelNames: ["system", "statement", "outcome"],
+  });
+  return async (call, next) => {
+    const stop = durations.startTimer({ system: call.system, statement: summaryOf(call) });
+    let outcome = "error";
+    try {
+      const result = await next();
+      outcome = "ok";
+      return result;
+    } finally {
+      stop({ outcome });
+    }
+  };
+}
+
+/** What `dbTracing` takes. */
+export interface DbTracingOptions {
+  /** Whether a span has the statement's text. It never has the parameters. Default: true. */
+  text?: boolean;
+}
+
+/** Runs every statement in a client span of `tracing()`. */
+export function dbTracing(tracing: Tracing, options?: DbTracingOptions): DbInterceptor {
+  expectMethod(tracing, "clientSpan", "dbTracing() takes what tracing() gives");
+  const { text } = readOptions("dbTracing", options, { text: option.boolean(true) });
+  return (call, next) => {
+    const attributes = {
+      "db.system.name": call.system,
+      "db.query.summary": call.name,
+      // A script has no parameters, so any values are in its text.
+      "db.query.text": text && call.kind !== "script" ? call.text : undefined,
+    };
+    return tracing.clientSpan(call.name ?? call.system, attributes, async (span) => {
+      const outcome = await next();
+      span.setAttribute(
+        "db.response.returned_rows",
+        call.kind === "stream" ? outcome.count : outcome.rows.length,
+      );
+      return outcome;
+    });
+  };
+}
+
+/** Never the text, of which there is no bounded number. */
+function summaryOf({ name, kind }: DbCall): string {
+  return name ?? (kind === "script" ? "(script)" : "(ad hoc)");
+}
+
+function expectMethod(value: unknown, method: string, message: string): void {
+  if (typeof (value as Record<string, unknown> | undefined)?.[method] !== "function")
+    throw new MartletError("ERR_INVALID_ARGUMENT", message);
+}

@@ -1,0 +1,132 @@
+import assert from "node:assert/strict";
+import { after, before, describe, test } from "node:test";
+import { setTimeout as delay } from "node:timers/promises";
+import { postgres } from "martlet/db";
+import { driverSuite, SQL } from "../toolkit/db/suite.js";
+import { collect, open } from "../toolkit/db/support.js";
+import { startPostgres } from "./postgres-server.js";
+
+describe("PostgreSQL", () => {
+  const password = "p@ss w+rd/%41?#&é";
+  let server;
+  before(async () => {
+    server = await startPostgres(password);
+  });
+  after(() => server?.remove());
+  const driver = (options) => postgres({ url: server.url, password, ...options });
+  const connect = (t, options) => open(t, { driver: driver(options) });
+
+  driverSuite(() => driver(), SQL);
+
+  test("casts, dollar quotes, slices and JSON operators stand beside parameters", async (t) => {
+    const text = `SELECT :n::int + 1 AS sum, $x$:n ?$x$ || E'\\':n' AS text, /* /* ? */ :no */
+      (:list::int[])[2:n] AS slice, :doc::jsonb ?? 'a' AS has FROM (SELECT 3 AS n) AS t WHERE :n IS NOT NULL`;
+    const row = await connect(t)
+      .query(text)
+      .one({ n: 1, list: [1, 2, 3, 4], doc: { a: 1 } });
+    assert.deepEqual(row, { sum: 2, text: ":n ?':n", slice: [2, 3], has: true });
+  });
+
+  test("a bigint is a number where that is exact", async (t) => {
+    const row = await connect(t)
+      .query("SELECT count(*) AS n, ?::bigint AS big")
+      .one([2n ** 60n + 1n]);
+    assert.deepEqual(row, { n: 1, big: 2n ** 60n + 1n });
+  });
+
+  test("a statement is one statement, and a value that pg cannot send costs nothing", async (t) => {
+    const db = connect(t);
+    await assert.rejects(db.query("SELECT 1; SELECT 2").all(), /multiple commands/);
+    await assert.rejects(db.query("SELECT ?::json").all([{ big: 1n }]), /BigInt/);
+    assert.deepEqual(await db.query("SELECT 1 AS n;").all(), [{ n: 1 }]);
+  });
+
+  test("a transaction whose error was caught does not seem to commit, unless a savepoint undid it", async (t) => {
+    const db = connect(t);
+    const fail = (tx) => assert.rejects(tx.query("SELECT 1 / 0").all(), { code: "22012" });
+    await assert.rejects(db.transaction(fail), { code: "ERR_DB_TRANSACTION_OVER" });
+    await db.transaction(async (tx) => {
+      await tx.script("SAVEPOINT a");
+      await fail(tx);
+      await tx.script("ROLLBACK TO a");
+    });
+  });
+
+  test("no failure leaves a connection in a transaction", async (t) => {
+    const db = connect(t);
+    await assert.rejects(db.script("BEGIN; SELECT 1 / 0"), { code: "22012" });
+    await assert.rejects(db.query("BEGIN").execute(), { code: "ERR_DB_OPEN_TRANSACTION" });
+    await assert.rejects(collect(db.query("SELECT nonsense").stream()), { code: "42703" });
+    await assert.rejects(collect(db.query("SELECT 1 / (300 - generate_series(1, 400))").stream()), {
+      code: "22012",
+    });
+    await db.ping();
+    assert.deepEqual(db.stats, { used: 0, idle: 1, waiting: 0 });
+  });
+
+  test("the server computes no more of a stream than is read", async (t) => {
+    const db = connect(t);
+    await db.script("CREATE SEQUENCE made");
+    for await (const _ of db.query("SELECT nextval('made'), generate_series(1, ?::int)").stream([1e9])) break;
+    assert.deepEqual(await db.query("SELECT last_value FROM made").one(), { last_value: 256 });
+  });
+
+  test("a slow statement and a wrong password fail with the server's words", async (t) => {
+    await assert.rejects(connect(t, { statementMs: 50 }).query("SELECT pg_sleep(60)").all(), {
+      code: "57014",
+    });
+    await assert.rejects(connect(t, { password: "wrong" }).ping(), { code: "28P01" });
+  });
+
+  for (const mode of ["fast", "immediate"]) {
+    test(`under load, a restart (${mode}) loses no commit, splits no transaction, and heals`, async (t) => {
+      const db = open(t, { driver: driver(), pool: { maxConnections: 4 } });
+      await db.script(`CREATE TABLE ${mode}_pairs (id integer)`);
+      const add = (tx, id) => tx.query(`INSERT INTO ${mode}_pairs VALUES (?)`).execute([id]);
+      const stream = db.query("SELECT generate_series(1, 1000000000)").stream();
+      await stream.next();
+
+      const committed = [];
+      const deadline = AbortSignal.timeout(120_000);
+      let [nextId, failures, isRunning] = [0, 0, true];
+      const load = Array.from({ length: 8 }, async () => {
+        while (isRunning && !deadline.aborted) {
+          const id = nextId++;
+          await db
+            .transaction((tx) => add(tx, id).then(() => add(tx, id)))
+            .then(
+              () => committed.push(id),
+              () => delay(10, failures++),
+            );
+        }
+      });
+      const commits = async (more) => {
+        for (const goal = committed.length + more; committed.length < goal; )
+          await delay(5, null, { signal: deadline });
+      };
+      try {
+        await commits(100);
+        await server.stop(mode);
+        await assert.rejects(db.ping()).finally(server.start);
+        await commits(100);
+      } finally {
+        isRunning = false;
+        await Promise.all(load);
+      }
+
+      await assert.rejects(collect(stream));
+      const rows = await db.query(`SELECT id, count(*) FROM ${mode}_pairs GROUP BY id`).all();
+      const stored = new Set(rows.map(({ id }) => id));
+      assert.ok(failures > 0);
+      assert.deepEqual(
+        rows.filter(({ count }) => count !== 2),
+        [],
+      );
+      assert.deepEqual(
+        committed.filter((id) => !stored.has(id)),
+        [],
+      );
+      assert.equal(db.stats.used, 0);
+    });
+  }
+});
