@@ -1,15 +1,10 @@
-import { type Handler, MartletError, type ServerRequest, type ServerResponse } from "../../index.js";
+import { type Handler, MartletError, type ServerResponse } from "../../index.js";
 import { option, readOptions } from "../../spi.js";
+import { FetchBindings } from "./bindings.js";
 import { replaceGlobals } from "./globals.js";
 import { Incoming } from "./incoming.js";
 import { LazyRequest } from "./lazy-request.js";
 import { sendResponse } from "./send-response.js";
-
-/** The second argument of a fetch function. Hono calls it `c.env`. */
-export interface FetchBindings {
-  /** The request as Martlet has it, for the client's address and for what filters have put in its context. */
-  readonly req: ServerRequest;
-}
 
 /** An application, such as Hono's `app.fetch`. */
 export type FetchFunction = (request: Request, bindings: FetchBindings) => Response | PromiseLike<Response>;
@@ -38,7 +33,7 @@ export function fetchHandler(application: FetchFunction, options?: FetchOptions)
     const request = isLazy ? (new LazyRequest(incoming) as unknown as Request) : incoming.toNative();
     // The signal of Node's Request follows ours only while that Request is referenced.
     if (!isLazy) res.onFinish(() => request);
-    const result = application(request, { req });
+    const result = application(request, new FetchBindings(req));
     if (!isPromiseLike(result)) return answer(incoming, res, result);
     return result.then((response) => answer(incoming, res, response));
   };

@@ -1,3 +1,4 @@
 // `martlet/fetch`: runs applications that are written as `(Request) => Response`.
 
-export { type FetchBindings, type FetchFunction, type FetchOptions, fetchHandler } from "./handler.js";
+export type { FetchBindings } from "./bindings.js";
+export { type FetchFunction, type FetchOptions, fetchHandler } from "./handler.js";

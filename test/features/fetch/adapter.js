@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { test } from "node:test";
 import { gunzipSync, gzipSync } from "node:zlib";
+import { getConnInfo } from "@hono/node-server/conninfo";
 import { Hono } from "hono";
 import { basicAuth } from "hono/basic-auth";
 import { bodyLimit } from "hono/body-limit";
@@ -28,6 +29,7 @@ function honoApplication() {
     .get("/admin/me", (c) => c.text(c.env.req.remoteAddress))
     .get("/users/:id", etag(), (c) => c.json({ id: c.req.param("id"), q: c.req.query("q") }))
     .get("/page", compress(), (c) => c.html("<p>hello</p>".repeat(200)))
+    .get("/peer", (c) => c.json(getConnInfo(c).remote))
     .get("/old", (c) => c.redirect("/page"))
     .post("/items", bodyLimit({ maxSize: 100 }), ...echoJson)
     .post("/upload", async (c) => c.text(await (await c.req.parseBody()).file.text()))
@@ -58,6 +60,8 @@ export function testAdapter(startRouter, options) {
     assert.equal((await send("/admin/me")).status, 401);
     const authorization = `Basic ${btoa("ada:pw")}`;
     assert.equal((await send("/admin/me", { headers: { authorization } })).text, "127.0.0.1");
+    const peer = JSON.parse((await send("/peer")).text);
+    assert.deepEqual([peer.address, peer.addressType, typeof peer.port], ["127.0.0.1", "IPv4", "number"]);
     assert.equal((await send("/events")).text, "data: a\nid: 1\n\n");
     assert.equal((await send("/missing")).status, 404);
     const head = await send("/page", { method: "HEAD" });
