@@ -33,7 +33,7 @@ export function buildOpenApi(router: Router, options?: OpenApiBuildOptions): Ope
   const templates = new PathTemplates(Object.keys(paths));
   const ids = new Set<unknown>();
   for (const route of router.listRoutes()) {
-    if (operationOf(route.handlers).hidden) continue;
+    if (operationOf(route.handlers).hidden || isGrpc(route)) continue;
     const path = templates.of(route);
     for (const method of methodsOf(route)) {
       paths[path.text] ??= {};
@@ -60,6 +60,10 @@ function checkBase({ openapi = "3.1.0", swagger }: OpenApiDocument): void {
     "openApi.document",
     `has version ${swagger ?? openapi}; routes can be added only to 3.1.x`,
   );
+}
+
+function isGrpc({ handlers }: RouteInfo): boolean {
+  return handlers.some((handler) => "grpcMethod" in handler);
 }
 
 function methodsOf({ method }: RouteInfo): string[] {

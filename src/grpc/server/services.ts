@@ -3,6 +3,7 @@ import { HttpError } from "../../http/http-error.js";
 import type { ServerRequest } from "../../http/request.js";
 import type { ServerResponse } from "../../http/response.js";
 import { quote } from "../../http/syntax.js";
+import type { Handler } from "../../routing/handler.js";
 import { Router, type Service } from "../../routing/router.js";
 import { readOptions } from "../../spi/options.js";
 import { Code } from "../code.js";
@@ -133,11 +134,13 @@ export class GrpcServices implements Service {
     const binding = { method, settings, handler, invoke: handler };
     this.#applyInterceptors(binding);
     this.#bindings.set(method.path, binding);
-    this.#router.post(method.path, (req, res) => {
+    const route: Handler = (req, res) => {
       const dialect = dialectOf(req, settings.web);
       if (dialect === undefined) throw notACall(req, settings);
       return new Invocation(binding, req, res, dialect).start();
-    });
+    };
+    // The mark lets readers of `listRoutes()` tell a method from a route that speaks plain HTTP.
+    this.#router.post(method.path, Object.assign(route, { grpcMethod: method }));
   }
 
   #applyInterceptors(binding: Binding): void {
