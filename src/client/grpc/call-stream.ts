@@ -69,6 +69,7 @@ export class CallStream implements StreamListener, Dispatchable, Abortable {
       : new SingleRequest(call, input);
     this.#responses = responses;
     this.#ticket = dispatcher.admit(this);
+    call.origin = undefined;
     call.headerFields = undefined;
     call.trailerFields = undefined;
   }
@@ -95,6 +96,7 @@ export class CallStream implements StreamListener, Dispatchable, Abortable {
     const stream = connection.open("POST", this.#call.method.path, this);
     encodeRequestFields(connection.encoder, head);
     stream.sendHeaders(false);
+    this.#call.origin = connection.origin;
     this.#connection = connection;
     this.#stream = stream;
     this.#requests.sendOn(stream);

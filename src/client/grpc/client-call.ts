@@ -2,6 +2,7 @@ import { type Compression, compressionNamed } from "../../grpc/compression.js";
 import { Metadata, metadataFields, readMetadata } from "../../grpc/metadata.js";
 import type { Method } from "../../grpc/method.js";
 import type { Field } from "../../http2/hpack/field.js";
+import type { Origin } from "../http2/connection.js";
 import { type CallDefaults, type CallOptions, checkCallOptions } from "./call-options.js";
 
 const NO_OPTIONS: CallOptions = {};
@@ -24,6 +25,8 @@ export class ClientCall {
   headerFields: readonly Field[] | undefined;
   /** @internal */
   trailerFields: readonly Field[] | undefined;
+  /** @internal */
+  origin: Origin | undefined;
   #metadata: Metadata | undefined;
 
   /** @internal */
@@ -43,6 +46,11 @@ export class ClientCall {
   get metadata(): Metadata {
     this.#metadata ??= new Metadata();
     return this.#metadata;
+  }
+
+  /** The server of the latest attempt, such as `"https://orders.example:443"`, once a connection has taken it. */
+  get server(): string | undefined {
+    return this.origin && `${this.origin.scheme}://${this.origin.authority}`;
   }
 
   /** The response's metadata, once it has come. */

@@ -130,6 +130,8 @@ test("a gRPC status is an error for the client, and for the server if it is its 
   assert.deepEqual(spansOf(SpanKind.CLIENT)[3].attributes, {
     "rpc.system.name": "grpc",
     "rpc.method": "demo.EchoService/Repeat",
+    "server.address": "127.0.0.1",
+    "server.port": server.port,
     "rpc.status_code": "CANCELLED",
     "error.type": "CANCELLED",
   });

@@ -25,7 +25,7 @@ export function traceFetch(telemetry: Telemetry, send: TracedFetch): TracedFetch
     const method = (init.method ?? request?.method ?? "GET").toUpperCase();
     const { span, context } = startClientSpan(telemetry, httpSpanName(method, urlTemplate), {
       ...methodAttributes(method),
-      ...serverAttributes(url),
+      ...serverAttributes(url.origin),
       "url.full": url.origin + url.pathname + redactQuery(url.search),
       "url.template": urlTemplate,
     });

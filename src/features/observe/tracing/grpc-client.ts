@@ -1,6 +1,19 @@
 import type { Span, TextMapSetter } from "@opentelemetry/api";
-import { type ClientInterceptor, Code, GrpcError, type Metadata } from "../../../grpc.js";
-import { recordError, rpcAttributes, setRpcStatus, startClientSpan, type Telemetry } from "./telemetry.js";
+import { type ClientCall, type ClientInterceptor, Code, GrpcError, type Metadata } from "../../../grpc.js";
+import {
+  recordError,
+  rpcAttributes,
+  serverAttributes,
+  setRpcStatus,
+  startClientSpan,
+  type Telemetry,
+} from "./telemetry.js";
+
+interface Attempt {
+  readonly telemetry: Telemetry;
+  readonly span: Span;
+  readonly call: ClientCall;
+}
 
 const METADATA: TextMapSetter<Metadata> = {
   set(metadata, key, value) {
@@ -11,48 +24,49 @@ const METADATA: TextMapSetter<Metadata> = {
 
 /** Makes the interceptor that runs each attempt of a call in a client span. */
 export function grpcClientSpans(telemetry: Telemetry): ClientInterceptor {
-  return async (_input, { method, metadata }, next) => {
+  return async (_input, call, next) => {
+    const { method, metadata } = call;
     const name = `${method.service}/${method.name}`;
     const { span, context } = startClientSpan(telemetry, name, rpcAttributes(name));
+    const attempt = { telemetry, span, call };
     const isStream = method.kind === "server_streaming" || method.kind === "bidi_streaming";
     try {
       telemetry.propagator.inject(context, metadata, METADATA);
       const response = await telemetry.api.context.with(context, next);
-      if (isStream) return untilEnd(telemetry, span, response as AsyncIterable<unknown>);
-      finish(telemetry, span, Code.OK);
+      if (isStream) return untilEnd(attempt, response as AsyncIterable<unknown>);
+      finish(attempt, Code.OK);
       return response;
     } catch (error) {
-      fail(telemetry, span, error);
+      finish(attempt, codeOfFailure(attempt, error));
       throw error;
     }
   };
 }
 
-async function* untilEnd(
-  telemetry: Telemetry,
-  span: Span,
-  responses: AsyncIterable<unknown>,
-): AsyncGenerator<unknown> {
+async function* untilEnd(attempt: Attempt, responses: AsyncIterable<unknown>): AsyncGenerator<unknown> {
   // It stays so if the reader leaves its loop early.
-  let code: Code | undefined = Code.CANCELLED;
+  let code: Code = Code.CANCELLED;
   try {
     yield* responses;
     code = Code.OK;
   } catch (error) {
-    code = undefined;
-    fail(telemetry, span, error);
+    code = codeOfFailure(attempt, error);
     throw error;
   } finally {
-    if (code !== undefined) finish(telemetry, span, code);
+    finish(attempt, code);
   }
 }
 
-function fail(telemetry: Telemetry, span: Span, error: unknown): void {
-  if (!(error instanceof GrpcError)) recordError(telemetry, span, error);
-  finish(telemetry, span, error instanceof GrpcError ? error.code : Code.UNKNOWN);
+/** An error without a status of its own is recorded in the span. */
+function codeOfFailure({ telemetry, span }: Attempt, error: unknown): Code {
+  if (error instanceof GrpcError) return error.code;
+  recordError(telemetry, span, error);
+  return Code.UNKNOWN;
 }
 
-function finish(telemetry: Telemetry, span: Span, code: Code): void {
+function finish({ telemetry, span, call: { server } }: Attempt, code: Code): void {
+  // The channel chooses the server after the span has begun.
+  if (server !== undefined) span.setAttributes(serverAttributes(server));
   setRpcStatus(telemetry, span, code, code !== Code.OK);
   span.end();
 }

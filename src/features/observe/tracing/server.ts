@@ -7,6 +7,7 @@ import {
   type ServerRequest,
   type ServerResponse,
 } from "../../../index.js";
+import { clientAddress } from "../../forwarded/index.js";
 import { codeOf, grpcCallOf, isGrpcRequest } from "../requests.js";
 import {
   errorType,
@@ -49,6 +50,8 @@ export function serverSpans(telemetry: Telemetry, ignore: (req: ServerRequest) =
       const call = grpcCallOf(req);
       if (call === undefined) finishRequest(telemetry, span, req, res, error);
       else finishCall(telemetry, span, call);
+      // Only now, since the filter `forwarded` runs inside this one.
+      span.setAttributes({ "client.address": clientAddress(req) });
       span.end();
     });
     return api.context.with(api.trace.setSpan(parent, span), recordingErrors, undefined, span, next);
@@ -94,11 +97,10 @@ function describeCall({ route }: ServerRequest): [string, Attributes] {
   return [name ?? "grpc", rpcAttributes(name ?? "_OTHER")];
 }
 
-function peerAttributes({ authority, connection, remoteAddress, version }: ServerRequest): Attributes {
+function peerAttributes({ authority, connection, version }: ServerRequest): Attributes {
   const origin = `${connection.tls === undefined ? "http" : "https"}://${authority}`;
   return {
-    ...(URL.canParse(origin) && serverAttributes(new URL(origin))),
-    "client.address": remoteAddress,
+    ...serverAttributes(origin),
     "network.peer.address": connection.remoteAddress,
     "network.peer.port": connection.remotePort,
     "network.protocol.version": version,

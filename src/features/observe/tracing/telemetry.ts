@@ -48,7 +48,9 @@ export function methodAttributes(method: string): OpenTelemetry.Attributes {
   };
 }
 
-export function serverAttributes({ hostname, port, protocol }: URL): OpenTelemetry.Attributes {
+export function serverAttributes(origin: string): OpenTelemetry.Attributes {
+  if (!URL.canParse(origin)) return {};
+  const { hostname, port, protocol } = new URL(origin);
   return {
     "server.address": hostname.replace(/^\[|\]$/g, ""),
     "server.port": Number(port || (protocol === "https:" ? 443 : 80)),
