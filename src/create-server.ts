@@ -1,6 +1,7 @@
 import type { Logger } from "./http/logger.js";
 import { http1Selector } from "./http1/selector.js";
 import { type CheckedListenerOptions, type ListenerOptions, listenerRules } from "./listener-options.js";
+import type { Filter } from "./routing/handler.js";
 import type { ListenerSettings } from "./server/listener.js";
 import { loggerRule } from "./server/logger-rule.js";
 import { Server } from "./server/server.js";
@@ -15,8 +16,8 @@ import { invalidOption, option, readOptions } from "./spi/options.js";
 export interface ServerOptions extends ListenerOptions {
   /** More listeners, by name. `server.listener(name)` gives each. */
   listeners?: Readonly<Record<string, ListenerOptions>>;
-  /** Extensions of the whole server, with hooks around its start and stop. */
-  features?: readonly ServerFeature[];
+  /** Extensions of the whole server. A filter here covers every listener, outside its router's own filters. */
+  features?: readonly (ServerFeature | Filter)[];
   /** Whether SIGTERM and SIGINT call `stop`, and with which options. Default: false. */
   stopOnSignals?: boolean | StopOptions;
   /** Default: errors and warnings go to standard error. */

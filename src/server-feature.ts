@@ -1,6 +1,7 @@
 import { MartletError } from "./buffers/martlet-error.js";
 import type { Logger } from "./http/logger.js";
 import { isProtocol } from "./listener-options.js";
+import type { Filter } from "./routing/handler.js";
 import { Router } from "./routing/router.js";
 import type { LifecycleHooks } from "./server/lifecycle.js";
 import { listenerNamed } from "./server/names.js";
@@ -90,16 +91,33 @@ function isFeature(feature: ServerFeature | undefined): boolean {
   );
 }
 
+/** The count of parameters tells a filter from a function that makes one, such as `cors` without its call. */
+function isFilter(value: unknown): value is Filter {
+  return typeof value === "function" && value.length === 3;
+}
+
+function onEveryListener(filter: Filter): ServerFeature {
+  return {
+    name: filter.name,
+    setup({ listeners }) {
+      for (const { router } of listeners) router.filter(filter);
+    },
+  };
+}
+
 /** Reads the option `features`, and puts them in the order in which they start. */
 export function readFeatures(value: unknown, name: string): ServerFeature[] {
-  const features = option.custom<readonly ServerFeature[]>(
+  const given = option.custom<readonly (ServerFeature | Filter)[]>(
     [],
-    `an array of features, each an object with a name, and optionally a weight and the methods ${HOOKS.join(", ")}`,
-    (list) => Array.isArray(list) && list.every(isFeature),
+    `an array of features, each a filter (req, res, next) or an object with a name, and optionally a weight and the methods ${HOOKS.join(", ")}`,
+    (list) => Array.isArray(list) && list.every((each) => isFilter(each) || isFeature(each)),
   )(value, name);
-  const repeated = features.find((feature, i) => features.findIndex((f) => f.name === feature.name) < i);
-  if (repeated !== undefined) throw invalidOption(name, `has two features named "${repeated.name}"`);
-  return features.toSorted((a, b) => (b.weight ?? 0) - (a.weight ?? 0));
+  const names = given.flatMap((each) => (isFilter(each) ? [] : each.name));
+  const repeated = names.find((each, i) => names.indexOf(each) < i);
+  if (repeated !== undefined) throw invalidOption(name, `has two features named "${repeated}"`);
+  return given
+    .map((each) => (isFilter(each) ? onEveryListener(each) : each))
+    .sort((a, b) => (b.weight ?? 0) - (a.weight ?? 0));
 }
 
 export function setUpFeatures(

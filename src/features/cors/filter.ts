@@ -4,7 +4,7 @@ import { admit, answerPreflight } from "./policy.js";
 
 /**
  * Makes a filter that answers preflights, refuses other origins with 403, and lets the allowed ones read
- * responses. Add it with `router.filter`, before any filter that asks for credentials: a preflight has none.
+ * responses. Add it with `router.filter` or as a feature, before `security()`: a preflight has no credentials.
  */
 export function cors(options?: CorsOptions): Filter {
   const rules = readRules(options);

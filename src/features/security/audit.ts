@@ -1,4 +1,5 @@
 import type { ServerRequest } from "../../index.js";
+import { clientAddress } from "../forwarded/index.js";
 import type { Principal } from "./provider.js";
 
 /** One decision of a guard or a rule. It holds no password, token or query. */
@@ -16,7 +17,8 @@ export interface AuditEvent {
   readonly rolesAllowed: readonly string[] | undefined;
   readonly method: string;
   readonly path: string;
-  readonly remoteAddress: string | undefined;
+  /** The client's if the filter `forwarded` has run, and otherwise the peer's. */
+  readonly address: string | undefined;
 }
 
 export type Auditor = (event: AuditEvent) => unknown;
@@ -37,8 +39,12 @@ export async function report(
   { outcome, principal, provider, denial }: Decision,
   rolesAllowed: readonly string[] | undefined,
 ): Promise<void> {
-  const { method, path, remoteAddress } = req;
-  const who = { principal: principal?.name, provider: principal?.provider ?? provider, remoteAddress };
+  const { method, path } = req;
+  const who = {
+    principal: principal?.name,
+    provider: principal?.provider ?? provider,
+    address: clientAddress(req),
+  };
   try {
     await auditor({ time: new Date(), outcome, reason: denial?.message, ...who, rolesAllowed, method, path });
   } catch (err) {

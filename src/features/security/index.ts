@@ -19,4 +19,4 @@ export {
   type Refusal,
 } from "./provider.js";
 export type { AccessRule } from "./rules.js";
-export { type Security, type SecurityOptions, security } from "./security.js";
+export { type SecurityOptions, security } from "./security.js";

@@ -1,4 +1,4 @@
-import type { Filter, Next, ServerFeature } from "../../index.js";
+import type { Filter, Next, ServerRequest } from "../../index.js";
 import { invalidOption, option, readOptions } from "../../spi.js";
 import type { AuditEvent, Auditor } from "./audit.js";
 import { CHECKPOINT, Checkpoint, providerNamed, type Requirement } from "./checkpoint.js";
@@ -16,12 +16,6 @@ export interface SecurityOptions {
   audit?: (event: AuditEvent) => unknown;
 }
 
-/** As a feature, it covers every route of every listener. */
-export interface Security extends ServerFeature {
-  /** In place of the feature: covers one router, behind filters that must come first, such as `cors()`. */
-  readonly filter: Filter;
-}
-
 const optionRules = {
   providers: listOf(
     required(
@@ -36,35 +30,49 @@ const optionRules = {
   audit: option.callback<Auditor | undefined>(undefined),
 };
 
-/** Gives `authenticate()` and `rolesAllowed()` their providers, and enforces `rules`. */
-export function security(options: SecurityOptions): Security {
+const REFUSED_PREFLIGHT =
+  'A rule refused a CORS preflight, which has no credentials; put cors() before security() in "features"';
+
+/**
+ * Makes the filter that gives `authenticate()` and `rolesAllowed()` their providers, and enforces `rules`.
+ * Among a server's `features`, it covers every route of every listener.
+ */
+export function security(options: SecurityOptions): Filter {
   const { providers, rules, audit } = readOptions("security", options, optionRules);
   checkProviders(providers);
   for (const name of rules.flatMap((rule) => rule.providers ?? [])) providerNamed(providers, name);
   const book = rules.length === 0 ? undefined : new RuleBook(rules);
+  let hasWarned = false;
 
-  const filter: Filter = (req, _res, next) => {
+  async function enforce(
+    req: ServerRequest,
+    checkpoint: Checkpoint,
+    requirements: readonly Requirement[],
+    next: Next,
+  ): Promise<void> {
+    try {
+      for (const requirement of requirements) await checkpoint.demand(requirement);
+    } catch (denial) {
+      // Letting it pass would open every route for any method to whoever sends these two headers.
+      if (!hasWarned && isPreflight(req)) {
+        hasWarned = true;
+        req.connection.logger.warn({ path: req.path }, REFUSED_PREFLIGHT);
+      }
+      throw denial;
+    }
+    return next();
+  }
+
+  return function security(req, _res, next) {
     const checkpoint = new Checkpoint(req, providers, audit);
     req.context.set(CHECKPOINT, checkpoint);
     const requirements = book?.requirementsOf(req);
-    return requirements?.length ? enforce(checkpoint, requirements, next) : next();
-  };
-  return {
-    name: "security",
-    filter,
-    setup({ listeners }) {
-      for (const { router } of listeners) router.filter(filter);
-    },
+    return requirements?.length ? enforce(req, checkpoint, requirements, next) : next();
   };
 }
 
-async function enforce(
-  checkpoint: Checkpoint,
-  requirements: readonly Requirement[],
-  next: Next,
-): Promise<void> {
-  for (const requirement of requirements) await checkpoint.demand(requirement);
-  return next();
+function isPreflight({ method, headers }: ServerRequest): boolean {
+  return method === "OPTIONS" && headers.has("origin") && headers.has("access-control-request-method");
 }
 
 function checkProviders(providers: readonly AuthenticationProvider[]): void {

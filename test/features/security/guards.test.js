@@ -86,7 +86,7 @@ test("a guard without security() denies, and the log says what is missing", asyn
 });
 
 test("as a filter, security stands behind the filters that come first", async () => {
-  const { filter } = security({ providers: [byHeader], rules: [{ path: "/*" }] });
+  const filter = security({ providers: [byHeader], rules: [{ path: "/*" }] });
   const router = new Router()
     .filter((_req, res, next) => res.header("x-first", "1") && next())
     .filter(filter);

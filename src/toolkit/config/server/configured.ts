@@ -4,10 +4,10 @@ import type { AddressSource, Channel, ChannelOptions, GrpcOptions } from "../../
 import type { Http2Options } from "../../../http2.js";
 import {
   createServer,
+  type Filter,
   type ListenerOptions,
   type Protocol,
   type Server,
-  type ServerFeature,
   type ServerOptions,
 } from "../../../index.js";
 import type { WebSocketOptions } from "../../../websocket.js";
@@ -89,15 +89,9 @@ async function finishListener(
   return { ...listener, protocols };
 }
 
-async function corsFeature(options: CorsOptions, section: Entry | undefined): Promise<ServerFeature> {
+async function corsFeature(options: CorsOptions, section: Entry | undefined): Promise<Filter> {
   const { cors } = await import("../../../features/cors/index.js");
-  const filter = attribute(section, "cors", () => cors(options));
-  return {
-    name: "cors",
-    setup({ listeners }) {
-      for (const { router } of listeners) router.filter(filter);
-    },
-  };
+  return attribute(section, "cors", () => cors(options));
 }
 
 /** Makes the gRPC channel under `channels.<name>`, whose keys override `options`. */

@@ -7,7 +7,7 @@ import type {
   SecurityOptions,
   User,
 } from "../../../features/security/index.js";
-import type { ServerFeature } from "../../../index.js";
+import type { Filter } from "../../../index.js";
 import { asBoolean, mismatch } from "../reading/scalars.js";
 import {
   boolean,
@@ -90,7 +90,7 @@ export async function securityFeature(
   code: Partial<SecurityOptions> = {},
   configured: Options = {},
   server?: Entry,
-): Promise<ServerFeature> {
+): Promise<Filter> {
   const module = await import("../../../features/security/index.js");
   const make = ({ entry, type, options }: ProviderPlan): AuthenticationProvider =>
     attribute(entry, type, () => module[type](options as never));
