@@ -5,7 +5,13 @@ export type { Connection, Cursor, Driver, Outcome, Parsed, Row } from "./driver.
 export { databaseFromConfig } from "./from-config.js";
 export type { DbCall, DbInterceptor } from "./interceptor.js";
 export { type MongodbOptions, mongodb } from "./mongodb/driver.js";
-export { type DbTracingOptions, dbHealthCheck, dbMetrics, dbTracing } from "./observe.js";
+export {
+  type DbHealthOptions,
+  type DbTracingOptions,
+  dbHealthCheck,
+  dbMetrics,
+  dbTracing,
+} from "./observe.js";
 export type { Params } from "./parameters.js";
 export type { PoolOptions, PoolStats } from "./pool.js";
 export { type PostgresOptions, postgres } from "./postgres/driver.js";

@@ -1,11 +1,39 @@
-import type { HealthCheck, Metrics, Tracing } from "../../features/observe/index.js";
 import { MartletError } from "../../index.js";
 import { option, readOptions } from "../../spi.js";
 import type { Database } from "./database.js";
 import type { DbCall, DbInterceptor } from "./interceptor.js";
 
-/** A check for `health()` that is up while the database answers. Its default name is `"db"`. */
-export function dbHealthCheck(db: Database, options?: Partial<Omit<HealthCheck, "check">>): HealthCheck {
+// What is needed of `martlet/observe`, whose own types would ask every user for those of its optional peers.
+
+interface Metrics {
+  histogram(options: { name: string; unit: string; description: string; labelNames: string[] }): {
+    startTimer(labels: Record<string, string>): (labels: Record<string, string>) => unknown;
+  };
+}
+
+interface Tracing {
+  clientSpan<T>(
+    name: string,
+    attributes: Record<string, string | undefined>,
+    work: (span: { setAttribute(key: string, value: number): unknown }) => Promise<T>,
+  ): Promise<T>;
+}
+
+/** What `dbHealthCheck` takes. `health()` checks these as it does for any check. */
+export interface DbHealthOptions {
+  /** Default: `"db"`. */
+  name?: string;
+  /** Default: `["ready"]`. */
+  probes?: readonly ("live" | "ready" | "started")[];
+  /** Default: the `timeoutMs` of `health`. */
+  timeoutMs?: number;
+}
+
+/** A check for `health()` that is up while the database answers. */
+export function dbHealthCheck(
+  db: Database,
+  options?: DbHealthOptions,
+): DbHealthOptions & { name: string; check(): Promise<unknown> } {
   expectMethod(db, "ping", "dbHealthCheck() takes a database");
   return {
     name: "db",
