@@ -8,6 +8,7 @@ export { HeaderList } from "./http/header-list.js";
 export { isOwnOrigin, normalizeOrigin } from "./http/origin.js";
 export type { RequestHead } from "./http/request.js";
 export type { ResponseHead } from "./http/response-head.js";
+export { surviveIfUncaught } from "./http/stray-errors.js";
 export { isAuthority, isToken, quote } from "./http/syntax.js";
 export { PathMatcher } from "./routing/path-matcher.js";
 export { loggerRule } from "./server/logger-rule.js";

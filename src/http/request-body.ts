@@ -100,7 +100,16 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   /** The chunks as they arrive. While the loop is busy, the peer is slowed down. */
   [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
     if (this.#whole !== undefined) return replay(this.#whole);
-    return chunksOf(this.#queue, (error) => this.#claim(error));
+    return chunksOf(this.#queue, (error) => this.claim(error));
+  }
+
+  /**
+   * For code that parses the body itself: marks `error` as a failure to read it, and returns it. If nobody
+   * catches it, it then counts as thrown by the handler and does not end the process.
+   */
+  claim<E>(error: E): E {
+    surviveIfUncaught(error, () => this.#exchange.supervisor?.failUnlessAnswered(toError(error)));
+    return error;
   }
 
   /** @internal */
@@ -144,7 +153,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
         throw new HttpError(400, "The request body ends inside an item", { code: "ERR_INVALID_BODY" });
       }
     } catch (error) {
-      throw this.#claim(error);
+      throw this.claim(error);
     }
   }
 
@@ -177,7 +186,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
           this.#whole = reader.readBytes(reader.available);
           resolve(convert(this.#whole));
         },
-        onError: (error) => reject(this.#claim(error)),
+        onError: (error) => reject(this.claim(error)),
       });
       this.#queue.resume();
     });
@@ -194,13 +203,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   }
 
   #reject(error: unknown): Promise<never> {
-    return awaitableLater(Promise.reject(this.#claim(error)));
-  }
-
-  /** A failure to read that nobody catches is treated as if the handler had thrown it. */
-  #claim(error: unknown): unknown {
-    surviveIfUncaught(error, () => this.#exchange.supervisor?.failUnlessAnswered(toError(error)));
-    return error;
+    return awaitableLater(Promise.reject(this.claim(error)));
   }
 
   #typeAmong(supported: readonly string[]): MediaType | undefined {

@@ -11,8 +11,12 @@ async function start(t) {
   const program = fileURLToPath(new URL("programs/careless.js", import.meta.url));
   const child = await launch(t, process.execPath, [program]);
   const [url, port] = await printed(child, /http:\/\/127\.0\.0\.1:(\d+)(?= )/);
-  async function post(path, body, type = "application/json") {
-    const response = await fetch(url + path, { method: "POST", body, headers: { "content-type": type } });
+  async function post(path, body, type = "application/json", headers = {}) {
+    const response = await fetch(url + path, {
+      method: "POST",
+      body,
+      headers: { "content-type": type, ...headers },
+    });
     return [response.status, await response.text()];
   }
   return Object.assign(child, { url, port: Number(port), post });
@@ -51,6 +55,39 @@ test("a client that leaves inside a body which is read without a catch does not 
     await printed(child, new RegExp(`${path} was cut short`));
     assert.deepEqual(await child.post("/then", "1"), [200, "1"]);
   }
+});
+
+test("a multipart body that a dropped promise refuses is answered with the refusal", async (t) => {
+  const child = await start(t);
+  const file = (text) => `--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\n${text}\r\n`;
+  const type = "multipart/form-data; boundary=b";
+  for (const [body, contentType, status] of [
+    ["{}", "application/json", 415],
+    ["", "multipart/form-data", 400],
+    [file("a"), type, 400],
+    [`${file("a").repeat(3)}--b--`, type, 413],
+    [`${file("123456")}--b--`, type, 413],
+    [`${file("123456789")}--b--`, type, 413],
+    [`${file("a")}--b--`, type, 200],
+  ]) {
+    assert.equal((await child.post("/multipart", body, contentType))[0], status, body);
+  }
+  const session = connect(child.url);
+  const request = session.request({ ":method": "POST", ":path": "/multipart", "content-type": type });
+  const [headers] = await once(request.end(file("a")), "response");
+  session.destroy();
+  assert.equal(headers[":status"], 400);
+});
+
+test("the other features that read a body do not end the process through a dropped promise", async (t) => {
+  const child = await start(t);
+  assert.equal((await child.post("/compressed", "{}", undefined, { "content-encoding": "gzip" }))[0], 400);
+  for (const path of ["/fetch/json", "/fetch/form", "/fetch/clone"]) {
+    assert.deepEqual(await child.post(path, "{"), [200, "answered"]);
+  }
+  await child.post("/validate", "1");
+  await printed(child, /validate\(\) refused a value.*await or return its promise/);
+  assert.deepEqual(await child.post("/then", "1"), [200, "1"]);
 });
 
 test("any other unhandled rejection still ends the process", async (t) => {

@@ -26,7 +26,7 @@ export async function* multipart(
   });
   if (req.headers.contentType?.essence !== TYPE) {
     const details = { code: "ERR_UNSUPPORTED_TYPE", headers: { accept: TYPE } };
-    throw new HttpError(415, `The content type is not supported here; send ${TYPE}`, details);
+    throw req.body.claim(new HttpError(415, `The content type is not supported here; send ${TYPE}`, details));
   }
   const reader = new PartReader(req.headers.first("content-type") as string, req.body, limits);
   try {

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { Readable } from "node:stream";
 import { Busboy, type BusboyInstance } from "@fastify/busboy";
-import { HttpError, MartletError } from "../../index.js";
+import { HttpError, MartletError, type RequestBody } from "../../index.js";
 import { FilePart, overLimit, type Part } from "./part.js";
 
 export interface MultipartLimits {
@@ -24,7 +24,8 @@ const MAX_PART_HEADER_BYTES = 8 * 1024;
 export class PartReader {
   readonly #limits: MultipartLimits;
   readonly #parser: BusboyInstance;
-  readonly #body: AsyncIterator<Uint8Array>;
+  readonly #body: RequestBody;
+  readonly #chunks: AsyncIterator<Uint8Array>;
   readonly #parsed: { part: Part; content?: Readable }[] = [];
   /** The content of the file that was handed out last. */
   #current: Readable | undefined;
@@ -35,9 +36,9 @@ export class PartReader {
   #failure: Error | undefined;
   #waiting: (() => void)[] = [];
 
-  constructor(contentType: string, body: AsyncIterable<Uint8Array>, limits: MultipartLimits) {
+  constructor(contentType: string, body: RequestBody, limits: MultipartLimits) {
     this.#limits = limits;
-    this.#parser = createParser(contentType, limits)
+    this.#parser = createParser(contentType, body, limits)
       .on("field", (name, value, _isNameCut, isValueCut) => this.#onField(name, value, isValueCut))
       .on("file", (name, content, filename, _encoding, type) => this.#onFile(name, content, filename, type))
       .on("partsLimit", () => this.#fail(overLimit("The number of parts", limits.maxParts, "maxParts")))
@@ -47,7 +48,8 @@ export class PartReader {
         this.#isParsed = true;
         this.#wake();
       });
-    this.#body = body[Symbol.asyncIterator]();
+    this.#body = body;
+    this.#chunks = body[Symbol.asyncIterator]();
   }
 
   /** Skips what is left of the current file. Gives `undefined` after the last part. */
@@ -69,7 +71,7 @@ export class PartReader {
   close(): void {
     this.#current = undefined;
     this.#wake();
-    this.#body.return?.().catch(() => {});
+    this.#chunks.return?.().catch(() => {});
   }
 
   #onField(name: string | undefined, value: string, isCut: boolean): void {
@@ -92,7 +94,10 @@ export class PartReader {
       isRead = true;
       return this.#chunksOf(content);
     };
-    this.#add(new FilePart({ name, filename: filename ?? "", type }, read, maxBufferedFileBytes), content);
+    this.#add(
+      new FilePart({ name, filename: filename ?? "", type }, read, this.#body, maxBufferedFileBytes),
+      content,
+    );
   }
 
   #add(part: Part, content?: Readable): void {
@@ -104,7 +109,7 @@ export class PartReader {
   async *#chunksOf(content: Readable): AsyncGenerator<Uint8Array> {
     for (;;) {
       if (this.#failure !== undefined) throw this.#failure;
-      if (this.#current !== content) throw fileGone();
+      if (this.#current !== content) throw this.#body.claim(fileGone());
       const chunk = content.read();
       if (chunk !== null) yield chunk;
       else if (content.readableEnded) return;
@@ -121,7 +126,7 @@ export class PartReader {
 
   async #feed(): Promise<void> {
     this.#isFeeding = true;
-    const { done, value } = await this.#body.next();
+    const { done, value } = await this.#chunks.next();
     this.#hasBodyEnded = done === true;
     if (done) this.#parser.end();
     else if (!this.#isParsed) await new Promise((resolve) => this.#parser.write(value, resolve));
@@ -130,7 +135,7 @@ export class PartReader {
   }
 
   #fail(error: Error): void {
-    this.#failure ??= error;
+    this.#failure ??= this.#body.claim(error);
     this.#wake();
   }
 
@@ -139,7 +144,7 @@ export class PartReader {
   }
 }
 
-function createParser(contentType: string, limits: MultipartLimits): BusboyInstance {
+function createParser(contentType: string, body: RequestBody, limits: MultipartLimits): BusboyInstance {
   const { maxParts: parts, maxFiles: files, maxFileBytes: fileSize, maxTextBytes: fieldSize } = limits;
   try {
     return new Busboy({
@@ -147,7 +152,7 @@ function createParser(contentType: string, limits: MultipartLimits): BusboyInsta
       limits: { parts, files, fileSize, fieldSize, headerSize: MAX_PART_HEADER_BYTES },
     });
   } catch (error) {
-    throw malformed((error as Error).message);
+    throw body.claim(malformed((error as Error).message));
   }
 }
 

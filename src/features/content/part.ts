@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { HttpError } from "../../index.js";
+import { HttpError, type RequestBody } from "../../index.js";
 
 /** A part of a multipart form. `kind` tells which. */
 export type Part = FieldPart | FilePart;
@@ -20,18 +20,21 @@ export class FilePart implements AsyncIterable<Uint8Array> {
   /** The media type that the client claims. Default: `"text/plain"`. */
   readonly type: string;
   readonly #read: () => AsyncIterator<Uint8Array>;
+  readonly #body: RequestBody;
   readonly #maxBufferedBytes: number;
 
   /** @internal */
   constructor(
     { name, filename, type }: Pick<FilePart, "name" | "filename" | "type">,
     read: () => AsyncIterator<Uint8Array>,
+    body: RequestBody,
     maxBufferedBytes: number,
   ) {
     this.name = name;
     this.filename = filename;
     this.type = type;
     this.#read = read;
+    this.#body = body;
     this.#maxBufferedBytes = maxBufferedBytes;
   }
 
@@ -42,7 +45,7 @@ export class FilePart implements AsyncIterable<Uint8Array> {
     for await (const chunk of this) {
       size += chunk.length;
       if (size > this.#maxBufferedBytes)
-        throw overLimit("A file", this.#maxBufferedBytes, "maxBufferedFileBytes");
+        throw this.#body.claim(overLimit("A file", this.#maxBufferedBytes, "maxBufferedFileBytes"));
       chunks.push(chunk);
     }
     return Buffer.concat(chunks);

@@ -8,7 +8,7 @@ import {
   type ServerRequest,
   type ServerResponse,
 } from "../../index.js";
-import { option, readOptions } from "../../spi.js";
+import { option, readOptions, surviveIfUncaught } from "../../spi.js";
 import { check } from "./fields.js";
 import { toIssue, ValidationError, type ValidationIssue } from "./validation-error.js";
 
@@ -31,6 +31,9 @@ export type ValidatedInput<S extends Schemas> = {
 export type ValidatedHandler<P = Params> = Handler<P> & { readonly schemas: Schemas };
 
 const PARTS = ["params", "query", "body"] as const;
+
+const UNAWAITED =
+  "validate() refused a value and nobody caught that, so no 400 was sent; await or return its promise";
 
 const schemaRule = option.custom<StandardSchemaV1, undefined>(
   undefined,
@@ -61,8 +64,13 @@ export async function validate<S extends StandardSchemaV1>(
   value: unknown,
 ): Promise<StandardSchemaV1.InferOutput<S>> {
   const result = await check(schema, value);
-  if (result.issues) throw new ValidationError(result.issues.map((issue) => toIssue("body", issue)));
-  return result.value;
+  if (!result.issues) return result.value;
+  const error = new ValidationError(result.issues.map((issue) => toIssue("body", issue)));
+  // There is no request here to answer, but a client's input must not end the process.
+  surviveIfUncaught(error, () =>
+    process.emitWarning(UNAWAITED, { type: "MartletWarning", code: "MARTLET_UNAWAITED" }),
+  );
+  throw error;
 }
 
 async function inputOf(req: ServerRequest<unknown>, schemas: Schemas): Promise<object> {

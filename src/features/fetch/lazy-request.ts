@@ -1,3 +1,4 @@
+import type { RequestBody } from "../../index.js";
 import type { Incoming } from "./incoming.js";
 import { copyHeaders, NativeRequest, NativeResponse, standIn } from "./native.js";
 
@@ -52,7 +53,11 @@ export class LazyRequest {
   }
 
   async json(): Promise<unknown> {
-    return JSON.parse(utf8.decode(await this.#read()));
+    try {
+      return JSON.parse(utf8.decode(await this.#read()));
+    } catch (error) {
+      throw this.#incoming.req.body.claim(error);
+    }
   }
 
   /** A copy, since what was read shares its memory with other requests. */
@@ -69,7 +74,15 @@ export class LazyRequest {
   }
 
   async formData(): Promise<FormData> {
-    return (await this.#readWithType()).formData();
+    try {
+      return await (await this.#readWithType()).formData();
+    } catch (error) {
+      throw this.#incoming.req.body.claim(error);
+    }
+  }
+
+  clone(): Request {
+    return cloneOf(LazyRequest.nativeOf(this), this.#incoming.req.body);
   }
 
   #read(): Promise<Uint8Array> {
@@ -87,6 +100,19 @@ export class LazyRequest {
   async #readWithType(): Promise<Response> {
     return new NativeResponse(await this.#read(), { headers: this.headers });
   }
+}
+
+/** A clone is Node's own, but what its parsers refuse has still come from the client. */
+function cloneOf(request: Request, body: RequestBody): Request {
+  const { clone, json, formData } = NativeRequest.prototype;
+  const copy = clone.call(request);
+  const claimed = (parse: () => Promise<unknown>) => () =>
+    parse.call(copy).catch((error) => Promise.reject(body.claim(error)));
+  return Object.assign(copy, {
+    json: claimed(json),
+    formData: claimed(formData),
+    clone: () => cloneOf(copy, body),
+  });
 }
 
 standIn(LazyRequest.prototype, new NativeRequest("http://localhost"), LazyRequest.nativeOf);

@@ -2,13 +2,33 @@
 import { PassThrough, Readable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { createServer, HttpError, json, ndjson, Router } from "martlet";
+import { compression } from "martlet/compression";
+import { multipart, validate } from "martlet/content";
+import { fetchHandler } from "martlet/fetch";
 import { http2 } from "martlet/http2";
+import { z } from "zod";
 
 async function count(items, res) {
   let total = 0;
   for await (const _ of items) total++;
   res.json(total);
 }
+
+async function readFiles(req, res) {
+  const limits = { maxParts: 2, maxFileBytes: 8, maxBufferedFileBytes: 4 };
+  for await (const part of multipart(req, limits)) if (part.kind === "file") await part.bytes();
+  res.json("read");
+}
+
+/** Answers once the read has failed, which leaves the promise that follows from it unhandled. */
+const dropping = (read) =>
+  fetchHandler(async (request) => {
+    const reading = read(request);
+    reading.then(() => {});
+    await reading.catch(() => {});
+    await nextTurn();
+    return new Response("answered");
+  });
 
 const router = new Router()
   .post("/then", (req, res) => void req.body.json().then((value) => res.json(value)))
@@ -29,6 +49,24 @@ const router = new Router()
     "/filter",
     (_req, _res, next) => void next().then(() => {}),
     () => Promise.reject(new HttpError(409, "taken")),
+  )
+  .post("/multipart", (req, res) => void readFiles(req, res))
+  .post(
+    "/validate",
+    (req, res) => void req.body.json().then((value) => validate(z.string(), value).finally(() => res.end())),
+  )
+  .post("/compressed", compression(), (req, res) => void req.body.json().then((value) => res.json(value)))
+  .post(
+    "/fetch/json",
+    dropping((request) => request.json()),
+  )
+  .post(
+    "/fetch/form",
+    dropping((request) => request.formData()),
+  )
+  .post(
+    "/fetch/clone",
+    dropping((request) => request.clone().json()),
   )
   .post("/bug", () => void Promise.reject(new Error("a bug of the program")));
 
