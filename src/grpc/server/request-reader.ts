@@ -6,8 +6,14 @@ import type { Deframer } from "../framing.js";
 import { GrpcError } from "../grpc-error.js";
 import type { ServerCall } from "./call.js";
 import { cancelled, statusFor } from "./failure.js";
-import { BYTES_PER_TURN, inflationBudget } from "./inflation-budget.js";
+import { TurnBudget } from "./turn-budget.js";
 import { Base64Decoder } from "./web.js";
+
+/**
+ * In decompressed bytes. One read can bring hundreds of messages that each grow a thousandfold, and inflating
+ * them in a row would stop the process for seconds. The message that passes the limit is still finished.
+ */
+const inflationBudget = new TurnBudget(1024 * 1024);
 
 /** Turns a call's body into request messages. Bad input ends the call, whatever the handler does about it. */
 export abstract class RequestReader implements BodyReceiver {
@@ -87,7 +93,7 @@ export abstract class RequestReader implements BodyReceiver {
       return bytes;
     } finally {
       // One that fails may have grown to the size limit first.
-      inflationBudget.spend(bytes?.length ?? BYTES_PER_TURN);
+      inflationBudget.spend(bytes?.length ?? inflationBudget.limit);
     }
   }
 }

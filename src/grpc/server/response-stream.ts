@@ -2,9 +2,12 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { MartletError } from "../../buffers/martlet-error.js";
 import type { ServerResponse } from "../../http/response.js";
 import type { ServerCall } from "./call.js";
+import { TurnBudget } from "./turn-budget.js";
 
-/** A source that never waits, and a client that keeps up, must not keep the event loop from other work. */
-const MESSAGES_PER_TURN = 1024;
+/** In messages. Sources that never wait, and clients that keep up, must leave time for other work. */
+const sendBudget = new TurnBudget(4096);
+/** What a call sends before it looks at the budget, so that each gets on in every turn. */
+const RUN_LENGTH = 32;
 
 type Source = Iterator<unknown> | AsyncIterator<unknown>;
 
@@ -29,7 +32,9 @@ export async function sendAll(call: ServerCall, res: ServerResponse, messages: u
       }
       if (item.value === undefined) throw nothingYielded(call);
       if (!call.send(item.value)) await res.drained();
-      if (count % MESSAGES_PER_TURN === 0) await nextTurn();
+      if (count % RUN_LENGTH !== 0) continue;
+      sendBudget.spend(RUN_LENGTH);
+      if (sendBudget.isSpent) await nextTurn();
     }
   } finally {
     close();

@@ -5,7 +5,7 @@ import { Router } from "martlet";
 import { Code, grpc } from "martlet/grpc";
 import { connected } from "../support/frame-client.js";
 import { data, onStreams, post, reset } from "../support/frames.js";
-import { COLLECT, EchoService, framed, payloadOf, request, SAY } from "./wire.js";
+import { COLLECT, EchoService, framed, payloadOf, REPEAT, request, SAY } from "./wire.js";
 
 const GZIP = { "content-type": "application/grpc", "grpc-encoding": "gzip" };
 const large = (count) => framed(gzipSync(payloadOf("x".repeat(2 ** 20), count)), 1);
@@ -76,4 +76,25 @@ test("the message of a unary call is not inflated before its body has ended", as
   assert.deepEqual(await client.send(post(1, SAY, GZIP), data(1, CORRUPT)).sync(), []);
   client.send(data(1, "", { end: true }));
   assert.equal(await codeOf(1), Code.INTERNAL);
+});
+
+test("sources that never wait share each turn, and leave it after a bounded number of messages", async (t) => {
+  const calls = 40;
+  const each = 500;
+  let sent = 0;
+  let inFirstTurn;
+  const services = grpc().add(EchoService, {
+    *repeat() {
+      setImmediate(() => (inFirstTurn ??= sent));
+      for (let i = 0; i < each; i++, sent++) yield {};
+    },
+  });
+  const client = await connected(t, new Router().use(services));
+  const type = { "content-type": "application/grpc" };
+  client.send(
+    onStreams(calls, (id) => Buffer.concat([post(id, REPEAT, type), data(id, request(""), { end: true })])),
+  );
+  for (let id = 1; id < calls * 2; id += 2) await client.response(id);
+  assert.equal(sent, calls * each);
+  assert.ok(inFirstTurn < (calls * each) / 2, `${inFirstTurn} messages left in one turn`);
 });
