@@ -28,10 +28,10 @@ export type ServiceHandlers<S extends ServiceDescription> = {
  * response are messages, or iterables of them where `call.method.kind` says so. `next` passes the request
  * on unless it is given another. A response stream runs after `next` has resolved; `call.onFinish` sees its end.
  */
-export type ServerInterceptor = (
-  request: unknown,
+export type ServerInterceptor<Request = unknown> = (
+  request: Request,
   call: ServerCall,
-  next: (request?: unknown) => Promise<unknown>,
+  next: (request?: Request) => Promise<unknown>,
 ) => unknown;
 
 /** A handler of any kind, with or without its interceptors. */

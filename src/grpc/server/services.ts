@@ -82,10 +82,10 @@ export class GrpcServices implements Service {
   /** Adds an interceptor around the methods of one service. These run second, in order. */
   intercept(service: ServiceDescription, interceptor: ServerInterceptor): this;
   /** Adds an interceptor around one method, named as its handler is. These run last, in order. */
-  intercept<S extends ServiceDescription>(
+  intercept<S extends ServiceDescription, Method extends keyof MethodsOf<S> & string>(
     service: S,
-    method: keyof MethodsOf<S> & string,
-    interceptor: ServerInterceptor,
+    method: Method,
+    interceptor: ServerInterceptor<Parameters<NonNullable<ServiceHandlers<S>[Method]>>[0]>,
   ): this;
   intercept(...args: unknown[]): this {
     const interceptor = args.pop();

@@ -28,7 +28,9 @@ export class Catalog {
   }
 
   /** The services that `lookup` gives. */
-  match({ kind, key, selection: { name, qualifiers } }: Lookup): readonly Definition[] {
+  match(lookup: Lookup): readonly Definition[] {
+    const { kind, key, selection } = lookup;
+    const { name, qualifiers } = selection;
     if (kind === "emitter") return [];
     const matches = this.of(key).filter(
       (service) => (name === undefined || service.name === name) && hasAll(service.qualifiers, qualifiers),

@@ -14,7 +14,8 @@ export class ServiceError extends MartletError {
   }
 }
 
-export function missing({ key, selection }: Lookup, chain: Chain, catalog: Catalog): ServiceError {
+export function missing(lookup: Lookup, chain: Chain, catalog: Catalog): ServiceError {
+  const { key, selection } = lookup;
   const label = labelOf(key, selection);
   const others = catalog.of(key).map((service) => service.label);
   const hint = others.length === 0 ? "" : ` (only ${others.join(", ")})`;

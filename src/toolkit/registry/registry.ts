@@ -79,7 +79,7 @@ export class Registry implements AsyncDisposable {
   /** Calls `observer` with each event of this token, and then with what `inject` lists. */
   observe<T, const D extends readonly Dependency[] = []>(
     event: ServiceKey<T>,
-    observer: (event: T, ...dependencies: NoInfer<Injected<D>>) => unknown,
+    observer: NoInfer<(event: T, ...dependencies: Injected<D>) => unknown>,
     options?: ObserverOptions<D>,
   ): this {
     this.#expectOpen("observe()");
