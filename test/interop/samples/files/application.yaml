@@ -1,0 +1,5 @@
+db:
+  url: postgres://localhost/shop
+channels:
+  orders:
+    addresses: ["localhost:8080"]

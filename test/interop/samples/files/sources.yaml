@@ -1,0 +1,2 @@
+sources:
+  - { type: file, path: application.yaml }
