@@ -79,7 +79,8 @@ test("the message of a unary call is not inflated before its body has ended", as
 });
 
 test("sources that never wait share each turn, and leave it after a bounded number of messages", async (t) => {
-  const calls = 40;
+  // Together they fit the first window of the connection.
+  const calls = 24;
   const each = 500;
   let sent = 0;
   let inFirstTurn;
