@@ -2,6 +2,7 @@ import { MartletError } from "../buffers/martlet-error.js";
 import { parseLength, quote } from "./syntax.js";
 
 export const NO_FIELDS: readonly string[] = [];
+export const TEXT_TYPE = "text/plain; charset=utf-8";
 
 /** A response's status and validated fields, as a protocol gets them. Names are in lower case. */
 export class ResponseHead {

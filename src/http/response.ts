@@ -9,14 +9,13 @@ import { encodeJson, JSON_TYPE } from "./json.js";
 import { locationOf, type RedirectStatus } from "./redirect.js";
 import { fieldName, fieldValue, type HeaderValue, toFields } from "./response-fields.js";
 import { type ResponseBodyFilter, runFilters } from "./response-filter.js";
-import { ResponseHead } from "./response-head.js";
+import { ResponseHead, TEXT_TYPE } from "./response-head.js";
 import { ResponsePipeline } from "./response-pipeline.js";
 import { contentTypeOf, encoderFor, type ResponseSource, streamInto } from "./response-stream.js";
 import { type CookieOptions, formatSetCookie } from "./set-cookie.js";
 import { forbidsContent } from "./status.js";
 import { splitList } from "./syntax.js";
 
-const TEXT_TYPE = "text/plain; charset=utf-8";
 const BYTES_TYPE = "application/octet-stream";
 /** Only the final head may say where the response ends (RFC 9110 §8.6, RFC 9112 §6.1). */
 const FRAMING_FIELDS = ["content-length", "transfer-encoding", "connection"];

@@ -5,8 +5,11 @@ export function byteTable(pattern: RegExp): Uint8Array {
   return Uint8Array.from({ length: 256 }, (_, byte) => (pattern.test(String.fromCharCode(byte)) ? 1 : 0));
 }
 
-/** Methods, field names and codings (RFC 9110 §5.6.2). */
-export const TOKEN_BYTES: Uint8Array = byteTable(/[!#$%&'*+\-.^_`|~0-9A-Za-z]/);
+/** What methods, field names and codings are made of (RFC 9110 §5.6.2), for use in a pattern. */
+export const TOKEN_CHARACTER = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]";
+export const TOKEN_BYTES: Uint8Array = byteTable(new RegExp(TOKEN_CHARACTER));
+
+export const MAX_PORT = 65_535;
 
 /** Field values: no control byte but the tab (RFC 9110 §5.5). */
 export const FIELD_VALUE_BYTES: Uint8Array = byteTable(/[\t -~\x80-\xff]/);
@@ -40,6 +43,12 @@ export function isAuthority(text: string): boolean {
   if (!AUTHORITY.test(text) || NAME_WITH_STRAY_PERCENT.test(text)) return false;
   lastAuthority = text;
   return true;
+}
+
+/** Whether `text` is what CONNECT may ask for: a host with a port that exists (RFC 9110 §9.3.6). */
+export function isTunnelTarget(text: string): boolean {
+  const port = Number(/.:(\d+)$/.exec(text)?.[1]);
+  return port > 0 && port <= MAX_PORT && isAuthority(text);
 }
 
 /** A `Content-Length` value as a number, or -1 unless it is all digits and a safe integer. */

@@ -1,7 +1,7 @@
 import type { DataReader } from "../buffers/data-reader.js";
-import { MartletError } from "../buffers/martlet-error.js";
 import { overLimit } from "../http/http-error.js";
 import type { Limits } from "../http/limits.js";
+import { bodyDiscarded, bodyTooLarge } from "../http/refusals.js";
 import { type BodyDecoder, type BodySink, LengthDecoder } from "./body-decoder.js";
 import { ChunkedDecoder } from "./chunked-decoder.js";
 import type { Http1Exchange } from "./exchange.js";
@@ -9,11 +9,6 @@ import { CHUNKED } from "./framing.js";
 
 /** How far reading runs ahead of the handler. */
 const READ_AHEAD_BYTES = 256 * 1024;
-
-/** What a reader gets that comes for a body after it was given up. */
-export function bodyDiscarded(): MartletError {
-  return new MartletError("ERR_BODY_DISCARDED", "The response ended before the request body was read");
-}
 
 /** Takes in one request's body, and says how much more of it is welcome. */
 export class BodyIntake {
@@ -27,8 +22,7 @@ export class BodyIntake {
   /** Throws a 413 if the declared length is past the limit. */
   constructor(exchange: Http1Exchange, limits: Limits) {
     const length = exchange.head.bodyLength;
-    if (length > limits.maxBodyBytes)
-      throw overLimit(413, "The request body", limits.maxBodyBytes, "maxBodyBytes");
+    if (length > limits.maxBodyBytes) throw bodyTooLarge(limits);
     this.#exchange = exchange;
     this.#sink = exchange;
     this.#limits = limits;

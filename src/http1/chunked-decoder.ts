@@ -1,8 +1,10 @@
 import { CR, LF } from "../buffers/bytes.js";
 import type { DataReader } from "../buffers/data-reader.js";
-import { badRequest, overLimit } from "../http/http-error.js";
+import { badRequest } from "../http/http-error.js";
 import type { Limits } from "../http/limits.js";
 import { hexValue } from "../http/percent-encoding.js";
+import { bodyTooLarge } from "../http/refusals.js";
+import { TOKEN_CHARACTER } from "../http/syntax.js";
 import { type BodyDecoder, type BodySink, moveBytes } from "./body-decoder.js";
 import { FieldScanner } from "./field-scanner.js";
 import { HeaderBlock } from "./header-block.js";
@@ -12,10 +14,9 @@ import { PARTIAL, skipLineEnd } from "./line-end.js";
 /** A size with its extensions. The longest in real use, signatures of uploads, take under 200 bytes. */
 const MAX_SIZE_LINE_BYTES = 4096;
 
-const TOKEN = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]+";
 const QUOTED = String.raw`"(?:[\t !#-\[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"`;
 const EXTENSIONS = new RegExp(
-  String.raw`^(?:[ \t]*;[ \t]*${TOKEN}(?:[ \t]*=[ \t]*(?:${TOKEN}|${QUOTED}))?)*$`,
+  String.raw`^(?:[ \t]*;[ \t]*${TOKEN_CHARACTER}+(?:[ \t]*=[ \t]*(?:${TOKEN_CHARACTER}+|${QUOTED}))?)*$`,
 );
 
 /** The chunked transfer coding (RFC 9112 §7.1). Extensions are validated and then ignored. */
@@ -54,9 +55,7 @@ export class ChunkedDecoder implements BodyDecoder {
     this.#remaining = parseSizeLine(reader.readAscii(lf - 1));
     reader.skip(2);
     this.#total += this.#remaining;
-    if (this.#total > this.#limits.maxBodyBytes) {
-      throw overLimit(413, "The request body", this.#limits.maxBodyBytes, "maxBodyBytes");
-    }
+    if (this.#total > this.#limits.maxBodyBytes) throw bodyTooLarge(this.#limits);
     this.#state = this.#remaining === 0 ? "trailers" : "data";
     return true;
   }

@@ -1,19 +1,19 @@
 import { toError } from "../buffers/martlet-error.js";
 import { clientGone } from "../http/exchange.js";
 import { badRequest, HttpError, timedOut } from "../http/http-error.js";
+import { bodyDiscarded, bodyStalled } from "../http/refusals.js";
 import type { ResponseHead } from "../http/response-head.js";
+import { firstBytesGraceMs } from "../spi/grace.js";
 import type { ConnectionContext } from "../spi/protocol.js";
 import type { ServerConnection, Transport } from "../spi/transport.js";
 import { upgradeIfOffered } from "../upgrade/negotiation.js";
-import { BodyIntake, bodyDiscarded } from "./body-intake.js";
+import { BodyIntake } from "./body-intake.js";
 import { Http1Exchange, type PendingSwitch } from "./exchange.js";
 import { HeadParser, skipEmptyLines } from "./head-parser.js";
 import type { Http1Options } from "./options.js";
-import { writeRefusal } from "./refusal.js";
 import type { Http1Head } from "./request-head.js";
+import { writeRefusal } from "./response-writer.js";
 
-/** At shutdown, how long a connection that has carried nothing yet gets for the request on its way. */
-const FIRST_REQUEST_GRACE_MS = 200;
 /** After `req.signal` has told a handler that its client may be gone, how long it has to answer anyway. */
 const INTERRUPTED_GRACE_MS = 500;
 
@@ -70,7 +70,7 @@ export class Http1Connection implements ServerConnection {
     const isNew = this.#phase === "new";
     this.#phase = "draining";
     if (this.#exchange !== undefined || this.#parser !== undefined) return;
-    const graceMs = Math.max(this.context.idleGraceMs, isNew ? FIRST_REQUEST_GRACE_MS : 0);
+    const graceMs = isNew ? firstBytesGraceMs(this.context) : this.context.idleGraceMs;
     if (graceMs > 0) this.transport.setTimeout(graceMs);
     else this.#closeIdle();
   }
@@ -80,8 +80,7 @@ export class Http1Connection implements ServerConnection {
     if (this.#parser !== undefined)
       this.#refuse(timedOut("The request head did not arrive", timeouts, "headMs"));
     else if (this.#exchange === undefined) this.#onIdleTimeout();
-    else if (this.#exchange.isBodyPending)
-      this.#refuse(timedOut("No more of the request body arrived", timeouts, "stallMs"));
+    else if (this.#exchange.isBodyPending) this.#refuse(bodyStalled(timeouts));
     else if (this.transport.bufferedBytes > 0) this.#advance();
     else this.#end(clientGone());
   }

@@ -2,6 +2,7 @@ import { CR, dataViewOf, LF } from "../buffers/bytes.js";
 import type { DataReader } from "../buffers/data-reader.js";
 import { badRequest, type HttpError, overLimit } from "../http/http-error.js";
 import type { Limits } from "../http/limits.js";
+import { tooManyFields } from "../http/refusals.js";
 import { FIELD_VALUE_BYTES, isWhitespace, TOKEN_BYTES } from "../http/syntax.js";
 import { noteKnownField } from "./known-fields.js";
 import { PARTIAL, skipLineEnd } from "./line-end.js";
@@ -49,9 +50,7 @@ export class FieldScanner {
       const valueEnd = skipValue(bytes, view, colon + 1, end);
       const next = skipLineEnd(bytes, valueEnd, end, "A header value has a control character");
       if (next === PARTIAL) return PARTIAL;
-      if (offsets.push(colon - base, next - base) > limits.maxHeaderCount * 2) {
-        throw overLimit(431, "The number of header fields", limits.maxHeaderCount, "maxHeaderCount");
-      }
+      if (offsets.push(colon - base, next - base) > limits.maxHeaderCount * 2) throw tooManyFields(limits);
       this.known = noteKnownField(this.known, bytes, line, colon, valueEnd);
       line = next;
     }

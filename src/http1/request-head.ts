@@ -1,4 +1,5 @@
-import { badRequest, HttpError } from "../http/http-error.js";
+import { badRequest } from "../http/http-error.js";
+import { unmetExpectation } from "../http/refusals.js";
 import type { HttpVersion, RequestHead } from "../http/request.js";
 import { isAuthority, quote } from "../http/syntax.js";
 import type { FieldScanner } from "./field-scanner.js";
@@ -67,10 +68,7 @@ function wantsKeepAlive(headers: HeaderBlock, known: number, isHttp10: boolean):
 }
 
 function expectsContinue(headers: HeaderBlock): boolean {
-  const expectations = headers.values("expect");
-  const unknown = expectations.find((expectation) => expectation.toLowerCase() !== "100-continue");
-  if (unknown === undefined) return expectations.length > 0;
-  throw new HttpError(417, `The expectation ${quote(unknown)} is not supported`, {
-    code: "ERR_UNKNOWN_EXPECTATION",
-  });
+  const refusal = unmetExpectation(headers);
+  if (refusal !== undefined) throw refusal;
+  return headers.hasToken("expect", "100-continue");
 }

@@ -1,8 +1,7 @@
 import { badRequest } from "../http/http-error.js";
-import { isAuthority } from "../http/syntax.js";
+import { isAuthority, isTunnelTarget, MAX_PORT } from "../http/syntax.js";
 
 const ABSOLUTE_FORM = /^https?:\/\/([^/?]*)(.*)$/is;
-const MAX_PORT = 65_535;
 
 /** The parts of a target that is not simply a path. */
 export interface TargetParts {
@@ -13,9 +12,7 @@ export interface TargetParts {
 /** Reads the absolute, authority and asterisk forms (RFC 9112 §3.2.2 to §3.2.4). */
 export function splitTarget(method: string, target: string): TargetParts {
   if (method === "CONNECT") {
-    // RFC 9110 §9.3.6.
-    const port = Number(/.:(\d+)$/.exec(target)?.[1]);
-    if (!isAuthority(target) || !(port > 0 && port <= MAX_PORT))
+    if (!isTunnelTarget(target))
       throw badRequest(`CONNECT needs a target of the form host:port, with a port from 1 to ${MAX_PORT}`);
     return { pathAndQuery: "", authority: target };
   }

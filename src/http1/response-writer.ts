@@ -1,5 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { WriteBuffer } from "../buffers/write-buffer.js";
+import type { HttpError } from "../http/http-error.js";
+import { refusalHead } from "../http/refusals.js";
 import type { ResponseHead } from "../http/response-head.js";
 import { reasonPhrase } from "../http/status.js";
 import { splitList } from "../http/syntax.js";
@@ -48,6 +50,18 @@ export function writeHead(writer: WriteBuffer, head: ResponseHead, date: string,
 /** Writes a 1xx response that is followed by the real one. */
 export function writeInformational(writer: WriteBuffer, status: number, fields: readonly string[]): void {
   writeFields(writer, `HTTP/1.1 ${status} ${reasonPhrase(status)}\r\n`, fields);
+}
+
+/** Writes the last response of a connection whose input cannot be trusted any further. */
+export function writeRefusal(
+  writer: WriteBuffer,
+  error: HttpError,
+  date: string,
+  withContent: boolean,
+): void {
+  const head = refusalHead(error);
+  writeHead(writer, head, date, `content-length: ${head.contentLength}\r\nconnection: close\r\n\r\n`);
+  if (withContent) writer.write(error.message);
 }
 
 /** Writes one chunk of `length` bytes, which must not be 0. */

@@ -3,13 +3,13 @@
 import { isIP, SocketAddress } from "node:net";
 import type { DataReader } from "../buffers/data-reader.js";
 import { MartletError } from "../buffers/martlet-error.js";
+import { MAX_PORT } from "../http/syntax.js";
 import type { Endpoints } from "./endpoints.js";
 
 const V1_SIGNATURE = "PROXY ";
 /** Without the CRLF (§2.1). */
 const V1_MAX_BYTES = 105;
 const V1_LINE = /^PROXY TCP([46]) ([\d.:a-fA-F]+) ([\d.:a-fA-F]+) (0|[1-9]\d*) (0|[1-9]\d*)$/;
-const MAX_PORT = 65_535;
 
 const V2_SIGNATURE = "\r\n\r\n\0\r\nQUIT\n";
 const V2_FIXED_BYTES = 16;

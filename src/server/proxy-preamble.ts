@@ -1,8 +1,8 @@
 import { toError } from "../buffers/martlet-error.js";
+import { firstBytesGraceMs } from "../spi/grace.js";
 import type { ServerConnection } from "../spi/transport.js";
 import type { Connection } from "./connection.js";
 import { proxyError, readProxyHeader } from "./proxy-header.js";
-import { firstBytesGraceMs } from "./selection.js";
 
 /** Holds a cleartext connection until its PROXY header is whole, and then opens it. */
 export class ProxyPreamble implements ServerConnection {

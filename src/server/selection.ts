@@ -1,13 +1,7 @@
 import { MartletError } from "../buffers/martlet-error.js";
+import { firstBytesGraceMs } from "../spi/grace.js";
 import type { ConnectionContext, ConnectionSelector } from "../spi/protocol.js";
 import type { ServerConnection, Transport } from "../spi/transport.js";
-
-const MIN_FIRST_BYTES_GRACE_MS = 200;
-
-/** At shutdown, how long a connection that has not spoken yet gets for the bytes on their way. */
-export function firstBytesGraceMs({ idleGraceMs }: Pick<ConnectionContext, "idleGraceMs">): number {
-  return Math.max(idleGraceMs, MIN_FIRST_BYTES_GRACE_MS);
-}
 
 /** Starts the protocol that ALPN names, or the only one, or else the first that knows the opening bytes. */
 export function selectProtocol(

@@ -3,12 +3,12 @@ import type { TLSSocket } from "node:tls";
 import { DataReader } from "../buffers/data-reader.js";
 import { MartletError, toError } from "../buffers/martlet-error.js";
 import type { TlsInfo } from "../http/connection-info.js";
+import { firstBytesGraceMs } from "../spi/grace.js";
 import type { Timeout } from "../spi/timer.js";
 import { Connection, nextConnectionId } from "./connection.js";
 import type { ConnectionHost, Member } from "./connection-host.js";
 import type { Endpoints } from "./endpoints.js";
 import { readProxyHeader } from "./proxy-header.js";
-import { firstBytesGraceMs } from "./selection.js";
 import { SocketTransport } from "./socket-transport.js";
 import type { HandshakeObserver, TlsTerminator } from "./tls-terminator.js";
 

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { MartletError, toError } from "../buffers/martlet-error.js";
 import { clientGone, Exchange, type ExchangeConnection } from "../http/exchange.js";
-import { overLimit } from "../http/http-error.js";
+import { bodyTooLarge } from "../http/refusals.js";
 import type { RequestHead } from "../http/request.js";
 import type { ResponseHead } from "../http/response-head.js";
 import { forbidsContent, reasonPhrase } from "../http/status.js";
@@ -111,12 +111,11 @@ export class MemoryExchange extends Exchange {
 
   async #pump(): Promise<void> {
     if (this.#upload === null || this.#upload.locked) return;
-    const { maxBodyBytes } = this.connection.limits;
+    const { limits } = this.connection;
     let total = 0;
     for await (const chunk of this.#upload) {
       total += chunk.length;
-      if (total > maxBodyBytes)
-        this.failBody(overLimit(413, "The request body", maxBodyBytes, "maxBodyBytes"));
+      if (total > limits.maxBodyBytes) this.failBody(bodyTooLarge(limits));
       if (!this.isBodyPending) return;
       if (chunk.length > 0) this.pushBody(Buffer.from(chunk));
       while (this.queuedBodyBytes > WINDOW_BYTES) {

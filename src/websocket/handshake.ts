@@ -3,7 +3,7 @@
 import { createHash } from "node:crypto";
 import { badRequest, HttpError } from "../http/http-error.js";
 import type { ServerRequest } from "../http/request.js";
-import { isToken, quote } from "../http/syntax.js";
+import { isToken, quote, TOKEN_CHARACTER } from "../http/syntax.js";
 
 export const TOKEN = "websocket";
 export const VERSION = "13";
@@ -11,10 +11,9 @@ export const VERSION = "13";
 const KEY_SUFFIX = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
 /** Sixteen bytes in base 64. */
 const KEY = /^[A-Za-z0-9+/]{22}==$/;
-const NAME = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]";
 /** One element of `Sec-WebSocket-Extensions`. Even a quoted value must be a token (RFC 6455 §9.1). */
 const EXTENSION = new RegExp(
-  String.raw`^${NAME}+(?:[ \t]*;[ \t]*${NAME}+(?:[ \t]*=[ \t]*(?:${NAME}+|"(?:\\?${NAME})+"))?)*$`,
+  String.raw`^${TOKEN_CHARACTER}+(?:[ \t]*;[ \t]*${TOKEN_CHARACTER}+(?:[ \t]*=[ \t]*(?:${TOKEN_CHARACTER}+|"(?:\\?${TOKEN_CHARACTER})+"))?)*$`,
 );
 
 /** Whether a header is written by the handshake itself, or would frame a body. A program cannot add it. */

@@ -111,6 +111,8 @@ const tunnel = { ":scheme": undefined, ":path": undefined, ":authority": "localh
 
 const STREAM_ERRORS = {
   PROTOCOL_ERROR: {
+    "CONNECT to port 0": [connect({ ...tunnel, ":authority": "localhost:0" })],
+    "CONNECT to a port above 65535": [connect({ ...tunnel, ":authority": "localhost:65536" })],
     "HEADERS that depend on their own stream": [
       frame("HEADERS", WHOLE | FLAG.priority, 1, uint32(1), [1], REQUEST),
     ],

@@ -3,7 +3,8 @@ import { MartletError } from "../../buffers/martlet-error.js";
 import { clientGone, Exchange } from "../../http/exchange.js";
 import { HeaderList } from "../../http/header-list.js";
 import type { HeaderView } from "../../http/header-view.js";
-import { type HttpError, timedOut } from "../../http/http-error.js";
+import type { HttpError } from "../../http/http-error.js";
+import { bodyDiscarded, bodyStalled, bodyTooLarge, refusalHead, tooManyFields } from "../../http/refusals.js";
 import { NO_FIELDS, type ResponseHead } from "../../http/response-head.js";
 import type { Upgrade } from "../../spi/protocol.js";
 import { upgradeIfOffered } from "../../upgrade/negotiation.js";
@@ -12,7 +13,7 @@ import { encodeFields, readTrailers } from "../field-rules.js";
 import type { Field } from "../hpack/field.js";
 import type { Stream, StreamListener } from "../stream.js";
 import type { Http2Connection } from "./connection.js";
-import { bodyTooLarge, listTooLarge, refusalHead, tooManyFields } from "./refusal.js";
+import { listTooLarge } from "./refusal.js";
 import type { Http2Head } from "./request-head.js";
 import { encodeResponseHead } from "./response-head.js";
 import { Tunnel } from "./tunnel.js";
@@ -78,7 +79,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
     } else if (this.#stopUpload !== undefined) {
       this.#stopUpload();
     } else {
-      this.refuse(timedOut("No more of the request body arrived", timeouts, "stallMs"));
+      this.refuse(bodyStalled(timeouts));
     }
   }
 
@@ -241,8 +242,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
       pinger.forget(stop);
       this.#stopUpload = undefined;
       if (!this.#isUploadUnwanted()) return;
-      const message = "The response ended before the request body was read";
-      this.#stream.reset(ErrorCode.NO_ERROR, new MartletError("ERR_BODY_DISCARDED", message));
+      this.#stream.reset(ErrorCode.NO_ERROR, bodyDiscarded());
     };
     this.#stopUpload = stop;
     pinger.afterRoundTrip(stop);

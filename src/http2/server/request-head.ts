@@ -1,7 +1,7 @@
 import { HeaderList } from "../../http/header-list.js";
 import type { HeaderView } from "../../http/header-view.js";
 import type { HttpVersion, RequestHead } from "../../http/request.js";
-import { parseLength } from "../../http/syntax.js";
+import { isTunnelTarget, parseLength } from "../../http/syntax.js";
 import { malformed } from "../errors.js";
 import {
   AUTHORITY,
@@ -109,7 +109,7 @@ export class Http2Head implements RequestHead {
     if (this.protocol === undefined) {
       if (seen !== (METHOD | AUTHORITY))
         throw malformed("CONNECT needs :authority, and has no :scheme or :path");
-      if (!/.:\d+$/.test(this.authority)) throw malformed("CONNECT needs a host and a port");
+      if (!isTunnelTarget(this.authority)) throw malformed("CONNECT needs a host and a port");
       this.target = this.authority;
       return;
     }
