@@ -7,7 +7,7 @@ import { loggerRule } from "./server/logger-rule.js";
 import { Server } from "./server/server.js";
 import { type StopOptions, stopRules } from "./server/stop-options.js";
 import { ListenerDraft, readFeatures, type ServerFeature, setUpFeatures } from "./server-feature.js";
-import { invalidOption, option, readOptions } from "./spi/options.js";
+import { invalidOption, option, readOptions, switchRule } from "./spi/options.js";
 
 /**
  * What `createServer` takes: the options of the default listener, and those of the server as a whole. An
@@ -43,10 +43,7 @@ const rules = {
     );
   },
   features: readFeatures,
-  stopOnSignals: (value: unknown, name: string): StopOptions | undefined =>
-    value === undefined || value === false
-      ? undefined
-      : readOptions(name, value === true ? {} : value, stopRules),
+  stopOnSignals: switchRule(false, stopRules),
   logger: loggerRule,
   fastTransport: option.boolean(true),
 };

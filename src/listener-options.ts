@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { type Http1Options, http1Rules } from "./http1/options.js";
-import { Router } from "./routing/router.js";
+import type { Router } from "./routing/router.js";
+import { routerRule } from "./routing/router-rule.js";
 import {
   type ListenerLimits,
   type ListenerTimeouts,
@@ -9,7 +10,7 @@ import {
 } from "./server/listener-limits.js";
 import { readTlsOptions, type TlsOptions } from "./server/tls-options.js";
 import { type ProxyProtocolOptions, readProxyProtocol } from "./server/trusted-proxies.js";
-import { option, readOptions } from "./spi/options.js";
+import { option, switchRule } from "./spi/options.js";
 import type { Protocol } from "./spi/protocol.js";
 
 /** What one listener takes. A named listener inherits none of these from the default one. */
@@ -65,14 +66,13 @@ export const listenerRules = {
   ),
   tls: (value: unknown, name: string) => (value === undefined ? undefined : readTlsOptions(value, name)),
   proxyProtocol: readProxyProtocol,
-  router: option.custom<Router, undefined>(undefined, "a Router", (value) => value instanceof Router),
+  router: routerRule,
   protocols: option.custom<readonly Protocol[]>(
     [],
     "an array of protocols such as [http2()], each with selectors (name, match, connect) or upgraders (token, upgrade)",
     (value) => Array.isArray(value) && value.every(isProtocol),
   ),
-  http1: (value: unknown, name: string): Http1Options | undefined =>
-    value === false ? undefined : readOptions(name, value === true ? {} : value, http1Rules),
+  http1: switchRule(true, http1Rules),
   limits: option.group(listenerLimitRules),
   timeouts: option.group(listenerTimeoutRules),
 };

@@ -1,4 +1,4 @@
-import { MartletError } from "./buffers/martlet-error.js";
+import { invalidArgument, MartletError } from "./buffers/martlet-error.js";
 import type { Logger } from "./http/logger.js";
 import { isProtocol } from "./listener-options.js";
 import type { Filter } from "./routing/handler.js";
@@ -62,10 +62,7 @@ export class ListenerDraft implements ListenerSetup {
   addProtocol(protocol: Protocol): void {
     this.#expectSetup("addProtocol()");
     if (!isProtocol(protocol)) {
-      throw new MartletError(
-        "ERR_INVALID_ARGUMENT",
-        "addProtocol() takes an object with selectors or upgraders",
-      );
+      throw invalidArgument("addProtocol() takes an object with selectors or upgraders");
     }
     this.#protocols.push(protocol);
   }

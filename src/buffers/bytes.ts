@@ -1,7 +1,6 @@
 import { Buffer } from "node:buffer";
 import { allocatePayload } from "./payload-memory.js";
 
-export const TAB = 0x09;
 export const LF = 0x0a;
 export const CR = 0x0d;
 export const SPACE = 0x20;
@@ -67,6 +66,11 @@ export function copyOf(source: Uint8Array, start: number, end: number): Buffer {
 /** The same memory as a `Buffer`. */
 export function asBuffer(bytes: Uint8Array): Buffer {
   return bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** The bytes of `data` on the wire, where strings are UTF-8. */
+export function bytesOf(data: Uint8Array | string): Uint8Array {
+  return typeof data === "string" ? Buffer.from(data) : data;
 }
 
 /** The size of `data` on the wire, where strings are UTF-8. */

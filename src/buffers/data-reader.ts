@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { asBuffer, CR, copyOf, LF, latin1Of, NO_BYTES, putBytes, utf8Of } from "./bytes.js";
+import { asBuffer, bytesOf, CR, copyOf, LF, latin1Of, NO_BYTES, putBytes, utf8Of } from "./bytes.js";
 import { hexDump } from "./hex-dump.js";
 import { LazyString } from "./lazy-string.js";
 import { MartletError } from "./martlet-error.js";
@@ -66,7 +66,7 @@ export class DataReader {
 
   /** Like `startsWith`, in the words of `ConnectionSelector.match`: `"more"` while it could still be. */
   matchPrefix(prefix: Uint8Array | string): "yes" | "no" | "more" {
-    const bytes = typeof prefix === "string" ? Buffer.from(prefix) : prefix;
+    const bytes = bytesOf(prefix);
     const length = Math.min(bytes.length, this.available);
     for (let i = 0; i < length; i++) if (this.#buffer[this.#start + i] !== bytes[i]) return "no";
     return length === bytes.length ? "yes" : "more";

@@ -10,6 +10,11 @@ export class MartletError extends Error {
   }
 }
 
+/** The program called a function in a way that cannot work. */
+export function invalidArgument(message: string): MartletError {
+  return new MartletError("ERR_INVALID_ARGUMENT", message);
+}
+
 /** Anything can be thrown; callbacks that promise an `Error` pass what they caught through this. */
 export function toError(thrown: unknown): Error {
   if (thrown instanceof Error) return thrown;

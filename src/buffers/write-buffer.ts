@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { copyOf, NO_BYTES, putBytes, putUtf8 } from "./bytes.js";
-import { MartletError } from "./martlet-error.js";
+import { invalidArgument } from "./martlet-error.js";
 import { putVarint, varintLength } from "./varint.js";
 
 /** From this size on, a piece goes out as its own vector of the system call instead of being copied. */
@@ -46,7 +46,7 @@ export class WriteBuffer {
       if (this.#text.length + data.length > SCRATCH_BYTES) this.#encodeText();
       this.#text += data;
     } else if (!(data instanceof Uint8Array)) {
-      throw new MartletError("ERR_INVALID_ARGUMENT", "Only a string or a Uint8Array can be written");
+      throw invalidArgument("Only a string or a Uint8Array can be written");
     } else if (data.length < LARGE_BYTES) {
       const offset = this.reserve(data.length);
       this.#storage.set(data, offset);

@@ -1,9 +1,9 @@
-import { isIPv6 } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import type { DescMessage } from "@bufbuild/protobuf";
 import { type HeaderValue, toFields } from "../http/response-fields.js";
 import { type DelimitedDefinition, readDefinition } from "../protobuf/definition.js";
 import { DelimitedConnection, type DelimitedSocket } from "../protobuf/socket.js";
+import { authorityOf } from "../server/bind.js";
 import { invalidOption, option, readOptions } from "../spi/options.js";
 import { dial } from "./dial.js";
 import { dialRules, signalRule } from "./options.js";
@@ -68,7 +68,7 @@ export async function connectDelimited<Request extends DescMessage, Response ext
   if (target === undefined) {
     transport.write(preface);
   } else {
-    const authority = path === undefined ? `${isIPv6(host) ? `[${host}]` : host}:${port}` : "localhost";
+    const authority = port === undefined ? "localhost" : authorityOf(host, port);
     await requestUpgrade(transport, { token: name, target, authority, fields, timeoutMs, signal });
   }
   const settings = { role: "client", incoming, outgoing, maxMessageBytes, idleMs: 0 } as const;

@@ -1,8 +1,6 @@
 import type { ConnectionOptions } from "node:tls";
 import { option } from "../spi/options.js";
-
-/** The longest delay that `setTimeout` can hold. */
-export const MAX_DELAY_MS = 2 ** 31 - 1;
+import { MAX_TIMER_MS } from "../spi/timer.js";
 
 /** Rules for the options that all clients pass on to `dial`. */
 export const dialRules = {
@@ -11,7 +9,7 @@ export const dialRules = {
     "an object of Node's TLS options; {} for the defaults",
     (value) => typeof value === "object",
   ),
-  connectTimeoutMs: option.integer(20_000, 1, MAX_DELAY_MS),
+  connectTimeoutMs: option.integer(20_000, 1, MAX_TIMER_MS),
 };
 
 export const signalRule = option.custom<AbortSignal, undefined>(

@@ -1,12 +1,12 @@
 import type { ConnectionOptions } from "node:tls";
-import { MartletError, toError } from "../buffers/martlet-error.js";
+import { invalidArgument, MartletError, toError } from "../buffers/martlet-error.js";
 import type { Logger } from "../http/logger.js";
 import { type HeaderValue, toFields } from "../http/response-fields.js";
 import { loggerRule } from "../server/logger-rule.js";
 import { invalidOption, type OptionRule, option, readOptions } from "../spi/options.js";
+import { MAX_TIMER_MS } from "../spi/timer.js";
 import type { Transport } from "../spi/transport.js";
-import { Connection, type Endpoint } from "../websocket/connection.js";
-import { invalidArgument } from "../websocket/errors.js";
+import { type SocketGroup, WebSocketConnection } from "../websocket/connection.js";
 import { isHandshakeField, TOKEN } from "../websocket/handshake.js";
 import { checkListener, type WebSocketListener } from "../websocket/listener.js";
 import { type SocketOptions, socketRules } from "../websocket/options.js";
@@ -29,8 +29,6 @@ export interface WebSocketClientOptions<Data = undefined> extends SocketOptions 
   /** Default: errors and warnings go to standard error. */
   logger?: Logger;
 }
-
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 const isObject = (value: object): boolean => typeof value === "object";
 
@@ -72,7 +70,7 @@ export async function connectWebSocket<Data = undefined>(
     options,
     rules,
   );
-  const endpoint: Endpoint = { ...settings, isClient: true, listener: listener as Endpoint["listener"] };
+  const group: SocketGroup = { ...settings, isClient: true, listener: listener as SocketGroup["listener"] };
   const isSecure = target.protocol === "wss:" || target.protocol === "https:";
   const deadline = performance.now() + connectTimeoutMs;
   const dialed = await dial({
@@ -93,7 +91,7 @@ export async function connectWebSocket<Data = undefined>(
     return await new Promise((resolve, reject) => {
       function open({ protocol, deflate }: Agreement): void {
         signal?.removeEventListener("abort", abort);
-        const connection = new Connection(transport, surroundings, endpoint, deflate);
+        const connection = new WebSocketConnection(transport, surroundings, group, deflate);
         const socket = new WebSocket(connection, protocol, data as Data);
         resolve(socket);
         transport.handOver(TOKEN, () => connection.open(socket));

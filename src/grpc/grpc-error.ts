@@ -1,7 +1,7 @@
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import { MartletError } from "../buffers/martlet-error.js";
-import { type Code, codeName, isCode } from "./code.js";
+import { Code, codeName, isCode } from "./code.js";
 import { Metadata, type MetadataInit } from "./metadata.js";
 
 /** One detail of a status, encoded as a `google.protobuf.Any` is. */
@@ -59,4 +59,13 @@ export class GrpcError extends Error {
       }
     });
   }
+}
+
+export function deadlineExceeded(): GrpcError {
+  return new GrpcError(Code.DEADLINE_EXCEEDED, "The deadline has passed");
+}
+
+/** The status of a call that either side has given up. */
+export function cancelled(cause?: unknown): GrpcError {
+  return new GrpcError(Code.CANCELLED, "The call was cancelled", cause === undefined ? {} : { cause });
 }

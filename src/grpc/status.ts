@@ -1,7 +1,6 @@
-import { Buffer } from "node:buffer";
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import type { HeaderView } from "../http/header-view.js";
-import { percentDecode } from "../http/percent-encoding.js";
+import { percentDecode, percentEncode } from "../http/percent-encoding.js";
 import { parseLength, quote } from "../http/syntax.js";
 import { Code, isCode } from "./code.js";
 import { StatusSchema } from "./gen/google/rpc/status_pb.js";
@@ -15,9 +14,7 @@ const NEEDS_ESCAPE = /[^ -$&-~]+|^ | $/g;
 
 /** The value of `grpc-message`: UTF-8, percent-encoded. A very long one is cut between two characters. */
 export function encodeStatusMessage(message: string): string {
-  const encoded = message
-    .slice(0, MAX_MESSAGE_LENGTH + 1)
-    .replace(NEEDS_ESCAPE, (run) => Buffer.from(run).toString("hex").toUpperCase().replace(/../g, "%$&"));
+  const encoded = percentEncode(message.slice(0, MAX_MESSAGE_LENGTH + 1), NEEDS_ESCAPE);
   if (encoded.length <= MAX_MESSAGE_LENGTH) return encoded;
   const lastCharacter = /(?:%[C-F][0-9A-F](?:%[89AB][0-9A-F])*)?(?:%[0-9A-F]?)?$/;
   return `${encoded.slice(0, MAX_MESSAGE_LENGTH - 3).replace(lastCharacter, "")}...`;

@@ -1,4 +1,4 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../buffers/martlet-error.js";
 import { decodeText, detectEncoding } from "./charset.js";
 import type { Codec } from "./codec.js";
 import { HttpError } from "./http-error.js";
@@ -26,10 +26,7 @@ export function decodeJson(bytes: Uint8Array, type: MediaType | undefined): unkn
 export function encodeJson(value: unknown): string {
   const text = JSON.stringify(value);
   if (text !== undefined) return text;
-  throw new MartletError(
-    "ERR_INVALID_ARGUMENT",
-    `JSON cannot express a value of type ${typeof value}; send null instead`,
-  );
+  throw invalidArgument(`JSON cannot express a value of type ${typeof value}; send null instead`);
 }
 
 const codec: Codec<unknown> = {

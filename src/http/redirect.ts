@@ -1,4 +1,4 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument, MartletError } from "../buffers/martlet-error.js";
 import { percentEncode } from "./percent-encoding.js";
 
 /** The statuses that send a client on to `Location` (RFC 9110 §15.4). */
@@ -15,5 +15,5 @@ export function locationOf(target: string | URL, status: number): string {
     throw new MartletError("ERR_INVALID_STATUS", message);
   }
   if (typeof target === "string" || target instanceof URL) return percentEncode(String(target), NEEDS_ESCAPE);
-  throw new MartletError("ERR_INVALID_ARGUMENT", "res.redirect() takes a string or a URL first");
+  throw invalidArgument("res.redirect() takes a string or a URL first");
 }

@@ -2,7 +2,7 @@ import type { Buffer } from "node:buffer";
 import type { Duplex } from "node:stream";
 import { asBuffer } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
-import { MartletError, toError } from "../buffers/martlet-error.js";
+import { invalidArgument, type MartletError, toError } from "../buffers/martlet-error.js";
 import { chunksOf } from "./body-chunks.js";
 import { type BodyFlow, BodyQueue, type BodyReceiver } from "./body-queue.js";
 import { decodeText, detectEncoding } from "./charset.js";
@@ -243,5 +243,5 @@ async function* replay(bytes: Buffer): AsyncGenerator<Uint8Array> {
 
 function cannotDecode(what: string, other: string): MartletError {
   const message = `This is not a codec that reads ${what}; pass one such as json() or ndjson(), or use body.${other}()`;
-  return new MartletError("ERR_INVALID_ARGUMENT", message);
+  return invalidArgument(message);
 }

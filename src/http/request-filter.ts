@@ -1,5 +1,5 @@
-import { Buffer } from "node:buffer";
 import type { Duplex } from "node:stream";
+import { bytesOf } from "../buffers/bytes.js";
 import { toError } from "../buffers/martlet-error.js";
 import { BodyQueue, type BodyReceiver, type BodySource } from "./body-queue.js";
 import { HttpError, overLimit } from "./http-error.js";
@@ -60,7 +60,7 @@ export class FilteredRequestBody implements BodySource, BodyReceiver {
   }
 
   #onOutput(stream: Duplex, chunk: Uint8Array | string): void {
-    const bytes = typeof chunk === "string" ? Buffer.from(chunk) : chunk;
+    const bytes = bytesOf(chunk);
     this.#outputBytes += bytes.length;
     if (this.#outputBytes > this.#maxBytes) {
       this.#fail(overLimit(413, "The decoded request body", this.#maxBytes, "maxBodyBytes"));

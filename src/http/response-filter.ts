@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import { byteLengthOf } from "../buffers/bytes.js";
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../buffers/martlet-error.js";
 import type { ResponseHead } from "./response-head.js";
 
 /**
@@ -40,7 +40,7 @@ export function runFilters(
     } else {
       const message =
         "A body filter must return a Transform stream or undefined; it may return bytes only if it was given the whole body";
-      throw new MartletError("ERR_INVALID_ARGUMENT", message);
+      throw invalidArgument(message);
     }
   }
   return { body, streams };

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { Duplex } from "node:stream";
-import { byteLengthOf } from "../buffers/bytes.js";
+import { byteLengthOf, bytesOf } from "../buffers/bytes.js";
 import { MartletError, toError } from "../buffers/martlet-error.js";
 import type { Exchange } from "./exchange.js";
 import type { ResponseHead } from "./response-head.js";
@@ -45,7 +45,7 @@ export class ResponsePipeline {
 
   write(chunk: Uint8Array | string): boolean {
     if (this.#exchange.isFinished) return false;
-    const bytes = typeof chunk === "string" ? Buffer.from(chunk) : chunk;
+    const bytes = bytesOf(chunk);
     this.#pending.push(bytes);
     this.#pendingBytes += bytes.length;
     if (!this.#isBusy) {

@@ -1,5 +1,5 @@
 import { EventEmitter } from "node:events";
-import { MartletError, toError } from "../buffers/martlet-error.js";
+import { invalidArgument, MartletError, toError } from "../buffers/martlet-error.js";
 import type { Codec } from "./codec.js";
 import type { Exchange } from "./exchange.js";
 
@@ -13,10 +13,7 @@ export function encoderFor(codec: Codec<unknown, unknown>, { request, response }
   if (codec?.negotiate !== undefined && !response.headSent) response.vary("accept");
   const chosen = codec?.negotiate?.(request.headers) ?? codec;
   if (typeof chosen?.encode === "function") return chosen as Encoder;
-  throw new MartletError(
-    "ERR_INVALID_ARGUMENT",
-    "This is not a codec that writes; pass one such as json() or ndjson()",
-  );
+  throw invalidArgument("This is not a codec that writes; pass one such as json() or ndjson()");
 }
 
 export function contentTypeOf(encoder: Encoder, first: unknown): string {
@@ -51,7 +48,7 @@ function open(source: ResponseSource<unknown>): OpenSource {
 function notASource(): MartletError {
   const message =
     "res.stream() takes an iterable or a stream; call a generator function first, or use res.send()";
-  return new MartletError("ERR_INVALID_ARGUMENT", message);
+  return invalidArgument(message);
 }
 
 /** Writes the items of `source` as the exchange's response. The source is closed even if `chooseCodec` throws. */

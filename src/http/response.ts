@@ -1,5 +1,5 @@
 import { byteLengthOf } from "../buffers/bytes.js";
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument, MartletError } from "../buffers/martlet-error.js";
 import type { Upgrader } from "../spi/protocol.js";
 import type { Codec } from "./codec.js";
 import { type BodyShape, chooseWriter } from "./codec-choice.js";
@@ -456,5 +456,5 @@ function lengthOfChunk(chunk: Uint8Array | string): number {
   if (typeof chunk === "string" || chunk instanceof Uint8Array) return byteLengthOf(chunk);
   const message =
     "A body must be a string or a Uint8Array; use res.json() for objects and res.stream() for streams";
-  throw new MartletError("ERR_INVALID_ARGUMENT", message);
+  throw invalidArgument(message);
 }

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { NO_BYTES, putUtf8 } from "../buffers/bytes.js";
+import { bytesOf, NO_BYTES, putUtf8 } from "../buffers/bytes.js";
 
 /** A chunk costs about a hundred bytes beside its own, so those below this size are packed together. */
 const SMALL_BYTES = 512;
@@ -21,7 +21,7 @@ export class SendQueue {
     this.length += length;
     if (length >= SMALL_BYTES) {
       this.#sealPack();
-      this.#chunks.push(typeof chunk === "string" ? Buffer.from(chunk) : chunk);
+      this.#chunks.push(bytesOf(chunk));
       return;
     }
     if (this.#packEnd + length > this.#pack.length) {

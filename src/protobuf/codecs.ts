@@ -7,7 +7,7 @@ import {
   type Registry,
   toJsonString,
 } from "@bufbuild/protobuf";
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../buffers/martlet-error.js";
 import type { Codec, StreamDecoder } from "../http/codec.js";
 import type { HeaderView } from "../http/header-view.js";
 import { JSON_TYPE } from "../http/json.js";
@@ -172,8 +172,5 @@ function toJson(types: MessageTypes, value: Fields, registry = types.registry): 
 
 /** Messages that follow each other without lengths would be read as one, merged. */
 function refuseStream(): never {
-  throw new MartletError(
-    "ERR_INVALID_ARGUMENT",
-    "protobuf() writes one message; use delimited() for a stream",
-  );
+  throw invalidArgument("protobuf() writes one message; use delimited() for a stream");
 }

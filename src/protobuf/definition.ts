@@ -1,6 +1,6 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import { isToken } from "../http/syntax.js";
-import { invalidOption, option, readOptions } from "../spi/options.js";
+import { option, readOptions, required } from "../spi/options.js";
 import { frameRules, type VarintFrameOptions } from "./varint-frame.js";
 
 /** What the server and the client of a delimited protocol agree on. */
@@ -27,13 +27,15 @@ const schema = option.custom<DescMessage, undefined>(
 
 const rules = {
   ...frameRules,
-  name: option.custom<string, undefined>(
-    undefined,
-    'a token such as "notes" or "notes/1"',
-    (value) => typeof value === "string" && value.split("/").length <= 2 && value.split("/").every(isToken),
+  name: required(
+    option.custom<string, undefined>(
+      undefined,
+      'a token such as "notes" or "notes/1"',
+      (value) => typeof value === "string" && value.split("/").length <= 2 && value.split("/").every(isToken),
+    ),
   ),
-  request: schema,
-  response: schema,
+  request: required(schema),
+  response: required(schema),
   preface: option.custom<string | Uint8Array, undefined>(
     undefined,
     "a string or bytes",
@@ -46,9 +48,6 @@ export function readDefinition<Request extends DescMessage, Response extends Des
   definition: DelimitedDefinition<Request, Response>,
 ): Required<DelimitedDefinition<Request, Response>> & { preface: Uint8Array } {
   const read = readOptions("", definition, rules);
-  for (const key of ["name", "request", "response"] as const) {
-    if (read[key] === undefined) throw invalidOption(key, "is required");
-  }
   const preface = read.preface ?? `${read.name}\n`;
   return {
     ...definition,

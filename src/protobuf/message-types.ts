@@ -5,7 +5,7 @@ import {
   type Message,
   type Registry,
 } from "@bufbuild/protobuf";
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../buffers/martlet-error.js";
 import { HttpError } from "../http/http-error.js";
 import type { MediaType } from "../http/media-type.js";
 import { quote } from "../http/syntax.js";
@@ -22,8 +22,7 @@ export class MessageTypes {
 
   constructor(source: TypeSource) {
     if (!["message", "file", "registry"].includes(source?.kind)) {
-      throw new MartletError(
-        "ERR_INVALID_ARGUMENT",
+      throw invalidArgument(
         "Pass a schema, a file descriptor or a registry of protobuf-es, such as the generated NoteSchema",
       );
     }
@@ -61,8 +60,7 @@ export class MessageTypes {
     const name = (value as Partial<Message> | undefined)?.$typeName;
     const schema = this.registry.getMessage(name ?? "");
     if (schema !== undefined) return schema;
-    throw new MartletError(
-      "ERR_INVALID_ARGUMENT",
+    throw invalidArgument(
       name === undefined
         ? "A codec for several types writes only messages that know their type; make one with create()"
         : `The message type ${name} is not in this codec's file or registry`,

@@ -7,7 +7,7 @@ import {
   type MessageShape,
   toBinary,
 } from "@bufbuild/protobuf";
-import { MartletError, toError } from "../buffers/martlet-error.js";
+import { invalidArgument, type MartletError, toError } from "../buffers/martlet-error.js";
 import { HttpError } from "../http/http-error.js";
 
 /** Decodes a whole body, or the message at `position` in a stream. Throws a 400 that says why it cannot. */
@@ -55,5 +55,5 @@ export function encodeMessage<Schema extends DescMessage>(
 
 function notMessage({ typeName }: DescMessage, kind: string): MartletError {
   const message = `Expected a ${typeName} or an object with its fields, not ${kind}`;
-  return new MartletError("ERR_INVALID_ARGUMENT", message);
+  return invalidArgument(message);
 }

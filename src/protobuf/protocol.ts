@@ -1,5 +1,5 @@
 import type { DescMessage } from "@bufbuild/protobuf";
-import { MartletError, toError } from "../buffers/martlet-error.js";
+import { invalidArgument, MartletError, toError } from "../buffers/martlet-error.js";
 import type { ConnectionInfo } from "../http/connection-info.js";
 import { HttpError } from "../http/http-error.js";
 import type { ServerRequest } from "../http/request.js";
@@ -34,10 +34,7 @@ export function delimitedProtocol<Request extends DescMessage, Response extends 
     maxMessageBytes,
   } = readDefinition(definition);
   if (typeof handler !== "function") {
-    throw new MartletError(
-      "ERR_INVALID_ARGUMENT",
-      "delimitedProtocol() needs a handler after the definition",
-    );
+    throw invalidArgument("delimitedProtocol() needs a handler after the definition");
   }
 
   function serve(transport: Transport, context: ConnectionContext, req?: ServerRequest): ServerConnection {

@@ -1,5 +1,6 @@
 import { isEncoded } from "../http/percent-encoding.js";
-import { invalidPath, parsePattern } from "./path-pattern.js";
+import { invalidPath } from "./invalid-route.js";
+import { parsePattern } from "./path-pattern.js";
 import { PathTree } from "./path-tree.js";
 
 /**

@@ -1,6 +1,6 @@
-import { MartletError } from "../buffers/martlet-error.js";
 import { decodeSegment } from "../http/percent-encoding.js";
 import { quote } from "../http/syntax.js";
+import { invalidPath } from "./invalid-route.js";
 
 /** One segment of a route's path. */
 export type Segment =
@@ -37,10 +37,6 @@ export function joinPatterns(prefix: PathPattern, path: PathPattern): PathPatter
 
 export function namesIn(segments: readonly Segment[]): string[] {
   return segments.flatMap((segment) => (segment.kind === "literal" ? [] : segment.name));
-}
-
-export function invalidPath(path: string, problem: string): MartletError {
-  return new MartletError("ERR_INVALID_ROUTE", `The route path ${quote(path)} ${problem}`);
 }
 
 function splitOutsideBraces(path: string): string[] {

@@ -1,6 +1,6 @@
-import { MartletError } from "../buffers/martlet-error.js";
 import { MediaType } from "../http/media-type.js";
 import type { ServerRequest } from "../http/request.js";
+import { invalidRoute } from "./invalid-route.js";
 
 /** A test of a request, for `when` and `router.fallback`. Any function `(req) => boolean` is one. */
 export interface RequestPredicate {
@@ -69,7 +69,7 @@ export function holds(predicate: RequestPredicate, req: ServerRequest): boolean 
 
 export function headersOf(predicates: readonly RequestPredicate[]): string[] {
   if (predicates.some((predicate) => typeof predicate !== "function"))
-    throw invalidPredicate('A predicate is a function (req), such as hasHeader("x-beta")');
+    throw invalidRoute('A predicate is a function (req), such as hasHeader("x-beta")');
   return predicates.flatMap(({ headers }) => headers ?? []);
 }
 
@@ -83,16 +83,12 @@ function toFunction(test: ValueTest | undefined): (value: string) => boolean {
   // Unlike `test`, `search` does not go on from where a global pattern last matched.
   if (test instanceof RegExp) return (value) => value.search(test) !== -1;
   if (typeof test === "function") return (value) => verdict(test(value));
-  throw invalidPredicate("A value is tested by a string, a regular expression or a function");
+  throw invalidRoute("A value is tested by a string, a regular expression or a function");
 }
 
 /** A promise is truthy, so an async test would let every request through. */
 function verdict(result: unknown): boolean {
   if (!(result instanceof Promise)) return Boolean(result);
   result.catch(() => {});
-  throw invalidPredicate("A predicate cannot be async; await in a filter, and test what that has found");
-}
-
-function invalidPredicate(message: string): MartletError {
-  return new MartletError("ERR_INVALID_ROUTE", message);
+  throw invalidRoute("A predicate cannot be async; await in a filter, and test what that has found");
 }

@@ -3,6 +3,7 @@ import type { ServerRequest } from "../http/request.js";
 import type { Handler } from "./handler.js";
 import { namesIn, type PathPattern, type Segment } from "./path-pattern.js";
 import { type Chooser, PathTree } from "./path-tree.js";
+import type { RequestPredicate } from "./predicates.js";
 import { Route, routeFor, type Scope } from "./route.js";
 
 /** A service that is made when the first request under its prefix arrives. */
@@ -10,9 +11,6 @@ export interface LazyMount {
   readonly scope: Scope;
   load(): Promise<void>;
 }
-
-/** Picks the requests that a fallback is for. */
-export type RequestTest = (req: ServerRequest) => boolean;
 
 const EVERYTHING_BELOW: Segment = { kind: "rest", name: "*" };
 const FIRST = { choose: <T>(entries: readonly T[]): T => entries[0] };
@@ -25,7 +23,7 @@ export class RouteTable {
   readonly #routes = new PathTree<Route>();
   readonly #prefixes = new PathTree<Route>();
   readonly #fallbacks = new PathTree<Route>();
-  readonly #fallbackTests = new Map<Route, RequestTest>();
+  readonly #fallbackTests = new Map<Route, RequestPredicate>();
   #lazyMounts: PathTree<LazyMount> | undefined;
 
   constructor(root: Scope) {
@@ -46,7 +44,7 @@ export class RouteTable {
   addFallback(
     { text, segments }: PathPattern,
     scope: Scope,
-    accepts: RequestTest,
+    accepts: RequestPredicate,
     handlers: readonly Handler[],
   ): void {
     const route = new Route(undefined, text, namesIn(segments), scope, handlers);

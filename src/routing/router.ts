@@ -1,14 +1,14 @@
-import { MartletError } from "../buffers/martlet-error.js";
 import type { Codec } from "../http/codec.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
-import type { ServerRequest } from "../http/request.js";
 import { isToken } from "../http/syntax.js";
 import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
-import { invalidPath, joinPatterns, type PathPattern, parsePattern } from "./path-pattern.js";
+import { invalidPath, invalidRoute } from "./invalid-route.js";
+import { joinPatterns, type PathPattern, parsePattern } from "./path-pattern.js";
+import type { RequestPredicate } from "./predicates.js";
 import { Route, type Scope } from "./route.js";
 import { describeRoute, type RouteInfo } from "./route-info.js";
-import { type RequestTest, RouteTable } from "./route-table.js";
+import { RouteTable } from "./route-table.js";
 
 /** Routes that belong together. `routes` is called once, with a router of its own to add them to. */
 export interface Service {
@@ -26,7 +26,7 @@ interface RouteEntry {
   readonly path: PathPattern;
   readonly handlers: readonly Handler[];
   /** Set for a fallback. */
-  readonly accepts?: RequestTest;
+  readonly accepts?: RequestPredicate;
 }
 
 interface MountEntry {
@@ -102,7 +102,7 @@ export class Router implements RequestHandler {
   /** Adds a route for any method token, written as clients send it. `CONNECT` and `OPTIONS *` match `*`. */
   route<Path extends string>(method: string, path: Path, ...handlers: Handlers<Path>): this {
     if (typeof method !== "string" || !isToken(method))
-      throw invalidArgument('A method must be a token such as "GET"');
+      throw invalidRoute('A method must be a token such as "GET"');
     return this.#addRoute(method, path, handlers as Handler<never>[]);
   }
 
@@ -110,9 +110,9 @@ export class Router implements RequestHandler {
    * Handles the requests under this router's prefix that no route takes and that `accepts` picks. Unlike a
    * route for `/*`, it leaves the 404s and 405s of all others as they are.
    */
-  fallback(accepts: (req: ServerRequest) => boolean, handler: Handler): this {
+  fallback(accepts: RequestPredicate, handler: Handler): this {
     if (typeof accepts !== "function" || typeof handler !== "function") {
-      throw invalidArgument("fallback() takes a function (req) that picks requests, and a handler");
+      throw invalidRoute("fallback() takes a function (req) that picks requests, and a handler");
     }
     this.#entries.push({ method: undefined, path: parsePattern("/*"), handlers: [handler], accepts });
     return this.#changed();
@@ -120,7 +120,7 @@ export class Router implements RequestHandler {
 
   /** Adds a filter around all routes of this router, and around its 404s and 405s. Filters run in order. */
   filter(filter: Filter): this {
-    if (typeof filter !== "function") throw invalidArgument("filter() takes a function (req, res, next)");
+    if (typeof filter !== "function") throw invalidRoute("filter() takes a function (req, res, next)");
     this.#filters.push(filter);
     return this.#changed();
   }
@@ -131,7 +131,7 @@ export class Router implements RequestHandler {
    */
   codecs(...codecs: Codec<unknown, never>[]): this {
     if (!codecs.every((codec) => Array.isArray(codec?.mediaTypes) && codec.mediaTypes.length > 0))
-      throw invalidArgument("codecs() takes objects with a list of mediaTypes, such as json()");
+      throw invalidRoute("codecs() takes objects with a list of mediaTypes, such as json()");
     this.#codecs.push(...codecs);
     return this.#changed();
   }
@@ -142,7 +142,7 @@ export class Router implements RequestHandler {
    */
   error<E>(type: abstract new (...args: never[]) => E, handler: ErrorHandler<E>): this {
     if (typeof type !== "function" || typeof handler !== "function") {
-      throw invalidArgument("error() takes a class and a function (error, req, res)");
+      throw invalidRoute("error() takes a class and a function (error, req, res)");
     }
     this.#errorHandlers.set(type.prototype, handler);
     return this.#changed();
@@ -196,7 +196,7 @@ export class Router implements RequestHandler {
     const path = parsePattern(given === "*" ? "/*" : given);
     if (given === "") throw invalidPath(given, 'is empty; the root is "/"');
     if (handlers.length === 0 || handlers.some((handler) => typeof handler !== "function")) {
-      throw invalidArgument(`The route "${given}" needs a handler: a function (req, res)`);
+      throw invalidRoute(`The route "${given}" needs a handler: a function (req, res)`);
     }
     this.#entries.push({ method, path, handlers: handlers as Handler[] });
     return this.#changed();
@@ -206,13 +206,13 @@ export class Router implements RequestHandler {
     const router = service instanceof Router ? service : new Router();
     if (router !== service) {
       if (typeof (service as Service | undefined)?.routes !== "function") {
-        throw invalidArgument(
+        throw invalidRoute(
           "use() takes a Router, a service, or a function that makes one; add middleware with filter()",
         );
       }
       (service as Service).routes(router);
     }
-    if (this.#isWithin(router)) throw invalidArgument("A router cannot be mounted inside itself");
+    if (this.#isWithin(router)) throw invalidRoute("A router cannot be mounted inside itself");
     router.#parents.add(this);
     return router;
   }
@@ -299,8 +299,4 @@ export class Router implements RequestHandler {
       }
     }
   }
-}
-
-function invalidArgument(message: string): MartletError {
-  return new MartletError("ERR_INVALID_ROUTE", message);
 }

@@ -1,6 +1,6 @@
-import { MartletError } from "../buffers/martlet-error.js";
 import type { Params, ServerRequest } from "../http/request.js";
 import type { Handler } from "./handler.js";
+import { invalidRoute } from "./invalid-route.js";
 import { headersOf, holds, type RequestPredicate } from "./predicates.js";
 
 const branches = new WeakMap<object, readonly Handler[]>();
@@ -16,7 +16,7 @@ export function when<P = Params>(
 ): Handler<P> {
   const headers = headersOf([predicate]);
   if (typeof handler !== "function" || typeof otherwise !== "function")
-    throw new MartletError("ERR_INVALID_ROUTE", "when() takes a predicate and one or two handlers");
+    throw invalidRoute("when() takes a predicate and one or two handlers");
   const choose: Handler<P> = (req, res, next) => {
     if (!res.headSent) for (const name of headers) res.vary(name);
     return (holds(predicate, req as ServerRequest) ? handler : otherwise)(req, res, next);

@@ -1,8 +1,7 @@
-/** The longest delay that `setTimeout` takes. */
-const MAX_DELAY_MS = 2 ** 31 - 1;
+import { MAX_TIMER_MS } from "../spi/timer.js";
 
 /** Calls `force` if `work` has not settled within `delayMs`, and settles as `work` does. */
 export function withDeadline<T>(work: Promise<T>, delayMs: number, force: () => void): Promise<T> {
-  const timeout = setTimeout(force, Math.min(delayMs, MAX_DELAY_MS));
+  const timeout = setTimeout(force, Math.min(delayMs, MAX_TIMER_MS));
   return work.finally(() => clearTimeout(timeout));
 }

@@ -1,4 +1,4 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../buffers/martlet-error.js";
 import type { ConnectionInfo } from "../http/connection-info.js";
 import type { Logger } from "../http/logger.js";
 import type { ServerRequest } from "../http/request.js";
@@ -37,7 +37,7 @@ export class Channel<Args extends unknown[]> {
 
   add(observer: (...args: Args) => unknown): void {
     if (typeof observer !== "function") {
-      throw new MartletError("ERR_INVALID_ARGUMENT", `The observer of "${this.#name}" must be a function`);
+      throw invalidArgument(`The observer of "${this.#name}" must be a function`);
     }
     if (!this.#observers.includes(observer)) this.#observers = [...this.#observers, observer];
     this.isObserved = true;

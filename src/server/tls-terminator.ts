@@ -12,11 +12,9 @@ import {
 } from "node:tls";
 import { MartletError, toError } from "../buffers/martlet-error.js";
 import type { TlsInfo } from "../http/connection-info.js";
+import { MAX_TIMER_MS } from "../spi/timer.js";
 import { checkCertificate, checkExpiry, withPlainPem } from "./certificates.js";
 import type { TlsOptions } from "./tls-options.js";
-
-/** Node's own handshake timeout cannot be turned off, only put out of reach. */
-const NEVER_MS = 2 ** 31 - 1;
 
 /** Who waits for a handshake. It hears nothing if the peer merely goes away. */
 export interface HandshakeObserver {
@@ -50,7 +48,8 @@ export class TlsTerminator {
     const defaults = {
       ALPNProtocols: settings.alpn.length > 0 ? [...settings.alpn] : undefined,
       SNICallback: serverNames === undefined ? undefined : this.#chooseContext,
-      handshakeTimeout: NEVER_MS,
+      // Node's own timeout cannot be turned off, only put out of reach.
+      handshakeTimeout: MAX_TIMER_MS,
     };
     this.#server = load({ ...defaults, ...options }, settings, (checked) => createServer(checked));
     this.#server.on("secureConnection", onSecureConnection).on("tlsClientError", onClientError);

@@ -1,5 +1,5 @@
 import { BlockList, isIP } from "node:net";
-import { invalidOption, readOptions } from "../spi/options.js";
+import { invalidOption, switchRule } from "../spi/options.js";
 
 /** Which peers open their connections with a PROXY header, of version 1 or 2. */
 export interface ProxyProtocolOptions {
@@ -49,7 +49,6 @@ export class TrustedProxies {
 
 /** Reads the option `proxyProtocol`. */
 export function readProxyProtocol(value: unknown, name: string): TrustedProxies | undefined {
-  if (value === undefined || value === false) return undefined;
   const trustedAddresses = (addresses: unknown, own: string) => new TrustedProxies(addresses, own);
-  return readOptions(name, value === true ? {} : value, { trustedAddresses }).trustedAddresses;
+  return switchRule(false, { trustedAddresses })(value, name)?.trustedAddresses;
 }

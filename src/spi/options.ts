@@ -75,3 +75,17 @@ export const option = {
     (value, name) =>
       readOptions(name, value, rules),
 };
+
+/** An option that is off with `false`, on with `true`, and on with these options if it is an object. */
+export function switchRule<T>(isOnByDefault: boolean, rules: OptionRules<T>): OptionRule<T | undefined> {
+  return (value = isOnByDefault, name) =>
+    value === false ? undefined : readOptions(name, value === true ? {} : value, rules);
+}
+
+/** `rule`, for an option that has no default. */
+export function required<T>(rule: OptionRule<T | undefined>): OptionRule<T> {
+  return (value, name) => {
+    if (value === undefined) throw invalidOption(name, "is required");
+    return rule(value, name) as T;
+  };
+}

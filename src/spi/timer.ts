@@ -1,6 +1,9 @@
 /** Fine enough for network timeouts, and coarse enough to cost nothing on a busy server. */
 const TICK_MS = 50;
 
+/** The longest delay that Node's own `setTimeout` takes, almost 25 days. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 /** What a timeout calls when it is due. It must not throw. */
 export interface TimeoutTarget {
   onExpired(): void;

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../buffers/martlet-error.js";
 import type { ExchangeConnection } from "../http/exchange.js";
 import { HeaderList } from "../http/header-list.js";
 import type { RequestHead } from "../http/request.js";
@@ -38,7 +38,7 @@ function hostOf(target: unknown): ConnectionHost {
   if (target instanceof Router) return createHost({ router: target });
   if (target instanceof Server) return target.listener().connections;
   if (target instanceof Listener) return target.connections;
-  throw new MartletError("ERR_INVALID_ARGUMENT", "request() takes a Router, a server or a listener first");
+  throw invalidArgument("request() takes a Router, a server or a listener first");
 }
 
 function connectionTo({ name, limits, logger, draining }: ConnectionHost): ExchangeConnection {

@@ -1,6 +1,7 @@
 import type { Limits, Timeouts } from "../http/limits.js";
 import type { Logger } from "../http/logger.js";
 import { Router } from "../routing/router.js";
+import { routerRule } from "../routing/router-rule.js";
 import { Connection } from "../server/connection.js";
 import { ConnectionHost } from "../server/connection-host.js";
 import { createChannels } from "../server/events.js";
@@ -32,7 +33,7 @@ export interface TransportPair {
 }
 
 const rules = {
-  router: option.custom<Router, undefined>(undefined, "a Router", (value) => value instanceof Router),
+  router: routerRule,
   upgraders: option.custom<readonly Upgrader[]>([], "an array of upgraders", Array.isArray),
   limits: option.group(listenerLimitRules),
   timeouts: option.group(listenerTimeoutRules),

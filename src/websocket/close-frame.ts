@@ -2,9 +2,10 @@
 
 import { Buffer } from "node:buffer";
 import { NO_BYTES } from "../buffers/bytes.js";
-import { invalidArgument, NO_STATUS, protocolError } from "./errors.js";
+import { invalidArgument } from "../buffers/martlet-error.js";
+import { NO_STATUS, protocolError } from "./errors.js";
 import { MAX_CONTROL_BYTES } from "./frame.js";
-import { decodeText } from "./utf8.js";
+import { decodeUtf8 } from "./utf8.js";
 
 const CODE_BYTES = 2;
 const MAX_REASON_BYTES = MAX_CONTROL_BYTES - CODE_BYTES;
@@ -42,5 +43,5 @@ export function decodeClose(payload: Buffer): CloseStatus {
   if (payload.length < CODE_BYTES) throw protocolError("A close frame has half a code");
   const code = payload.readUInt16BE();
   if (!isWireCode(code)) throw protocolError(`${code} is not a valid close code`);
-  return { code, reason: decodeText(payload, CODE_BYTES, payload.length) };
+  return { code, reason: decodeUtf8(payload, CODE_BYTES, payload.length) };
 }

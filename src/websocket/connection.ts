@@ -34,7 +34,7 @@ const STOPPED = PAUSED | INBOX_FULL;
 const NO_CLOSE_FRAME: CloseStatus = { code: ABNORMAL_CLOSURE, reason: "" };
 
 /** What all sockets of a route, or of a client, share. */
-export interface Endpoint extends SocketSettings {
+export interface SocketGroup extends SocketSettings {
   readonly isClient: boolean;
   readonly listener: WebSocketListener<WebSocket<unknown>>;
   readonly counts?: WebSocketCounts;
@@ -52,8 +52,8 @@ class Waiters {
 }
 
 /** The life of a WebSocket on either side: dispatch, backpressure, heartbeats and the close handshake. */
-export class Connection implements ServerConnection, MessageSink, Subscriber {
-  readonly endpoint: Endpoint;
+export class WebSocketConnection implements ServerConnection, MessageSink, Subscriber {
+  readonly group: SocketGroup;
   readonly surroundings: Surroundings;
   subscriptions: Subscriptions | undefined = undefined;
   readonly #transport: Transport;
@@ -64,12 +64,12 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   #status: CloseStatus | undefined;
   #waiters: Waiters | undefined;
 
-  constructor(transport: Transport, surroundings: Surroundings, endpoint: Endpoint, deflate?: Deflate) {
-    this.endpoint = endpoint;
+  constructor(transport: Transport, surroundings: Surroundings, group: SocketGroup, deflate?: Deflate) {
+    this.group = group;
     this.surroundings = surroundings;
     this.#transport = transport;
-    this.#reader = new MessageReader(endpoint, deflate);
-    this.#writer = new MessageWriter(transport, endpoint.isClient, deflate);
+    this.#reader = new MessageReader(group, deflate);
+    this.#writer = new MessageWriter(transport, group.isClient, deflate);
   }
 
   get state(): "open" | "closing" | "closed" {
@@ -87,7 +87,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
 
   /** Starts the connection, which its listener knows as `socket`. */
   open(socket: WebSocket<unknown>): this {
-    const { listener, isClient, heartbeatMs, counts } = this.endpoint;
+    const { listener, isClient, heartbeatMs, counts } = this.group;
     this.#socket = socket;
     if (counts !== undefined) counts.opened++;
     this.#transport.setTimeout(heartbeatMs);
@@ -99,7 +99,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
 
   onData(): void {
     this.#state &= ~PINGED;
-    if (!(this.#state & CLOSE_SENT)) this.#transport.setTimeout(this.endpoint.heartbeatMs);
+    if (!(this.#state & CLOSE_SENT)) this.#transport.setTimeout(this.group.heartbeatMs);
     try {
       this.#reader.read(this.#transport.reader, this);
     } catch (error) {
@@ -111,7 +111,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
 
   onMessage(data: Message, isLast: boolean): void {
     if (this.#state & DEAF) return;
-    const { listener, counts } = this.endpoint;
+    const { listener, counts } = this.group;
     if (isLast && counts !== undefined) counts.messagesReceived++;
     if (listener.onMessage === undefined) {
       this.#inbox().push(data);
@@ -128,7 +128,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   }
 
   onControl(opcode: number, payload: Buffer): void {
-    const { listener } = this.endpoint;
+    const { listener } = this.group;
     if (opcode === CLOSE) {
       const status = decodeClose(payload);
       this.#sendClose(status);
@@ -144,7 +144,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
     if ((this.#state & (NEEDS_DRAIN | CLOSE_SENT)) !== NEEDS_DRAIN) return;
     this.#state &= ~NEEDS_DRAIN;
     this.#releaseWriters();
-    this.#call(this.endpoint.listener.onDrain);
+    this.#call(this.group.listener.onDrain);
   }
 
   onEnd(): void {
@@ -162,7 +162,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   }
 
   onTimeout(): void {
-    const { heartbeatMs, closeTimeoutMs } = this.endpoint;
+    const { heartbeatMs, closeTimeoutMs } = this.group;
     // An answer cannot be seen while reading is stopped, nor be expected while the ping waits its turn.
     const isExcused = this.#state & STOPPED || this.#transport.bufferedBytes > 0;
     if (this.#state & CLOSE_SENT) {
@@ -253,7 +253,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
     // What was published to this socket earlier has to leave first.
     if (this.subscriptions !== undefined) deliverPublished();
     if (this.#state & CLOSE_SENT) return false;
-    const { maxBufferedBytes } = this.endpoint;
+    const { maxBufferedBytes } = this.group;
     if (this.bufferedBytes <= maxBufferedBytes) return true;
     this.#fail(slowConsumer(maxBufferedBytes));
     return false;
@@ -271,7 +271,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
     this.#state |= CLOSE_SENT;
     this.#writer.writeControl(CLOSE, encodeClose(status));
     this.#transport.commit();
-    this.#transport.setTimeout(this.endpoint.closeTimeoutMs);
+    this.#transport.setTimeout(this.group.closeTimeoutMs);
     this.#releaseWriters();
   }
 
@@ -286,7 +286,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   #finish(status: CloseStatus, error?: Error): void {
     if (this.#state & CLOSED) return;
     this.#state |= CLOSED | CLOSE_SENT | DEAF;
-    if (this.endpoint.counts !== undefined) this.endpoint.counts.closed++;
+    if (this.group.counts !== undefined) this.group.counts.closed++;
     this.subscriptions?.clear();
     this.#reader.clear();
     // Later, so that no program hears of the close in the middle of its own call.
@@ -294,7 +294,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   }
 
   #announceClose(status: CloseStatus, error: Error | undefined): void {
-    const { listener } = this.endpoint;
+    const { listener } = this.group;
     this.#status = status;
     if (error !== undefined && listener.onError !== undefined) this.#report(error);
     this.#call(listener.onClose, status.code, status.reason);
@@ -304,7 +304,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   }
 
   #countSent(messages: number): void {
-    const { counts } = this.endpoint;
+    const { counts } = this.group;
     if (counts !== undefined) counts.messagesSent += messages;
   }
 
@@ -348,7 +348,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
     ...rest: Rest
   ): Promise<unknown> | undefined {
     try {
-      const result = method?.call(this.endpoint.listener, this.#socket, ...rest);
+      const result = method?.call(this.group.listener, this.#socket, ...rest);
       if (result instanceof Promise) return this.#watch(result);
     } catch (error) {
       this.#onListenerError(error);
@@ -366,7 +366,7 @@ export class Connection implements ServerConnection, MessageSink, Subscriber {
   }
 
   async #report(error: Error): Promise<void> {
-    const { listener } = this.endpoint;
+    const { listener } = this.group;
     try {
       if (listener.onError === undefined) throw error;
       await listener.onError(this.#socket, error);

@@ -10,7 +10,7 @@ const FLAG = /^(?:server|client)_no_context_takeover$|^client_max_window_bits$/;
 const WINDOW = /^((?:server|client)_max_window_bits)[ \t]*=[ \t]*("?)([89]|1[0-5])\2$/;
 
 /** An offer or an answer. `true` is a parameter without a value. */
-interface Parameters {
+interface DeflateParameters {
   server_no_context_takeover?: boolean;
   client_no_context_takeover?: boolean;
   server_max_window_bits?: number;
@@ -27,7 +27,7 @@ export function acceptDeflate(
     .find((parameters) => parameters !== undefined && fits(parameters, settings));
   if (offer === undefined) return undefined;
   const { server_max_window_bits: serverBits, client_max_window_bits: clientBits } = offer;
-  const answer: Parameters = {
+  const answer: DeflateParameters = {
     server_no_context_takeover: offer.server_no_context_takeover || settings.serverNoContextTakeover,
     client_no_context_takeover: offer.client_no_context_takeover || settings.clientNoContextTakeover,
     server_max_window_bits: narrowed(serverBits, settings.serverMaxWindowBits),
@@ -66,7 +66,7 @@ export function confirmDeflate(text: string, settings: CompressionSettings): Def
 }
 
 /** A client's window can only be limited if it says so (§7.1.2.2). */
-function fits(offer: Parameters, settings: CompressionSettings): boolean {
+function fits(offer: DeflateParameters, settings: CompressionSettings): boolean {
   return offer.client_max_window_bits !== undefined || settings.clientMaxWindowBits === MAX_WINDOW_BITS;
 }
 
@@ -75,7 +75,7 @@ function narrowed(theirs: number | undefined, ours: number): number | undefined 
   return theirs === undefined && ours === MAX_WINDOW_BITS ? undefined : Math.min(theirs ?? ours, ours);
 }
 
-function directions(agreed: Parameters) {
+function directions(agreed: DeflateParameters) {
   const direction = (bits: number | true | undefined, noTakeover: boolean | undefined) => ({
     windowBits: typeof bits === "number" ? bits : MAX_WINDOW_BITS,
     contextTakeover: !noTakeover,
@@ -87,7 +87,7 @@ function directions(agreed: Parameters) {
 }
 
 /** `undefined` for another extension, and for a parameter that is unknown, repeated or out of range. */
-function parse(element: string): Parameters | undefined {
+function parse(element: string): DeflateParameters | undefined {
   const [name, ...fields] = splitList(element.toLowerCase(), ";");
   if (name !== NAME) return undefined;
   const parameters: Record<string, number | true> = {};
@@ -100,7 +100,7 @@ function parse(element: string): Parameters | undefined {
   return parameters;
 }
 
-function format(parameters: Parameters): string {
+function format(parameters: DeflateParameters): string {
   const present = Object.entries(parameters).filter(([, value]) => value);
   return [NAME, ...present.map(([key, value]) => (value === true ? key : `${key}=${value}`))].join("; ");
 }

@@ -6,9 +6,8 @@
 
 import { Buffer, kMaxLength } from "node:buffer";
 import { constants, deflateRawSync, inflateRawSync, type Zlib } from "node:zlib";
-import { NO_BYTES } from "../buffers/bytes.js";
+import { bytesOf, NO_BYTES } from "../buffers/bytes.js";
 import { invalidData, messageTooBig } from "./errors.js";
-import { bytesOf } from "./message.js";
 
 /** The end of a flush, which the sender leaves out. */
 const FLUSH_MARK_BYTES = 4;

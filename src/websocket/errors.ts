@@ -39,8 +39,3 @@ export function slowConsumer(maxBytes: number): WebSocketError {
   const message = `The peer is more than ${maxBytes} bytes behind (maxBufferedBytes)`;
   return new WebSocketError(POLICY_VIOLATION, "ERR_WEBSOCKET_SLOW_CONSUMER", message);
 }
-
-/** The program called a method in a way that cannot work. */
-export function invalidArgument(message: string): MartletError {
-  return new MartletError("ERR_INVALID_ARGUMENT", message);
-}

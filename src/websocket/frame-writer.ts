@@ -1,9 +1,8 @@
 import { Buffer } from "node:buffer";
-import { byteLengthOf, putUtf8 } from "../buffers/bytes.js";
+import { byteLengthOf, bytesOf, putUtf8 } from "../buffers/bytes.js";
 import type { WriteBuffer } from "../buffers/write-buffer.js";
 import { headerLength, MASK_KEY_BYTES, MASKED, putHeader } from "./frame.js";
 import { putMasked, randomKey } from "./mask.js";
-import { bytesOf } from "./message.js";
 
 /** Writes a frame as a server does. `first` is its first byte. Large bytes are not copied. */
 export function writeFrame(output: WriteBuffer, first: number, payload: Uint8Array | string): void {

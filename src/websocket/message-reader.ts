@@ -24,7 +24,7 @@ import {
 import { putMasked } from "./mask.js";
 import type { Message } from "./message.js";
 import { PartialMessage } from "./partial-message.js";
-import { decodeText } from "./utf8.js";
+import { decodeUtf8 } from "./utf8.js";
 
 /** Text is unmasked here on its way to a string, which saves a buffer for each message. */
 const textScratch = Buffer.allocUnsafeSlow(128 * 1024);
@@ -124,7 +124,7 @@ export class MessageReader {
       this.#partial = undefined;
       const deflate = partial.isCompressed ? this.#deflate : undefined;
       const bytes = deflate?.inflate(partial.payload, this.#rules.maxMessageBytes) ?? partial.payload;
-      sink.onMessage(partial.isText ? decodeText(bytes, 0, bytes.length) : bytes, true);
+      sink.onMessage(partial.isText ? decodeUtf8(bytes, 0, bytes.length) : bytes, true);
     } else if (this.#rules.fragments && !partial.isCompressed) {
       const piece = partial.takePiece();
       if (piece.length > 0) sink.onMessage(piece, false);
@@ -186,8 +186,8 @@ function unmasked(source: Buffer, start: number, length: number, key: number): B
 }
 
 function textOf(source: Buffer, start: number, length: number, key: number): string {
-  if (key === 0) return decodeText(source, start, start + length);
+  if (key === 0) return decodeUtf8(source, start, start + length);
   const bytes = length <= textScratch.length ? textScratch : allocatePayload(length);
   putMasked(bytes, 0, source, start, start + length, key);
-  return decodeText(bytes, 0, length);
+  return decodeUtf8(bytes, 0, length);
 }

@@ -1,9 +1,9 @@
 import { byteLengthOf } from "../buffers/bytes.js";
+import { invalidArgument } from "../buffers/martlet-error.js";
 import { WriteBuffer } from "../buffers/write-buffer.js";
 import type { Transport } from "../spi/transport.js";
 import type { Batch } from "./batch.js";
 import type { Deflate } from "./deflate.js";
-import { invalidArgument } from "./errors.js";
 import { COMPRESSED, CONTINUATION, FIN, opcodeOf } from "./frame.js";
 import { writeFrame, writeMaskedFrame } from "./frame-writer.js";
 

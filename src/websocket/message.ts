@@ -1,5 +1,5 @@
-import { Buffer } from "node:buffer";
-import { invalidArgument } from "./errors.js";
+import type { Buffer } from "node:buffer";
+import { invalidArgument } from "../buffers/martlet-error.js";
 
 /** A received message: a string for text, bytes for binary. It stays valid for as long as it is held. */
 export type Message = string | Buffer;
@@ -19,9 +19,4 @@ export function payloadOf(data: Sendable): Uint8Array | string {
   if (ArrayBuffer.isView(data)) return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
   if (data instanceof ArrayBuffer) return new Uint8Array(data);
   throw invalidArgument("A message must be a string or bytes; use JSON.stringify() for other values");
-}
-
-/** The bytes of a payload, where strings are UTF-8. */
-export function bytesOf(payload: Uint8Array | string): Uint8Array {
-  return typeof payload === "string" ? Buffer.from(payload) : payload;
 }

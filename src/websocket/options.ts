@@ -1,5 +1,5 @@
 import { isToken } from "../http/syntax.js";
-import { type OptionRule, type OptionRules, option, readOptions } from "../spi/options.js";
+import { type OptionRules, option, switchRule } from "../spi/options.js";
 
 const MIB = 1024 * 1024;
 
@@ -53,9 +53,6 @@ const compressionRules: OptionRules<CompressionSettings> = {
   clientMaxWindowBits: option.integer(15, 8, 15),
 };
 
-const compressionRule: OptionRule<CompressionSettings | undefined> = (value = false, name) =>
-  value === false ? undefined : readOptions(name, value === true ? {} : value, compressionRules);
-
 export const socketRules: OptionRules<SocketSettings> = {
   protocols: option.custom<readonly string[]>(
     [],
@@ -65,7 +62,7 @@ export const socketRules: OptionRules<SocketSettings> = {
       names.every((name) => typeof name === "string" && isToken(name)) &&
       new Set(names).size === names.length,
   ),
-  compression: compressionRule,
+  compression: switchRule(false, compressionRules),
   maxMessageBytes: option.integer(16 * MIB, 0),
   maxBufferedBytes: option.integer(16 * MIB, 0),
   heartbeatMs: option.integer(30_000, 0),

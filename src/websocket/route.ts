@@ -4,7 +4,7 @@ import type { ServerResponse } from "../http/response.js";
 import type { HeaderValue } from "../http/response-fields.js";
 import { invalidOption, option, readOptions } from "../spi/options.js";
 import type { Upgrade } from "../spi/protocol.js";
-import { Connection, type Endpoint } from "./connection.js";
+import { type SocketGroup, WebSocketConnection } from "./connection.js";
 import { WEBSOCKET_COUNTS, type WebSocketCounts } from "./counts.js";
 import { acceptDeflate } from "./deflate-negotiation.js";
 import { acceptValue, checkHandshake, isHandshakeField, TOKEN } from "./handshake.js";
@@ -49,7 +49,7 @@ export interface WebSocketHandler<P = Params> {
   readonly topics: Topics;
 }
 
-interface Route extends Endpoint {
+interface RouteSockets extends SocketGroup {
   readonly counts: WebSocketCounts;
   readonly topics: Topics;
 }
@@ -78,10 +78,10 @@ export function webSocket<Data = undefined, P = Params>(
   checkListener(listener, "onUpgrade");
   const { origins, topics = new Topics(), ...settings } = readOptions("", options, rules);
   const counts = { opened: 0, closed: 0, messagesReceived: 0, messagesSent: 0 };
-  const route: Route = {
+  const route: RouteSockets = {
     ...settings,
     isClient: false,
-    listener: listener as Endpoint["listener"],
+    listener: listener as SocketGroup["listener"],
     topics,
     counts,
   };
@@ -98,7 +98,12 @@ export function webSocket<Data = undefined, P = Params>(
   return Object.assign(handle, { topics });
 }
 
-function answer(route: Route, req: ServerRequest<unknown>, res: ServerResponse, verdict: unknown): void {
+function answer(
+  route: RouteSockets,
+  req: ServerRequest<unknown>,
+  res: ServerResponse,
+  verdict: unknown,
+): void {
   if (verdict === false || verdict === null) throw new HttpError(403, "The WebSocket was refused");
   const accepted = readOptions("onUpgrade()", verdict === true ? {} : verdict, acceptanceRules);
   const offered = req.headers.values("sec-websocket-protocol");
@@ -117,7 +122,7 @@ function answer(route: Route, req: ServerRequest<unknown>, res: ServerResponse, 
 }
 
 function upgradeFor(
-  route: Route,
+  route: RouteSockets,
   req: ServerRequest<unknown>,
   protocol: string | undefined,
   data: unknown,
@@ -133,7 +138,7 @@ function upgradeFor(
   return {
     headers,
     connect(transport, context) {
-      const connection = new Connection(transport, context, route, extension?.deflate);
+      const connection = new WebSocketConnection(transport, context, route, extension?.deflate);
       return connection.open(new ServerWebSocket(connection, protocol, data, route.topics));
     },
   };

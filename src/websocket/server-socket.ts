@@ -1,4 +1,4 @@
-import type { Connection } from "./connection.js";
+import type { WebSocketConnection } from "./connection.js";
 import type { Sendable } from "./message.js";
 import { WebSocket } from "./socket.js";
 import { Subscriptions } from "./subscriptions.js";
@@ -6,11 +6,11 @@ import { checkTopic, type Topics } from "./topics.js";
 
 /** The server's end of a WebSocket, which can also join topics. */
 export class ServerWebSocket<Data = undefined> extends WebSocket<Data> {
-  readonly #connection: Connection;
+  readonly #connection: WebSocketConnection;
   readonly #topics: Topics;
 
   /** @internal */
-  constructor(connection: Connection, protocol: string | undefined, data: Data, topics: Topics) {
+  constructor(connection: WebSocketConnection, protocol: string | undefined, data: Data, topics: Topics) {
     super(connection, protocol, data);
     this.#connection = connection;
     this.#topics = topics;

@@ -1,8 +1,8 @@
 import { byteLengthOf } from "../buffers/bytes.js";
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument, MartletError } from "../buffers/martlet-error.js";
 import { type CloseStatus, checkCloseStatus } from "./close-frame.js";
-import type { Connection } from "./connection.js";
-import { invalidArgument, NORMAL_CLOSURE } from "./errors.js";
+import type { WebSocketConnection } from "./connection.js";
+import { NORMAL_CLOSURE } from "./errors.js";
 import { MAX_CONTROL_BYTES, PING, PONG } from "./frame.js";
 import { type Message, payloadOf, type Sendable, type SendResult } from "./message.js";
 
@@ -12,10 +12,10 @@ export class WebSocket<Data = undefined> implements AsyncIterable<Message> {
   data: Data;
   /** The subprotocol that was agreed on, if any. */
   readonly protocol: string | undefined;
-  readonly #connection: Connection;
+  readonly #connection: WebSocketConnection;
 
   /** @internal */
-  constructor(connection: Connection, protocol: string | undefined, data: Data) {
+  constructor(connection: WebSocketConnection, protocol: string | undefined, data: Data) {
     this.data = data;
     this.protocol = protocol;
     this.#connection = connection;
@@ -95,7 +95,7 @@ export class WebSocket<Data = undefined> implements AsyncIterable<Message> {
    * keeps the socket open. This takes the place of `onMessage`.
    */
   [Symbol.asyncIterator](): AsyncIterableIterator<Message> {
-    const { listener, fragments } = this.#connection.endpoint;
+    const { listener, fragments } = this.#connection.group;
     if (listener.onMessage !== undefined || fragments) {
       const message = "A socket with onMessage or the option fragments cannot be read with for await";
       throw new MartletError("ERR_CONCURRENT_READ", message);

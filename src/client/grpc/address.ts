@@ -1,7 +1,7 @@
-import { isIPv6 } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import { MartletError } from "../../buffers/martlet-error.js";
 import { quote } from "../../http/syntax.js";
+import { authorityOf } from "../../server/bind.js";
 
 /** A server: `"host:port"`, `"http://host:port"`, `"https://host"`, `"unix:/path"`, or a host and a port. */
 export type Address = string | { readonly host: string; readonly port: number };
@@ -65,5 +65,5 @@ export function invalidAddress(text: string, problem: string): MartletError {
 function joined(address: Exclude<Address, string>): string {
   if (typeof address?.host !== "string") return String(address);
   if (address instanceof URL) return address.href;
-  return `${isIPv6(address.host) ? `[${address.host}]` : address.host}:${address.port}`;
+  return authorityOf(address.host, address.port);
 }

@@ -27,10 +27,6 @@ export interface CallOptions<Request = unknown> extends CallDefaults {
   onTrailers?: ((trailers: Metadata) => void) | undefined;
 }
 
-function callback<F>(): OptionRule<F | undefined> {
-  return option.custom<F, undefined>(undefined, "a function", (value) => typeof value === "function");
-}
-
 const isTime = (value: unknown): boolean => typeof value === "number" && !Number.isNaN(value);
 
 export const defaultRules: OptionRules<CallDefaults> = {
@@ -50,9 +46,9 @@ const callRules: OptionRules<CallOptions> = {
     isTime(value.valueOf()),
   ),
   signal: signalRule,
-  compressIf: callback(),
-  onHeaders: callback(),
-  onTrailers: callback(),
+  compressIf: option.callback<CallOptions["compressIf"]>(undefined),
+  onHeaders: option.callback<CallOptions["onHeaders"]>(undefined),
+  onTrailers: option.callback<CallOptions["onTrailers"]>(undefined),
 };
 const rulesByName = new Map<string, OptionRule<unknown>>(Object.entries(callRules));
 

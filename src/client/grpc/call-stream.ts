@@ -2,7 +2,7 @@ import { toError } from "../../buffers/martlet-error.js";
 import { Code } from "../../grpc/code.js";
 import { compressionNamed } from "../../grpc/compression.js";
 import { Deframer } from "../../grpc/framing.js";
-import { GrpcError } from "../../grpc/grpc-error.js";
+import { deadlineExceeded, GrpcError } from "../../grpc/grpc-error.js";
 import { Metadata, metadataFields } from "../../grpc/metadata.js";
 import { streamsRequests } from "../../grpc/method.js";
 import { readStatus } from "../../grpc/status.js";
@@ -12,15 +12,15 @@ import { readTrailers } from "../../http2/field-rules.js";
 import type { Field } from "../../http2/hpack/field.js";
 import type { Stream, StreamListener } from "../../http2/stream.js";
 import { type Abortable, unwatchSignal, watchSignal } from "../../spi/abort-listeners.js";
+import { MAX_TIMER_MS } from "../../spi/timer.js";
 import { type ClientConnection, NO_LISTENER } from "../http2/connection.js";
 import { contentLengthOf, firstValue, statusOf } from "../http2/response-head.js";
-import { MAX_DELAY_MS } from "../options.js";
 import type { CallCredentials } from "./channel-options.js";
 import { type ClientCall, toMetadata } from "./client-call.js";
 import type { Dispatchable, Dispatcher, Ticket } from "./dispatcher.js";
 import { encodeRequestFields, refuseIfOversized } from "./request-head.js";
 import { RequestStream, type Requests, SingleRequest } from "./requests.js";
-import { aborted, deadlineExceeded, notGrpc, streamLost } from "./status-mapping.js";
+import { aborted, notGrpc, streamLost } from "./status-mapping.js";
 
 /** How often a call is sent again that a server has provably not acted on. */
 const MAX_RESENDS = 3;
@@ -175,8 +175,8 @@ export class CallStream implements StreamListener, Dispatchable, Abortable {
   #watchDeadline(deadline: number): void {
     const leftMs = Math.ceil(deadline - Date.now());
     const onTime = (): void =>
-      leftMs > MAX_DELAY_MS ? this.#watchDeadline(deadline) : this.cancel(deadlineExceeded());
-    this.#timeout = setTimeout(onTime, Math.min(Math.max(leftMs, 1), MAX_DELAY_MS));
+      leftMs > MAX_TIMER_MS ? this.#watchDeadline(deadline) : this.cancel(deadlineExceeded());
+    this.#timeout = setTimeout(onTime, Math.min(Math.max(leftMs, 1), MAX_TIMER_MS));
   }
 
   #onResponseHead(fields: Field[], isLast: boolean): void {

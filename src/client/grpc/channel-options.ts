@@ -5,8 +5,9 @@ import type { Method } from "../../grpc/method.js";
 import { isAuthority } from "../../http/syntax.js";
 import { sessionRules } from "../../http2/options.js";
 import { type OptionRules, option } from "../../spi/options.js";
+import { MAX_TIMER_MS } from "../../spi/timer.js";
 import type { ClientSessionOptions } from "../http2/connection.js";
-import { dialRules, MAX_DELAY_MS } from "../options.js";
+import { dialRules } from "../options.js";
 
 /** Gives the metadata that authenticates a call. It is asked for every call, so it should cache its token. */
 export type CallCredentials = (method: Method) => MetadataInit | Promise<MetadataInit>;
@@ -54,8 +55,8 @@ export const channelRules: OptionRules<ChannelSettings> = {
   allowCleartextCredentials: option.boolean(false),
   maxMessageBytes: option.integer(DEFAULT_MAX_MESSAGE_BYTES, 0),
   // Halved, to leave room for the jitter.
-  initialBackoffMs: option.integer(1000, 1, MAX_DELAY_MS >> 1),
-  maxBackoffMs: option.integer(120_000, 1, MAX_DELAY_MS >> 1),
+  initialBackoffMs: option.integer(1000, 1, MAX_TIMER_MS >> 1),
+  maxBackoffMs: option.integer(120_000, 1, MAX_TIMER_MS >> 1),
   http2: option.group<ClientSessionOptions>({
     ...sessionRules,
     // Answers that cross the cancellation of their call count too, and thousands may be cancelled at once.

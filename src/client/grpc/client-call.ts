@@ -1,12 +1,12 @@
 import { type Compression, compressionNamed } from "../../grpc/compression.js";
 import { Metadata, metadataFields, readMetadata } from "../../grpc/metadata.js";
 import type { Method } from "../../grpc/method.js";
+import { NO_FIELDS } from "../../http/response-head.js";
 import type { Field } from "../../http2/hpack/field.js";
 import type { Origin } from "../http2/connection.js";
 import { type CallDefaults, type CallOptions, checkCallOptions } from "./call-options.js";
 
 const NO_OPTIONS: CallOptions = {};
-const NO_FIELDS: readonly string[] = [];
 
 /** A call as interceptors see it. What they change before `next` applies to that attempt and later ones. */
 export class ClientCall {

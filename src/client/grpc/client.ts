@@ -1,4 +1,4 @@
-import { MartletError } from "../../buffers/martlet-error.js";
+import { invalidArgument } from "../../buffers/martlet-error.js";
 import {
   type Decoded,
   type Encodable,
@@ -68,7 +68,7 @@ export function createClient<S extends ServiceDescription>(
   if (!(channel instanceof Channel)) {
     const message =
       "createClient() takes a channel from createChannel() or inProcessChannel() after the service";
-    throw new MartletError("ERR_INVALID_ARGUMENT", message);
+    throw invalidArgument(message);
   }
   const { interceptors, ...defaults } = readOptions("", options, rules);
   const entries = methods.map((method) => [

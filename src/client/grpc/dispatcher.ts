@@ -1,7 +1,7 @@
 import { Code } from "../../grpc/code.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
+import { MAX_TIMER_MS } from "../../spi/timer.js";
 import type { ClientConnection } from "../http2/connection.js";
-import { MAX_DELAY_MS } from "../options.js";
 import { Balancer, type Network } from "./balancer.js";
 import type { ChannelSettings } from "./channel-options.js";
 import { type Link, LinkedList } from "./linked-list.js";
@@ -48,7 +48,7 @@ export class Dispatcher {
   admit(call: Dispatchable): Ticket {
     if (this.#closing !== undefined) throw new GrpcError(Code.UNAVAILABLE, "The channel is closed");
     if (this.#active.first === undefined) {
-      this.#anchor ??= setInterval(() => {}, MAX_DELAY_MS);
+      this.#anchor ??= setInterval(() => {}, MAX_TIMER_MS);
       this.#anchor.ref();
     }
     return new Ticket(call, this.#active);
@@ -85,7 +85,7 @@ export class Dispatcher {
       };
     });
     if (this.#active.first === undefined) this.#onNoCalls?.();
-    else if (graceMs <= MAX_DELAY_MS) {
+    else if (graceMs <= MAX_TIMER_MS) {
       const timeout = setTimeout(() => this.#cancelAll(), graceMs);
       void this.#closing.then(() => clearTimeout(timeout));
     }

@@ -2,7 +2,8 @@ import type { Logger } from "../../http/logger.js";
 import { Http2Connection } from "../../http2/server/connection.js";
 import { readServerOptions } from "../../http2/server/options.js";
 import { type Mountable, Router } from "../../routing/router.js";
-import { option, readOptions } from "../../spi/options.js";
+import { loggerRule } from "../../server/logger-rule.js";
+import { readOptions } from "../../spi/options.js";
 import { createTransportPair } from "../../testing/transport-pair.js";
 import type { Target } from "./address.js";
 import { Channel } from "./channel.js";
@@ -29,11 +30,7 @@ const rules = {
   authority: channelRules.authority,
   credentials: channelRules.credentials,
   maxMessageBytes: channelRules.maxMessageBytes,
-  logger: option.custom<Logger, undefined>(
-    undefined,
-    "a logger",
-    (value) => typeof value.error === "function",
-  ),
+  logger: loggerRule,
 };
 
 /**

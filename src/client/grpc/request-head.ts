@@ -9,7 +9,7 @@ import type { ClientCall } from "./client-call.js";
 const USER_AGENT = "grpc-node-martlet";
 
 /** What a request's head is made of, beside what its connection adds. */
-export interface RequestHead {
+export interface CallHead {
   readonly call: ClientCall;
   readonly deadline: number | undefined;
   /** Names alternating with values. */
@@ -17,7 +17,7 @@ export interface RequestHead {
 }
 
 /** Adds what follows the pseudo-headers, in the order that the protocol recommends. */
-export function encodeRequestFields(sink: FieldSink, { call, deadline, metadata }: RequestHead): void {
+export function encodeRequestFields(sink: FieldSink, { call, deadline, metadata }: CallHead): void {
   const { method, compression } = call;
   if (deadline !== undefined) sink.add("grpc-timeout", formatTimeout(deadline - Date.now()));
   sink.add("te", "trailers");
@@ -29,7 +29,7 @@ export function encodeRequestFields(sink: FieldSink, { call, deadline, metadata 
 }
 
 /** Some servers answer headers past their limit by closing the connection, under all its other calls. */
-export function refuseIfOversized(connection: ClientConnection, head: RequestHead): GrpcError | undefined {
+export function refuseIfOversized(connection: ClientConnection, head: CallHead): GrpcError | undefined {
   const maxBytes = connection.peer.maxHeaderListSize;
   if (head.metadata.length === 0 || maxBytes === Infinity) return undefined;
   const list = new FieldListSize();

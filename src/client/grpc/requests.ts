@@ -1,14 +1,14 @@
 import { NO_BYTES } from "../../buffers/bytes.js";
-import { MartletError, toError } from "../../buffers/martlet-error.js";
+import { invalidArgument, toError } from "../../buffers/martlet-error.js";
 import { Code } from "../../grpc/code.js";
 import { frameMessage } from "../../grpc/framing.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
+import { NO_FIELDS } from "../../http/response-head.js";
 import type { Stream } from "../../http2/stream.js";
 import type { ClientCall } from "./client-call.js";
 
 /** How much of a request stream is kept, in case the server refuses the call unread. */
 const MAX_REPLAY_BYTES = 256 * 1024;
-const NO_TRAILERS: readonly string[] = [];
 
 /** The sending half of a call. */
 export interface Requests {
@@ -36,7 +36,7 @@ export class SingleRequest implements Requests {
 
   sendOn(stream: Stream): void {
     const frame = this.#frame as Uint8Array;
-    stream.end(frame, frame.length, NO_TRAILERS);
+    stream.end(frame, frame.length, NO_FIELDS);
   }
 
   onDrain(): void {}
@@ -69,7 +69,7 @@ export class RequestStream implements Requests {
       typeof source === "object" && source && (Symbol.asyncIterator in source || Symbol.iterator in source);
     if (!isIterable) {
       const message = `${call.method.localName}() takes an iterable of requests, such as an array or a generator's result`;
-      throw new MartletError("ERR_INVALID_ARGUMENT", message);
+      throw invalidArgument(message);
     }
     this.#call = call;
     this.#source = source as Iterable<unknown>;
@@ -86,7 +86,7 @@ export class RequestStream implements Requests {
     this.#stream = stream;
     this.#isDetached = false;
     for (const frame of this.#sent ?? []) stream.write(frame, frame.length);
-    if (this.#isExhausted) stream.end(NO_BYTES, 0, NO_TRAILERS);
+    if (this.#isExhausted) stream.end(NO_BYTES, 0, NO_FIELDS);
     else if (isFirst) this.#pump().catch(this.#onError);
     else this.onDrain();
   }
@@ -123,7 +123,7 @@ export class RequestStream implements Requests {
       if (this.#isStopped) return;
       if (done) {
         this.#isExhausted = true;
-        this.#stream?.end(NO_BYTES, 0, NO_TRAILERS);
+        this.#stream?.end(NO_BYTES, 0, NO_FIELDS);
         return;
       }
       if (this.#send(encodeRequest(this.#call, value)) || this.#isStopped) continue;

@@ -1,7 +1,7 @@
 // The statuses that a client makes up when the server gave none, as gRPC's protocol documents list them.
 
 import { Code } from "../../grpc/code.js";
-import { GrpcError } from "../../grpc/grpc-error.js";
+import { cancelled, GrpcError } from "../../grpc/grpc-error.js";
 import type { Metadata } from "../../grpc/metadata.js";
 import { quote } from "../../http/syntax.js";
 import { ConnectionError, ErrorCode, StreamError } from "../../http2/errors.js";
@@ -40,13 +40,9 @@ export function streamLost(cause: Error): GrpcError {
   return new GrpcError(code, `The connection was lost: ${cause.message}`, { cause });
 }
 
-export function deadlineExceeded(): GrpcError {
-  return new GrpcError(Code.DEADLINE_EXCEEDED, "The deadline has passed");
-}
-
 /** The status of a call whose signal has aborted. That of `AbortSignal.timeout` counts as a deadline. */
 export function aborted({ reason: cause }: AbortSignal): GrpcError {
   return cause?.name === "TimeoutError"
     ? new GrpcError(Code.DEADLINE_EXCEEDED, "The call's signal has timed out", { cause })
-    : new GrpcError(Code.CANCELLED, "The call was cancelled", { cause });
+    : cancelled(cause);
 }

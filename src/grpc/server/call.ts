@@ -6,12 +6,12 @@ import { Code } from "../code.js";
 import { type Compression, compressionNamed } from "../compression.js";
 import { frameMessage, messageTooLarge } from "../framing.js";
 import type { GrpcError } from "../grpc-error.js";
+import { cancelled } from "../grpc-error.js";
 import { Metadata, type MetadataValue, metadataFields, readMetadata } from "../metadata.js";
 import type { Method } from "../method.js";
 import { statusFields } from "../status.js";
 import type { Dialect } from "./dialect.js";
-import { cancelled } from "./failure.js";
-import type { Settings } from "./options.js";
+import type { GrpcSettings } from "./options.js";
 import { writeFrame, writeTrailers } from "./responder.js";
 
 /** Below this, gzip's own header and the work outweigh what it saves. */
@@ -62,7 +62,7 @@ export class ServerCall implements CallSummary {
   expiresAt: number | undefined = undefined;
   readonly #res: ServerResponse;
   readonly #dialect: Dialect;
-  readonly #settings: Settings;
+  readonly #settings: GrpcSettings;
   readonly #owner: CallOwner;
   #state: "open" | "finished" | "aborted" = "open";
   #error: GrpcError | undefined;
@@ -79,7 +79,7 @@ export class ServerCall implements CallSummary {
     req: ServerRequest,
     res: ServerResponse,
     dialect: Dialect,
-    settings: Settings,
+    settings: GrpcSettings,
     owner: CallOwner,
   ) {
     this.method = method;

@@ -42,8 +42,3 @@ export function statusFor(error: unknown, req: ServerRequest): GrpcError {
   req.connection.logger.error({ err: error, path: req.path }, "A gRPC call failed");
   return new GrpcError(Code.UNKNOWN, "The call failed on the server", { cause: error });
 }
-
-/** The status of a call whose response was closed under it. */
-export function cancelled(cause?: Error): GrpcError {
-  return new GrpcError(Code.CANCELLED, "The call was cancelled", cause && { cause });
-}

@@ -3,6 +3,7 @@ import type { ServerRequest } from "../../http/request.js";
 import type { ServerResponse } from "../../http/response.js";
 import { quote } from "../../http/syntax.js";
 import { isThenable } from "../../routing/dispatch.js";
+import { MAX_TIMER_MS } from "../../spi/timer.js";
 import { Code } from "../code.js";
 import {
   ACCEPTED_ENCODINGS,
@@ -11,26 +12,23 @@ import {
   unsupportedEncoding,
 } from "../compression.js";
 import { Deframer } from "../framing.js";
-import { GrpcError } from "../grpc-error.js";
+import { deadlineExceeded, GrpcError } from "../grpc-error.js";
 import { type Method, streamsRequests, streamsResponses } from "../method.js";
 import { parseTimeout } from "../timeout.js";
 import { type CallOwner, GRPC_CALL, ServerCall } from "./call.js";
 import type { Dialect } from "./dialect.js";
 import { statusFor } from "./failure.js";
 import type { Invoke } from "./handler.js";
-import type { Settings } from "./options.js";
+import type { GrpcSettings } from "./options.js";
 import type { RequestReader } from "./request-reader.js";
 import { RequestStream } from "./request-stream.js";
 import { sendAll } from "./response-stream.js";
 import { type RequestTaker, SingleRequest } from "./single-request.js";
 
-/** The longest delay that `setTimeout` takes, almost 25 days. A later deadline is left to the client. */
-const MAX_DELAY_MS = 2 ** 31 - 1;
-
 /** A method that is ready to be called. */
-export interface Endpoint {
+export interface BoundMethod {
   readonly method: Method;
-  readonly settings: Settings;
+  readonly settings: GrpcSettings;
   readonly invoke: Invoke;
 }
 
@@ -39,7 +37,7 @@ export interface Endpoint {
  * promise, so filters and HTTP/2's stream limit cover the handler; being none, it costs a sync handler none.
  */
 export class Invocation implements CallOwner, RequestTaker {
-  readonly #endpoint: Endpoint;
+  readonly #bound: BoundMethod;
   readonly #res: ServerResponse;
   readonly #dialect: Dialect;
   readonly #call: ServerCall;
@@ -48,11 +46,11 @@ export class Invocation implements CallOwner, RequestTaker {
   #timer: NodeJS.Timeout | undefined;
   #onSettled: (() => void) | undefined;
 
-  constructor(endpoint: Endpoint, req: ServerRequest, res: ServerResponse, dialect: Dialect) {
-    this.#endpoint = endpoint;
+  constructor(bound: BoundMethod, req: ServerRequest, res: ServerResponse, dialect: Dialect) {
+    this.#bound = bound;
     this.#res = res;
     this.#dialect = dialect;
-    this.#call = new ServerCall(endpoint.method, req, res, dialect, endpoint.settings, this);
+    this.#call = new ServerCall(bound.method, req, res, dialect, bound.settings, this);
     req.context.set(GRPC_CALL, this.#call);
   }
 
@@ -61,7 +59,7 @@ export class Invocation implements CallOwner, RequestTaker {
     try {
       this.#checkSubtype();
       this.#startDeadline();
-      this.#read(new Deframer(this.#endpoint.settings.maxMessageBytes, this.#requestCompression()));
+      this.#read(new Deframer(this.#bound.settings.maxMessageBytes, this.#requestCompression()));
     } catch (error) {
       this.#call.abort(statusFor(error, this.#call.request));
     }
@@ -80,7 +78,7 @@ export class Invocation implements CallOwner, RequestTaker {
     if (this.#phase !== "reading") return;
     this.#phase = "handling";
     try {
-      const response = this.#endpoint.invoke(request, this.#call);
+      const response = this.#bound.invoke(request, this.#call);
       if (isThenable(response))
         response.then(
           (value) => this.#respond(value),
@@ -100,7 +98,7 @@ export class Invocation implements CallOwner, RequestTaker {
 
   #checkSubtype(): void {
     const { subtype } = this.#dialect;
-    if (subtype === "proto" || this.#endpoint.method.descriptor === undefined) return;
+    if (subtype === "proto" || this.#bound.method.descriptor === undefined) return;
     throw new GrpcError(Code.UNIMPLEMENTED, `This method takes protobuf messages, not ${quote(subtype)}`);
   }
 
@@ -115,7 +113,8 @@ export class Invocation implements CallOwner, RequestTaker {
     if (timeoutMs === 0) throw deadlineExceeded();
     const delayMs = Math.ceil(timeoutMs);
     this.#call.expiresAt = Date.now() + delayMs;
-    if (delayMs <= MAX_DELAY_MS) this.#timer = setTimeout(expire, delayMs, this.#call).unref();
+    // A deadline beyond the reach of a timer is left to the client.
+    if (delayMs <= MAX_TIMER_MS) this.#timer = setTimeout(expire, delayMs, this.#call).unref();
   }
 
   #requestCompression(): Compression | undefined {
@@ -129,7 +128,7 @@ export class Invocation implements CallOwner, RequestTaker {
 
   #read(deframer: Deframer): void {
     const { readsBase64 } = this.#dialect;
-    if (streamsRequests(this.#endpoint.method)) {
+    if (streamsRequests(this.#bound.method)) {
       this.#reader = new RequestStream(this.#call, deframer, readsBase64);
       this.#call.watchResponse();
       this.onRequest(this.#reader);
@@ -186,10 +185,6 @@ export class Invocation implements CallOwner, RequestTaker {
 
 function expire(call: ServerCall): void {
   call.abort(deadlineExceeded());
-}
-
-function deadlineExceeded(): GrpcError {
-  return new GrpcError(Code.DEADLINE_EXCEEDED, "The deadline has passed");
 }
 
 function noResponse({ path }: Method): MartletError {

@@ -17,9 +17,9 @@ export interface GrpcOptions {
   reflection?: boolean;
 }
 
-export type Settings = Readonly<Required<GrpcOptions>>;
+export type GrpcSettings = Readonly<Required<GrpcOptions>>;
 
-export const settingRules: OptionRules<Settings> = {
+export const grpcRules: OptionRules<GrpcSettings> = {
   maxMessageBytes: option.integer(DEFAULT_MAX_MESSAGE_BYTES, 1),
   maxSendMessageBytes: option.integer(Infinity, 1),
   compression: option.boolean(false),

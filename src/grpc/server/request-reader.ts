@@ -3,9 +3,9 @@ import type { BodyFlow, BodyReceiver } from "../../http/body-queue.js";
 import { HttpError } from "../../http/http-error.js";
 import { Code } from "../code.js";
 import type { Deframer } from "../framing.js";
-import { GrpcError } from "../grpc-error.js";
+import { cancelled, GrpcError } from "../grpc-error.js";
 import type { ServerCall } from "./call.js";
-import { cancelled, statusFor } from "./failure.js";
+import { statusFor } from "./failure.js";
 import { TurnBudget } from "./turn-budget.js";
 import { Base64Decoder } from "./web.js";
 

@@ -1,4 +1,4 @@
-import { MartletError } from "../../buffers/martlet-error.js";
+import { invalidArgument } from "../../buffers/martlet-error.js";
 import { HttpError } from "../../http/http-error.js";
 import type { ServerRequest } from "../../http/request.js";
 import type { ServerResponse } from "../../http/response.js";
@@ -25,7 +25,7 @@ import { statusFor } from "./failure.js";
 import { type Invoke, intercepted, type ServerInterceptor, type ServiceHandlers } from "./handler.js";
 import { HealthReport } from "./health.js";
 import { Invocation } from "./invocation.js";
-import { type GrpcOptions, type Settings, settingRules } from "./options.js";
+import { type GrpcOptions, type GrpcSettings, grpcRules } from "./options.js";
 import { reflectionHandlers, reflectionServices } from "./reflection.js";
 import { writeTrailers } from "./responder.js";
 
@@ -33,7 +33,7 @@ const ALL = "";
 
 interface Binding {
   readonly method: Method;
-  readonly settings: Settings;
+  readonly settings: GrpcSettings;
   readonly handler: Invoke;
   /** The handler inside its interceptors. */
   invoke: Invoke;
@@ -41,7 +41,7 @@ interface Binding {
 
 /** gRPC services, to be mounted with `router.use`. Each method is a route, so HTTP filters cover it. */
 export class GrpcServices implements Service {
-  readonly #settings: Settings;
+  readonly #settings: GrpcSettings;
   readonly #router = new Router();
   readonly #names = new Set<string>();
   /** By path. */
@@ -52,7 +52,7 @@ export class GrpcServices implements Service {
   readonly #descriptors = new DescriptorIndex();
 
   /** @internal */
-  constructor(settings: Settings) {
+  constructor(settings: GrpcSettings) {
     this.#settings = settings;
     this.#router
       .answerForOuterFilters()
@@ -177,7 +177,7 @@ export class GrpcServices implements Service {
 
 /** Makes a set of gRPC services: `router.use(grpc().add(Service, handlers))`. Native clients need `http2()`. */
 export function grpc(options?: GrpcOptions): GrpcServices {
-  return new GrpcServices(readOptions("grpc", options, settingRules));
+  return new GrpcServices(readOptions("grpc", options, grpcRules));
 }
 
 function unimplemented(_request: unknown, { method }: ServerCall): never {
@@ -214,13 +214,9 @@ function methodNamed(service: string, methods: readonly Method[], key: string): 
 }
 
 /** Not a gRPC status, whose 200 other clients would take for success. */
-function notACall(req: ServerRequest, { web }: Settings): HttpError {
+function notACall(req: ServerRequest, { web }: GrpcSettings): HttpError {
   const given = quote(req.headers.first("content-type") ?? "");
   const wanted = `application/grpc over HTTP/2${web ? ", or application/grpc-web" : ""}`;
   const message = `This is a gRPC method, which takes ${wanted}, not ${given} over HTTP/${req.version}`;
   return new HttpError(415, message, { code: "ERR_UNSUPPORTED_TYPE" });
-}
-
-function invalidArgument(message: string): MartletError {
-  return new MartletError("ERR_INVALID_ARGUMENT", message);
 }

@@ -15,7 +15,7 @@ import type { Field } from "../hpack/field.js";
 import { Session } from "../session.js";
 import type { SettingChanges } from "../settings.js";
 import { Http2Exchange } from "./exchange.js";
-import type { ServerOptions } from "./options.js";
+import type { ServerSessionOptions } from "./options.js";
 import { listTooLarge, PLACEHOLDER_FIELDS, refusalOf } from "./refusal.js";
 import { Http2Head } from "./request-head.js";
 import { StallWatch } from "./stall-watch.js";
@@ -24,7 +24,7 @@ import { StallWatch } from "./stall-watch.js";
 const DRAIN_PING_MS = 1000;
 
 /** The HTTP/1.1 request that asked for `Upgrade: h2c`, and becomes stream 1. */
-export interface UpgradeRequest {
+export interface UpgradedRequest {
   readonly settings: SettingChanges;
   readonly fields: Field[];
   readonly body: Buffer;
@@ -32,13 +32,13 @@ export interface UpgradeRequest {
 
 /** The server's end of a connection: turns streams into exchanges, bounds them, and drains. */
 export class Http2Connection extends Session<Http2Exchange> {
-  declare readonly options: ServerOptions;
+  declare readonly options: ServerSessionOptions;
   readonly context: ConnectionContext;
   /** Streams that were reset and whose handlers are still running. Each keeps its slot. */
   orphans = 0;
   readonly #stallWatch: StallWatch;
   #hasPreface = false;
-  #upgradeRequest: UpgradeRequest | undefined;
+  #upgradeRequest: UpgradedRequest | undefined;
   #lastServedId = 0;
   /** `"warned"` between the two GOAWAY frames, `"refusing"` after them. */
   #phase: "open" | "warned" | "refusing" = "open";
@@ -47,7 +47,7 @@ export class Http2Connection extends Session<Http2Exchange> {
   #awaited: "head" | "request" | "handlers" | undefined;
   #isReading = false;
 
-  constructor(transport: Transport, context: ConnectionContext, options: ServerOptions) {
+  constructor(transport: Transport, context: ConnectionContext, options: ServerSessionOptions) {
     super(transport, context.timer, options, {
       maxConcurrentStreams: options.maxConcurrentStreams,
       maxHeaderListSize: options.maxHeaderListBytes ?? context.limits.maxHeaderBytes,
@@ -68,7 +68,7 @@ export class Http2Connection extends Session<Http2Exchange> {
    * Takes over the request that the connection was upgraded with. It is served once the client's preface is
    * here, since clients have little room for what follows the 101 at once.
    */
-  adopt(request: UpgradeRequest): void {
+  adopt(request: UpgradedRequest): void {
     this.applySettings(request.settings);
     this.#upgradeRequest = request;
   }
@@ -184,7 +184,7 @@ export class Http2Connection extends Session<Http2Exchange> {
     return stream.listener;
   }
 
-  #serveUpgraded({ fields, body }: UpgradeRequest): void {
+  #serveUpgraded({ fields, body }: UpgradedRequest): void {
     const exchange = this.#openExchange(1, new Http2Head(fields, false), true, true);
     exchange.pushBody(body);
     exchange.endBody();

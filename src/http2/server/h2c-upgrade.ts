@@ -6,7 +6,7 @@ import { isConnectionSpecific } from "../field-rules.js";
 import { Field } from "../hpack/field.js";
 import { decodeSettings, type SettingChanges } from "../settings.js";
 import { Http2Connection } from "./connection.js";
-import type { ServerOptions } from "./options.js";
+import type { ServerSessionOptions } from "./options.js";
 
 /** The body is held in memory until the switch. A larger one is better streamed over HTTP/1.1. */
 const MAX_BODY_BYTES = 64 * 1024;
@@ -15,7 +15,7 @@ const BASE64URL = /^[\w-]*={0,2}$/;
 const SPENT_FIELDS = new Set(["host", "http2-settings", "expect"]);
 
 /** `Upgrade: h2c` (RFC 7540 §3.2). A request that it declines is served over HTTP/1.1. */
-export function h2cUpgrader(options: ServerOptions): Upgrader {
+export function h2cUpgrader(options: ServerSessionOptions): Upgrader {
   return {
     token: "h2c",
     upgrade(req) {

@@ -5,7 +5,7 @@ import { type SessionOptions, sessionRules } from "../options.js";
 const OVERHEAD_FRAMES_PER_STREAM = 5;
 
 /** The options of `http2()`, with their defaults filled in. */
-export interface ServerOptions extends SessionOptions {
+export interface ServerSessionOptions extends SessionOptions {
   /** Requests that one connection may have open at a time; past it, REFUSED_STREAM. Default: 200. */
   readonly maxConcurrentStreams: number;
   /**
@@ -20,9 +20,9 @@ export interface ServerOptions extends SessionOptions {
 }
 
 /** The options of `http2()`. */
-export type Http2Options = Partial<ServerOptions>;
+export type Http2Options = Partial<ServerSessionOptions>;
 
-const rules: OptionRules<ServerOptions> = {
+const rules: OptionRules<ServerSessionOptions> = {
   maxConcurrentStreams: option.integer(200, 1, 1_000_000),
   maxHeaderListBytes: option.integer(undefined, 256, 16 * 1024 * 1024),
   h2cUpgrade: option.boolean(true),
@@ -31,7 +31,7 @@ const rules: OptionRules<ServerOptions> = {
 };
 
 /** Checks the options and fills in defaults. */
-export function readServerOptions(given: Http2Options | undefined): ServerOptions {
+export function readServerOptions(given: Http2Options | undefined): ServerSessionOptions {
   const options = readOptions("http2", given, rules);
   if (given?.maxOverheadFrames !== undefined) return options;
   const forStreams = options.maxConcurrentStreams * OVERHEAD_FRAMES_PER_STREAM;

@@ -2,7 +2,7 @@ import { HttpError, overLimit } from "../../http/http-error.js";
 import type { Limits } from "../../http/limits.js";
 import { bodyTooLarge, tooManyFields, unmetExpectation } from "../../http/refusals.js";
 import { Field } from "../hpack/field.js";
-import type { ServerOptions } from "./options.js";
+import type { ServerSessionOptions } from "./options.js";
 import type { Http2Head } from "./request-head.js";
 
 /** Stands in for a request whose fields were too large to keep, so that there is something to answer. */
@@ -14,7 +14,7 @@ export const PLACEHOLDER_FIELDS: readonly Field[] = [
 ];
 
 /** The answer to a header or trailer block that the decoder gave up on. */
-export function listTooLarge({ maxHeaderListBytes }: ServerOptions, limits: Limits): HttpError {
+export function listTooLarge({ maxHeaderListBytes }: ServerSessionOptions, limits: Limits): HttpError {
   if (maxHeaderListBytes === undefined) {
     return overLimit(431, "The header list", limits.maxHeaderBytes, "maxHeaderBytes");
   }

@@ -1,4 +1,4 @@
-import { MartletError } from "../../buffers/martlet-error.js";
+import { invalidArgument } from "../../buffers/martlet-error.js";
 import type { Logger } from "../../http/logger.js";
 import { type OptionRules, option, readOptions } from "../../spi/options.js";
 import { RETIREMENT_IDLE_GRACE_MS } from "../connection-host.js";
@@ -45,7 +45,7 @@ export async function runWorkers(
 ): Promise<Workers | undefined> {
   if (typeof create !== "function") {
     const message = "runWorkers() takes a function that makes the server: () => createServer({ … })";
-    throw new MartletError("ERR_INVALID_ARGUMENT", message);
+    throw invalidArgument(message);
   }
   const settings = readOptions("", options, rules);
   const { default: cluster } = await import("node:cluster");

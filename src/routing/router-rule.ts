@@ -1,0 +1,9 @@
+import { type OptionRule, option } from "../spi/options.js";
+import { Router } from "./router.js";
+
+/** Reads the option `router`. */
+export const routerRule: OptionRule<Router | undefined> = option.custom<Router, undefined>(
+  undefined,
+  "a Router",
+  (value) => value instanceof Router,
+);
