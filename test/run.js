@@ -5,7 +5,7 @@ import { delimiter, dirname, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { currentMajor, nodeOf, otherMajors } from "./runner/majors.js";
-import { killAll, runFile } from "./runner/run-file.js";
+import { runFile } from "./runner/run-file.js";
 
 const ROOT = fileURLToPath(new URL(".", import.meta.url));
 
@@ -88,9 +88,6 @@ function summarize(results) {
   console.log(`\n${total("passed")} tests passed and ${total("skipped")} were skipped, in ${seconds} s`);
   for (const { name, problem } of results) if (problem) console.log(`✖ ${name} ${problem}`);
 }
-
-process.on("exit", killAll);
-for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => process.exit(1));
 
 const [jobs, deadlineMs] = [positive("jobs"), positive("deadline") * 1000];
 const files = selectFiles();

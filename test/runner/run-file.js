@@ -3,54 +3,32 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 
-const running = new Set();
-
-/** Kills a test process and the programs that it started, which would keep its pipes open. */
-function kill(child) {
-  try {
-    process.kill(-child.pid, "SIGKILL");
-  } catch {
-    // The group is empty already, or this is Windows, which has none.
-    child.kill("SIGKILL");
-  }
-}
-
-/** Kills every test process. They are in groups of their own, which Ctrl-C does not reach. */
-export function killAll() {
-  for (const child of running) kill(child);
-}
-
 /** Gives `{ problem, output, passed, skipped, seconds }`. `problem` is undefined if the file passed. */
 export async function runFile(file, { node = process.execPath, env = process.env, deadlineMs }) {
   const startedAt = performance.now();
   const child = spawn(node, ["--test-reporter=spec", file], {
-    // Under an outer `node --test`, this variable would make the file report in a binary format.
-    env: { ...env, NODE_TEST_CONTEXT: undefined, NO_COLOR: "1", FORCE_COLOR: undefined },
+    // Under an outer `node --test`, NODE_TEST_CONTEXT would make the file report in a binary format.
+    env: { ...env, NODE_TEST_CONTEXT: undefined, FORCE_COLOR: undefined },
     stdio: ["ignore", "pipe", "pipe"],
-    detached: process.platform !== "win32",
   });
-  running.add(child);
   let output = "";
   const pipes = [child.stdout, child.stderr];
   for (const pipe of pipes) pipe.setEncoding("utf8").on("data", (text) => (output += text));
-  child.on("exit", () => kill(child));
 
   let isLate = false;
   const deadline = setTimeout(() => {
     isLate = true;
-    kill(child);
+    child.kill("SIGKILL");
+    // A program that the file started may hold them open.
     for (const pipe of pipes) pipe.destroy();
   }, deadlineMs);
-  const [code, signal] = await once(child, "close").finally(() => {
-    clearTimeout(deadline);
-    running.delete(child);
-  });
+  const [code, signal] = await once(child, "close").finally(() => clearTimeout(deadline));
 
   const count = (name) => Number(new RegExp(`^ℹ ${name} (\\d+)$`, "m").exec(output)?.[1] ?? 0);
   let problem;
   if (isLate) problem = `was killed after ${deadlineMs / 1000} s`;
   else if (code !== 0) problem = `ended with ${signal ?? `code ${code}`}`;
-  else if (count("tests") === 0) problem = "reported no tests";
+  else if (count("tests") + count("suites") === 0) problem = "reported no tests";
   const seconds = (performance.now() - startedAt) / 1000;
   return { problem, output, passed: count("pass"), skipped: count("skipped"), seconds };
 }

@@ -31,9 +31,7 @@ test("a file that never ends is killed, though it ignores SIGTERM", async (t) =>
   assert.equal(problem, "was killed after 0.3 s");
 });
 
-test("a program that a file leaves behind does not hold up the run", async (t) => {
-  const source = `
-    import { spawn } from "node:child_process";
-    test("a", () => spawn(process.execPath, ["-e", "setTimeout(() => {}, 200_000)"], { stdio: "inherit" }).unref());`;
+test("a file whose suite is skipped passes", async (t) => {
+  const source = 'import { describe } from "node:test"; describe.skip("a", () => {});';
   assert.equal((await run(t, source)).problem, undefined);
 });
