@@ -5,6 +5,7 @@ import { type AnyCodec, DEFAULT_CODECS } from "./codec-choice.js";
 import type { ConnectionInfo } from "./connection-info.js";
 import type { HeaderView } from "./header-view.js";
 import type { Limits } from "./limits.js";
+import { callListener } from "./logger.js";
 import { type RequestHead, ServerRequest } from "./request.js";
 import { ServerResponse } from "./response.js";
 import type { ResponseHead } from "./response-head.js";
@@ -271,18 +272,11 @@ export abstract class Exchange {
 
   #notifyFinish(error: Error | undefined): void {
     this.drain();
-    const report = (err: unknown) => this.connection.logger.error({ err }, "An onFinish listener threw");
     const waiters = this.#wait();
     const listeners = waiters.finishListeners;
     if (listeners === undefined) return;
     waiters.finishListeners = undefined;
-    for (const listener of listeners) {
-      try {
-        const result: unknown = listener(error);
-        if (result instanceof Promise) result.catch(report);
-      } catch (err) {
-        report(err);
-      }
-    }
+    const { logger } = this.connection;
+    for (const listener of listeners) callListener(logger, "An onFinish listener", listener, error);
   }
 }

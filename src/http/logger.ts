@@ -21,3 +21,22 @@ export const defaultLogger: Logger = {
   info() {},
   debug() {},
 };
+
+/** Calls a program's listener. What it throws or rejects with is logged, and goes no further. */
+export function callListener<Args extends unknown[]>(
+  logger: Logger,
+  what: string,
+  listener: (...args: Args) => unknown,
+  ...args: Args
+): void {
+  try {
+    logRejection(logger, what, listener(...args));
+  } catch (err) {
+    logger.error({ err }, `${what} threw`);
+  }
+}
+
+/** A listener may have been written as `async`, and its rejection must not end the process. */
+export function logRejection(logger: Logger, what: string, result: unknown): void {
+  if (result instanceof Promise) result.catch((err) => logger.error({ err }, `${what} threw`));
+}

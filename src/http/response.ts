@@ -6,6 +6,7 @@ import { type BodyShape, chooseWriter } from "./codec-choice.js";
 import type { Exchange } from "./exchange.js";
 import { HttpError } from "./http-error.js";
 import { encodeJson, JSON_TYPE } from "./json.js";
+import { logRejection } from "./logger.js";
 import { locationOf, type RedirectStatus } from "./redirect.js";
 import { fieldName, fieldValue, type HeaderValue, toFields } from "./response-fields.js";
 import { type ResponseBodyFilter, runFilters } from "./response-filter.js";
@@ -339,7 +340,8 @@ export class ServerResponse {
     if (this.#hooks?.headListeners !== undefined) {
       const listeners = this.#hooks.headListeners;
       this.#hook().headListeners = undefined;
-      for (const listener of listeners) listener();
+      const { logger } = this.#exchange.connection;
+      for (const listener of listeners) logRejection(logger, "An onHead listener", listener());
       if (!this.#mayChangeHead()) return false;
     }
     this.#settleContent();

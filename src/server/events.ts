@@ -1,6 +1,7 @@
 import { invalidArgument } from "../buffers/martlet-error.js";
 import type { ConnectionInfo } from "../http/connection-info.js";
 import type { Logger } from "../http/logger.js";
+import { callListener } from "../http/logger.js";
 import type { ServerRequest } from "../http/request.js";
 import type { ServerResponse } from "../http/response.js";
 
@@ -25,19 +26,20 @@ export type Observer<Name extends keyof ServerEvents> = (...args: ServerEvents[N
 export class Channel<Args extends unknown[]> {
   /** Checked before `emit`, so that an event which nobody observes costs one comparison. */
   isObserved = false;
-  readonly #name: string;
+  /** How messages speak of an observer. */
+  readonly #subject: string;
   readonly #logger: Logger;
   /** Replaced and never changed, since an observer may add or remove one. */
   #observers: readonly ((...args: Args) => unknown)[] = [];
 
   constructor(name: string, logger: Logger) {
-    this.#name = name;
+    this.#subject = `An observer of "${name}"`;
     this.#logger = logger;
   }
 
   add(observer: (...args: Args) => unknown): void {
     if (typeof observer !== "function") {
-      throw invalidArgument(`The observer of "${this.#name}" must be a function`);
+      throw invalidArgument(`${this.#subject} must be a function`);
     }
     if (!this.#observers.includes(observer)) this.#observers = [...this.#observers, observer];
     this.isObserved = true;
@@ -49,19 +51,8 @@ export class Channel<Args extends unknown[]> {
   }
 
   emit(...args: Args): void {
-    for (const observer of this.#observers) {
-      try {
-        const result = observer(...args);
-        if (result instanceof Promise) result.catch(this.#report);
-      } catch (error) {
-        this.#report(error);
-      }
-    }
+    for (const observer of this.#observers) callListener(this.#logger, this.#subject, observer, ...args);
   }
-
-  readonly #report = (err: unknown): void => {
-    this.#logger.error({ err, event: this.#name }, "An observer of a server event threw");
-  };
 }
 
 export type Channels = { readonly [Name in keyof ServerEvents]: Channel<ServerEvents[Name]> };

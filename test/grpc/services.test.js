@@ -89,6 +89,16 @@ test("onFinish sees the end of a stream, also after another listener has thrown"
   assert.equal(server.log.errors[0].message, "listener");
 });
 
+test("an async onFinish listener that rejects is logged", async (t) => {
+  const services = echoServices().intercept((_request, call, next) => {
+    call.onFinish(async () => assert.fail("async listener"));
+    return next();
+  });
+  const { call, server } = await start(t, services);
+  await call(SAY, request(""));
+  assert.equal(server.log.errors[0].message, "async listener");
+});
+
 test("a filter passes values to the handler, and can await the whole call", async (t) => {
   const user = new ContextKey("user");
   const after = deferred();

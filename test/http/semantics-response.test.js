@@ -217,6 +217,13 @@ forEachVersion((start) => {
     assert.deepEqual([status, headers["x-order"]], [203, "inner, outer 203"]);
   });
 
+  test("an async onHead listener that rejects is logged, and the response is sent", async (t) => {
+    const { text, logged } = await answer(t, (_req, res) =>
+      res.onHead(async () => assert.fail("late")).send("ok"),
+    );
+    assert.deepEqual([text, logged.map(({ message }) => message)], ["ok", ["late"]]);
+  });
+
   test("an onFinish listener that throws is logged, and the others still run", async (t) => {
     const calls = [];
     const { text, logged } = await answer(t, (_req, res) => {

@@ -1,5 +1,6 @@
 import { toError } from "../../buffers/martlet-error.js";
 import { ContextKey, type RequestContext } from "../../http/context.js";
+import { callListener } from "../../http/logger.js";
 import type { ServerRequest } from "../../http/request.js";
 import type { ServerResponse } from "../../http/response.js";
 import { Code } from "../code.js";
@@ -240,10 +241,6 @@ export class ServerCall implements CallSummary {
   }
 
   #notify(listener: FinishListener): void {
-    try {
-      listener(this.#error);
-    } catch (err) {
-      this.request.connection.logger.error({ err, path: this.request.path }, "An onFinish listener threw");
-    }
+    callListener(this.request.connection.logger, "An onFinish listener", listener, this.#error);
   }
 }
