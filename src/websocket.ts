@@ -1,8 +1,8 @@
 // `martlet/websocket`: WebSocket routes, topics and a client (RFC 6455, RFC 7692, RFC 8441).
 
-export { connectWebSocket, type WebSocketClientOptions } from "./client/websocket.js";
-export { WebSocketHandshakeError } from "./client/websocket-handshake.js";
-export { type RedisAdapterOptions, redisAdapter } from "./client/websocket-redis.js";
+export { connectWebSocket, type WebSocketClientOptions } from "./client/websocket/connect.js";
+export { WebSocketHandshakeError } from "./client/websocket/handshake.js";
+export { type RedisAdapterOptions, redisAdapter } from "./client/websocket/redis-adapter.js";
 export type { CloseStatus } from "./websocket/close-frame.js";
 export { WEBSOCKET_COUNTS, type WebSocketCounts } from "./websocket/counts.js";
 export { WebSocketError } from "./websocket/errors.js";

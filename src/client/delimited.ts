@@ -1,18 +1,21 @@
 import type { ConnectionOptions } from "node:tls";
 import type { DescMessage } from "@bufbuild/protobuf";
-import { type HeaderValue, toFields } from "../http/response-fields.js";
+import { MartletError } from "../buffers/martlet-error.js";
+import type { HeaderValue } from "../http/response-fields.js";
 import { type DelimitedDefinition, readDefinition } from "../protobuf/definition.js";
 import { DelimitedConnection, type DelimitedSocket } from "../protobuf/socket.js";
 import { authorityOf } from "../server/bind.js";
 import { invalidOption, option, readOptions } from "../spi/options.js";
+import type { Transport } from "../spi/transport.js";
 import { dial } from "./dial.js";
-import { dialRules, signalRule } from "./options.js";
-import { requestUpgrade } from "./upgrade.js";
+import { dialRules, signalRule, upgradeFieldsRule } from "./options.js";
+import { dialAndUpgrade, type UpgradeRequest } from "./upgrade.js";
 
 /** Where and how `connectDelimited` connects. */
 export interface DelimitedClientOptions {
   /** Default: `"127.0.0.1"`. */
   host?: string;
+  /** Needed unless `path` is given. */
   port?: number;
   /** A Unix socket, in place of `host` and `port`. */
   path?: string;
@@ -22,7 +25,7 @@ export interface DelimitedClientOptions {
   upgrade?: string;
   /** Sent with the request for the upgrade. */
   headers?: Readonly<Record<string, HeaderValue>>;
-  /** For connecting, and again for the upgrade. Default: 20 s. */
+  /** For connecting, TLS and the upgrade together. Default: 20 s. */
   connectTimeoutMs?: number;
   /** Gives up connecting. It has no effect on an open socket. */
   signal?: AbortSignal;
@@ -36,7 +39,7 @@ const rules = {
   upgrade: option.custom<string, undefined>(undefined, 'a percent-encoded path such as "/notes"', (value) =>
     /^\/[!-~]*$/.test(value),
   ),
-  headers: option.custom<Record<string, HeaderValue>>({}, "an object", (value) => typeof value === "object"),
+  headers: upgradeFieldsRule,
   signal: signalRule,
 };
 
@@ -54,25 +57,42 @@ export async function connectDelimited<Request extends DescMessage, Response ext
   } = readDefinition(definition);
   const {
     upgrade: target,
-    headers,
+    headers: fields,
     connectTimeoutMs: timeoutMs,
     ...address
   } = readOptions("", options, rules);
-  const { host, port, path, signal } = address;
+  const { host, port, path } = address;
   if ((port === undefined) === (path === undefined))
     throw invalidOption("port", 'or "path" is needed, not both');
-  const fields = toFields(headers);
+
   if (target === undefined && fields.length > 0) throw invalidOption("headers", 'needs "upgrade"');
 
-  const { transport } = await dial({ ...address, timeoutMs });
+  const open = (transport: Transport): DelimitedSocket<Response, Request> => {
+    const settings = { role: "client", incoming, outgoing, maxMessageBytes, idleMs: 0 } as const;
+    const socket = new DelimitedConnection(transport, settings);
+    transport.handOver(name, () => socket);
+    return socket;
+  };
   if (target === undefined) {
+    const { transport } = await dial({ ...address, timeoutMs });
     transport.write(preface);
-  } else {
-    const authority = port === undefined ? "localhost" : authorityOf(host, port);
-    await requestUpgrade(transport, { token: name, target, authority, fields, timeoutMs, signal });
+    return open(transport);
   }
-  const settings = { role: "client", incoming, outgoing, maxMessageBytes, idleMs: 0 } as const;
-  const socket = new DelimitedConnection(transport, settings);
-  transport.handOver(name, () => socket);
-  return socket;
+  const request: UpgradeRequest<DelimitedSocket<Response, Request>> = {
+    token: name,
+    target,
+    authority: port === undefined ? "localhost" : authorityOf(host, port),
+    fields,
+    failure: upgradeFailed,
+    start({ status, headers }, { transport }) {
+      if (status !== 101) throw upgradeFailed(`The server refused the upgrade with status ${status}`);
+      if (!headers.hasToken("upgrade", name)) throw upgradeFailed(`The server did not switch to ${name}`);
+      return open(transport);
+    },
+  };
+  return dialAndUpgrade({ ...address, timeoutMs }, request);
+}
+
+function upgradeFailed(message: string): MartletError {
+  return new MartletError("ERR_UPGRADE_FAILED", message);
 }

@@ -1,6 +1,8 @@
 import type { ConnectionOptions } from "node:tls";
-import { option } from "../spi/options.js";
+import { toFields } from "../http/response-fields.js";
+import { invalidOption, type OptionRule, option } from "../spi/options.js";
 import { MAX_TIMER_MS } from "../spi/timer.js";
+import { headersRule, isHandshakeField } from "../upgrade/handshake-headers.js";
 
 /** Rules for the options that all clients pass on to `dial`. */
 export const dialRules = {
@@ -17,3 +19,11 @@ export const signalRule = option.custom<AbortSignal, undefined>(
   "an AbortSignal",
   (value) => value instanceof AbortSignal,
 );
+
+/** Reads the headers of a request for an upgrade, as names alternating with values. */
+export const upgradeFieldsRule: OptionRule<string[]> = (value, name) => {
+  const headers = headersRule(value, name);
+  const taken = Object.keys(headers).find(isHandshakeField);
+  if (taken !== undefined) throw invalidOption(name, `cannot set "${taken}", which is part of the handshake`);
+  return toFields(headers);
+};

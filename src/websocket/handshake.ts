@@ -16,11 +16,6 @@ const EXTENSION = new RegExp(
   String.raw`^${TOKEN_CHARACTER}+(?:[ \t]*;[ \t]*${TOKEN_CHARACTER}+(?:[ \t]*=[ \t]*(?:${TOKEN_CHARACTER}+|"(?:\\?${TOKEN_CHARACTER})+"))?)*$`,
 );
 
-/** Whether a header is written by the handshake itself, or would frame a body. A program cannot add it. */
-export function isHandshakeField(name: string): boolean {
-  return /^(?:upgrade|connection|content-length|transfer-encoding|sec-websocket-.*)$/i.test(name);
-}
-
 /** The `Sec-WebSocket-Accept` that answers `key`. */
 export function acceptValue(key: string): string {
   return createHash("sha1").update(`${key}${KEY_SUFFIX}`).digest("base64");

@@ -4,10 +4,11 @@ import type { ServerResponse } from "../http/response.js";
 import type { HeaderValue } from "../http/response-fields.js";
 import { invalidOption, option, readOptions } from "../spi/options.js";
 import type { Upgrade } from "../spi/protocol.js";
+import { headersRule, isHandshakeField } from "../upgrade/handshake-headers.js";
 import { type SocketGroup, WebSocketConnection } from "./connection.js";
 import { WEBSOCKET_COUNTS, type WebSocketCounts } from "./counts.js";
 import { acceptDeflate } from "./deflate-negotiation.js";
-import { acceptValue, checkHandshake, isHandshakeField, TOKEN } from "./handshake.js";
+import { acceptValue, checkHandshake, TOKEN } from "./handshake.js";
 import { checkListener, type WebSocketListener } from "./listener.js";
 import { type SocketOptions, socketRules } from "./options.js";
 import { checkOrigin, type OriginTest, originsRule } from "./origin.js";
@@ -62,7 +63,7 @@ const rules = {
 
 const acceptanceRules = {
   data: (value: unknown) => value,
-  headers: option.custom<Record<string, HeaderValue>>({}, "an object", (value) => typeof value === "object"),
+  headers: headersRule,
   protocol: option.string(undefined),
 };
 

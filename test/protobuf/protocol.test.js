@@ -147,11 +147,12 @@ test("an upgrade passes the route's filters and hands its request to the handler
 
 test("the client refuses a bad answer to its upgrade", async (t) => {
   for (const [answer, expected] of [
-    ["", /closed the connection/],
+    ["", /closed without a response/],
     ["HTTP/1.1 101 OK\r\nupgrade: other\r\n\r\n", /did not switch to echo/],
-    ["HTTP/1.1 101 OK\r\nnonsense\r\n\r\n", /malformed header/],
-    ["HTTP/1.1 100 Continue\r\n\r\n".repeat(200), /over 256 lines/],
-    ["x".repeat(10_000), /longer than 8192/],
+    ["HTTP/1.1 101 OK\r\nnonsense\r\n\r\n", /not a header line/],
+    ["HTTP/1.1 100 Continue\r\n\r\n".repeat(4000), /longer than 65536/],
+    ["x".repeat(10_000), /not HTTP/],
+    [`HTTP/1.1 101 ${"x".repeat(70_000)}`, /longer than 65536/],
   ]) {
     const port = await mockServer(t, (socket) => socket.end(answer));
     await assert.rejects(connectDelimited(definition, { port, upgrade: "/" }), expected);
@@ -182,4 +183,7 @@ test("bad definitions and options name themselves", async () => {
   await assert.rejects(connectDelimited(definition, {}), /"port" or "path"/);
   await assert.rejects(connectDelimited(definition, { port: 1, upgrade: "/a\r\nb" }), /"upgrade" must be/);
   await assert.rejects(connectDelimited(definition, { port: 1, headers: { a: "b" } }), /needs "upgrade"/);
+  const upgrading = (headers) => connectDelimited(definition, { port: 1, upgrade: "/", headers });
+  await assert.rejects(upgrading(new Headers({ authorization: "a" })), /"headers" must be a plain object/);
+  await assert.rejects(upgrading({ "Content-Length": 5 }), /part of the handshake/);
 });

@@ -5,14 +5,14 @@ import { Buffer, isUtf8 } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import type { ConnectionOptions } from "node:tls";
 import type { Redis } from "ioredis";
-import { bytesOf } from "../buffers/bytes.js";
-import { MartletError, toError } from "../buffers/martlet-error.js";
-import type { Logger } from "../http/logger.js";
-import { loggerRule } from "../server/logger-rule.js";
-import { option, readOptions } from "../spi/options.js";
-import { requirePeer } from "../spi/peer-dependency.js";
-import { BINARY, opcodeOf, TEXT } from "../websocket/frame.js";
-import type { TopicAdapter } from "../websocket/topics.js";
+import { bytesOf } from "../../buffers/bytes.js";
+import { MartletError, toError } from "../../buffers/martlet-error.js";
+import type { Logger } from "../../http/logger.js";
+import { loggerRule } from "../../server/logger-rule.js";
+import { option, readOptions } from "../../spi/options.js";
+import { requirePeer } from "../../spi/peer-dependency.js";
+import { BINARY, opcodeOf, TEXT } from "../../websocket/frame.js";
+import type { TopicAdapter } from "../../websocket/topics.js";
 
 const ID_BYTES = 16;
 /** What a command costs besides its message, so that a limit in bytes also bounds empty ones. */

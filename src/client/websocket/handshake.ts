@@ -1,0 +1,85 @@
+// The client's side of the opening handshake (RFC 6455 §4.1).
+
+import { Buffer } from "node:buffer";
+import { randomBytes } from "node:crypto";
+import { unescape as percentDecode } from "node:querystring";
+import { MartletError } from "../../buffers/martlet-error.js";
+import { HeaderList, NO_HEADERS } from "../../http/header-list.js";
+import type { HeaderView } from "../../http/header-view.js";
+import { quote } from "../../http/syntax.js";
+import type { Deflate } from "../../websocket/deflate.js";
+import { confirmDeflate, offerDeflate } from "../../websocket/deflate-negotiation.js";
+import { acceptValue, TOKEN, VERSION } from "../../websocket/handshake.js";
+import type { SocketSettings } from "../../websocket/options.js";
+import type { UpgradeResponse } from "../upgrade-response.js";
+
+/** What a handshake settled. */
+export interface Agreement {
+  readonly protocol: string | undefined;
+  readonly deflate: Deflate | undefined;
+}
+
+/** The server refused a client's handshake, or answered it wrongly. */
+export class WebSocketHandshakeError extends MartletError {
+  /** The status of the response, such as 401; `undefined` if none could be read. */
+  readonly status: number | undefined;
+  /** The headers of the response, such as `Location` or `Retry-After`. */
+  readonly headers: HeaderView;
+
+  /** @internal */
+  constructor(message: string, response?: UpgradeResponse) {
+    super("ERR_WEBSOCKET_HANDSHAKE", message);
+    this.status = response?.status;
+    this.headers = response?.headers ?? NO_HEADERS;
+  }
+}
+
+/** One attempt: makes the request, and judges the response. */
+export class ClientHandshake {
+  readonly #settings: SocketSettings;
+  readonly #key = randomBytes(16).toString("base64");
+
+  constructor(settings: SocketSettings) {
+    this.#settings = settings;
+  }
+
+  /** The request's fields: those of the handshake, then `given`. Both alternate names and values. */
+  fields(url: URL, given: readonly string[]): string[] {
+    const { protocols, compression } = this.#settings;
+    const fields = ["sec-websocket-key", this.#key, "sec-websocket-version", VERSION];
+    if (protocols.length > 0) fields.push("sec-websocket-protocol", protocols.join(", "));
+    if (compression !== undefined) fields.push("sec-websocket-extensions", offerDeflate(compression));
+    if ((url.username !== "" || url.password !== "") && !new HeaderList(given).has("authorization")) {
+      fields.push(
+        "authorization",
+        `Basic ${Buffer.from(percentDecode(`${url.username}:${url.password}`)).toString("base64")}`,
+      );
+    }
+    return [...fields, ...given];
+  }
+
+  /** Throws unless `response` accepts. */
+  judge(response: UpgradeResponse): Agreement {
+    const { status, headers } = response;
+    const { protocols, compression } = this.#settings;
+    const refuse = (problem: string) => new WebSocketHandshakeError(`The server ${problem}`, response);
+    if (status !== 101) throw refuse(`answered the WebSocket handshake with status ${status}`);
+    if (headers.get("upgrade")?.toLowerCase() !== TOKEN || !headers.hasToken("connection", "upgrade")) {
+      throw refuse('did not send "Upgrade: websocket" and "Connection: Upgrade"');
+    }
+    if (headers.get("sec-websocket-accept") !== acceptValue(this.#key)) {
+      throw refuse("sent a wrong Sec-WebSocket-Accept");
+    }
+    const protocol = headers.get("sec-websocket-protocol");
+    if (protocol !== undefined && !protocols.includes(protocol)) {
+      throw refuse(`chose the subprotocol ${quote(protocol)}, which was not offered`);
+    }
+    const extensions = headers.values("sec-websocket-extensions");
+    const deflate =
+      compression && extensions.length === 1 ? confirmDeflate(extensions[0], compression) : undefined;
+    if (extensions.length > 0 && deflate === undefined) {
+      throw refuse(`chose the extension ${quote(extensions.join(", "))}, which does not match the offer`);
+    }
+    return { protocol, deflate };
+  }
+}
