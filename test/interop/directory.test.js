@@ -231,9 +231,12 @@ test("without the driver, the start installs it and says so, or says why it cann
   const root = await scratchFolder(t);
   const example = join(root, "examples/directory");
   await mkdir(example, { recursive: true });
+  await mkdir(join(root, "node_modules"));
   await cp(file("start.js"), join(example, "start.js"));
   await writeFile(join(root, "package.json"), '{ "type": "module" }');
-  await writeFile(join(example, "main.js"), 'console.log("started")');
+  const main =
+    'import { createRequire } from "node:module"; createRequire(import.meta.url)("better-sqlite3");';
+  await writeFile(join(example, "main.js"), `${main} console.log("started");`);
   /** Starts it with an `npm` that runs `script`. */
   async function startWith(script) {
     await writeFile(join(root, "npm"), `#!/bin/sh\necho "npm got $*"\n${script}`);
@@ -243,7 +246,8 @@ test("without the driver, the start installs it and says so, or says why it cann
     return [await child.exited, child.text].join(" ");
   }
   assert.match(await startWith("exit 1"), /^1 better-sqlite3 is missing.*C\+\+ compiler/s);
-  const install = "mkdir -p node_modules/better-sqlite3 && touch node_modules/better-sqlite3/index.js";
+  const install = `mkdir -p node_modules/better-sqlite3 && cd node_modules/better-sqlite3
+    echo '{ "main": "lib.js" }' > package.json && touch lib.js`;
   assert.match(
     await startWith(install),
     /^0 better-sqlite3 is missing.*npm got install --save-dev --no-save better-sqlite3@12\nstarted/s,
