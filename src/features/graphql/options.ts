@@ -1,3 +1,5 @@
+// biome-ignore lint/suspicious/noTsIgnore: there is an error only where the peer is missing
+/** @ts-ignore Kept in the declarations, so that they compile without this optional peer. */
 import type { GraphQLSchema, ValidationRule } from "graphql";
 import type { ServerRequest } from "../../index.js";
 import { invalidOption, type OptionRule, type OptionRules, option, readOptions } from "../../spi.js";

@@ -1,3 +1,5 @@
+// biome-ignore lint/suspicious/noTsIgnore: there is an error only where the peer is missing
+/** @ts-ignore Kept in the declarations, so that they compile without this optional peer. */
 import type * as OpenTelemetry from "@opentelemetry/api";
 import { type Code, codeName } from "../../../grpc.js";
 import { boundedMethod, OTHER_METHOD } from "../requests.js";
