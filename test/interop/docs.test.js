@@ -1,9 +1,10 @@
 // Every code sample of the README and docs/ is compiled, and then run in a folder of its own.
-// samples/prelude.js has the names that a sample need not declare, and samples/files/ what it may read.
+// samples/prelude.js has the names that a sample need not declare, and samples/files/PAGE/ its files.
 import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
 import { cp, mkdir, readFile, symlink, writeFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { test } from "node:test";
 import { createServer, Router } from "martlet";
 import { http2 } from "martlet/http2";
@@ -79,12 +80,12 @@ async function declarePrelude() {
     .join("\n");
 }
 
+/** The files that every sample finds. */
 async function createFiles(t) {
   const folder = await scratchFolder(t);
   const authority = await createAuthority();
   const pems = { ...(await authority.issueServer()), ca: authority.cert };
   for (const [name, pem] of Object.entries(pems)) await writeFile(join(folder, `${name}.pem`), pem);
-  await cp(join(SUPPORT, "files"), folder, { recursive: true });
   await cp(join(root, "examples/proto"), join(folder, "proto"), { recursive: true });
   for (const name of ["run/shop", "var/lib/shop"]) await mkdir(join(folder, name), { recursive: true });
   return folder;
@@ -122,7 +123,9 @@ test("the programs in the documentation compile and run", {
     const own = errors.filter((error) => isIn(error, program));
     assert.ok(own.length === 0, own.join("\n"));
     const cwd = await scratchFolder(t);
-    await cp(files, cwd, { recursive: true });
+    for (const from of [files, join(SUPPORT, "files", basename(program.page, ".md"))].filter(existsSync)) {
+      await cp(from, cwd, { recursive: true });
+    }
     const folder = program.file.endsWith(".ts") ? join(project, "built", project) : project;
     const args = [join(SUPPORT, "run.js"), join(folder, `${program.stem}.js`), port];
     await output(process.execPath, args, {

@@ -1,5 +1,3 @@
-db:
-  url: postgres://localhost/shop
 channels:
   orders:
     addresses: ["localhost:8080"]

@@ -1,0 +1,2 @@
+db:
+  url: postgres://localhost/shop

@@ -1,0 +1,5 @@
+db:
+  file: ":memory:"
+  statements:
+    people:
+      find: SELECT :id AS id
