@@ -7,13 +7,13 @@ export function compose<Policies extends readonly Policy<unknown>[]>(
   ...policies: Policies
 ): Policy<SubstituteOf<Policies[number]>> {
   for (const policy of policies) expectPolicy(policy, "compose()");
-  const runFrom = (index: number, work: Work<unknown>, signal: AbortSignal): unknown =>
-    index === policies.length
-      ? work(signal)
-      : policies[index].run((inner) => runFrom(index + 1, work, inner), { signal });
   return {
     async run<T>(work: Work<T>, options?: RunOptions) {
-      return runFrom(0, work, begin(work, options)) as Promise<T>;
+      const runFrom = (index: number, signal: AbortSignal): unknown =>
+        index === policies.length
+          ? work(signal)
+          : policies[index].run((inner) => runFrom(index + 1, inner), { ...options, signal });
+      return runFrom(0, begin(work, options)) as Promise<T>;
     },
   };
 }

@@ -7,6 +7,8 @@ export type Work<T> = (signal: AbortSignal) => T | PromiseLike<T>;
 export interface RunOptions {
   /** Reaches the work, and ends any wait for a retry or in a queue with its reason. */
   signal?: AbortSignal | undefined;
+  /** Asked after a failure: false keeps a retry from running the work again, as when it may have had its effect. */
+  mayRepeat?: (() => boolean) | undefined;
 }
 
 /** A way to run work. `Substitute` is what a fallback may give in place of the work's result. */

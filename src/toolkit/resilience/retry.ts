@@ -54,6 +54,7 @@ export function retry(options?: RetryOptions): Policy {
         } catch (error) {
           signal.throwIfAborted();
           if (attempt === attempts || error instanceof FailedResponse || !when(error)) throw error;
+          if (runOptions?.mayRepeat?.() === false) throw error;
           const delayMs = Math.round(backoffMs * (1 - jitter * Math.random()));
           onRetry({ error, attempt, delayMs });
           await sleep(delayMs, signal);
