@@ -1,0 +1,67 @@
+import {
+  type BulkheadOptions,
+  bulkhead,
+  type CircuitBreakerOptions,
+  circuitBreaker,
+  type FallbackOptions,
+  fallback,
+  type Policy,
+  type RetryOptions,
+  retry,
+  timeout,
+} from "../../resilience/index.js";
+import { type Configurable, declaring, settle } from "../declaration.js";
+
+/** A policy makes every call async, so the method must say so. */
+type PolicyDecorator = (
+  method: (...args: never[]) => Promise<unknown>,
+  context: ClassMethodDecoratorContext,
+) => void;
+
+/** Calls a method again after a failure. */
+export function Retry(options?: Configurable<RetryOptions>): PolicyDecorator {
+  return policy("@Retry", retry, options);
+}
+
+/** Gives up on a call after `limitMs`, and aborts the signal among its arguments. */
+export function Timeout(limitMs: Configurable<number>): PolicyDecorator {
+  return policy("@Timeout", timeout, limitMs);
+}
+
+/** Bounds how many calls of a method run at once, over all instances of its class. */
+export function Bulkhead(options?: Configurable<BulkheadOptions>): PolicyDecorator {
+  return policy("@Bulkhead", bulkhead, options);
+}
+
+/** Refuses calls of a method after repeated failures, for all instances of its class. */
+export function CircuitBreaker(options?: Configurable<CircuitBreakerOptions>): PolicyDecorator {
+  return policy("@CircuitBreaker", circuitBreaker, options);
+}
+
+/** Gives what `substitute` returns in place of a failure. It gets the error, the instance and the arguments. */
+export function Fallback<This, Args extends unknown[], Result>(
+  substitute: NoInfer<(error: unknown, instance: This, args: Args) => Result | Promise<Result>>,
+  options?: FallbackOptions,
+): (method: (...args: Args) => Promise<Result>, context: ClassMethodDecoratorContext<This>) => void {
+  // Made here only for its checks, which would otherwise wait for the first call.
+  fallback(substitute as () => Result, options);
+  return declaring("@Fallback", ["method"], {
+    kind: "policy",
+    make: () => (instance, args) =>
+      fallback((error) => substitute(error, instance as This, args as Args), options),
+  }) as () => void;
+}
+
+function policy<T>(
+  decorator: string,
+  make: (options: T) => Policy,
+  options: Configurable<T>,
+): PolicyDecorator {
+  return declaring(decorator, ["method"], {
+    kind: "policy",
+    make(environment) {
+      const shared = make(settle(options, environment));
+      return () => shared;
+    },
+  });
+}
