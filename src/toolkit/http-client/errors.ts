@@ -1,0 +1,56 @@
+import { HttpError, MartletError } from "../../index.js";
+
+/**
+ * A response whose status is not 2xx. As an `HttpError`, one below 500 is no failure to a policy. A handler that
+ * lets it through answers with the same status, and with none of the response's headers or body.
+ */
+export class ResponseError extends HttpError {
+  /** The head of the response. Its body has been read. */
+  readonly response!: Response;
+  /** The first 64 KiB of the body: parsed if it is JSON, and else as text. */
+  readonly body: unknown;
+
+  /** @internal */
+  constructor(message: string, response: Response, body: unknown) {
+    const { status } = response;
+    super(status >= 300 && status <= 599 ? status : 502, message, { code: "ERR_RESPONSE_STATUS" });
+    // Not enumerable, so that logs get neither its cookies nor its URL.
+    Object.defineProperty(this, "response", { value: response, enumerable: false });
+    this.body = body;
+  }
+}
+
+export function invalidCall(label: string, problem: string): MartletError {
+  return new MartletError("ERR_INVALID_ARGUMENT", `${label}: ${problem}`);
+}
+
+/** Never a codec's own 400, which would blame the client of the handler that made this call. */
+export function invalidResponse(label: string, problem: string, cause?: unknown): MartletError {
+  return new MartletError(
+    "ERR_INVALID_RESPONSE",
+    `${label}: ${problem}`,
+    cause === undefined ? {} : { cause },
+  );
+}
+
+export function tooLarge(label: string, what: string, maxBytes: number): MartletError {
+  return new MartletError(
+    "ERR_LIMIT",
+    `${label}: ${what} exceeds the limit of ${maxBytes} bytes (maxResponseBytes)`,
+  );
+}
+
+/** `fetch` reports every failure of the network as the same TypeError, with the real one as its cause. */
+export function networkError(label: string, error: unknown): unknown {
+  if (!(error instanceof TypeError && error.cause instanceof Error)) return error;
+  const { cause } = error;
+  const reason = cause.message || (cause as NodeJS.ErrnoException).code;
+  return new MartletError("ERR_NETWORK", `${label} failed: ${reason}`, { cause });
+}
+
+const BEFORE_CONNECTING = ["ECONNREFUSED", "ENOTFOUND", "EAI_AGAIN", "UND_ERR_CONNECT_TIMEOUT"];
+
+/** Whether an error of `fetch` proves that the request did not leave. */
+export function neverConnected(error: unknown): boolean {
+  return BEFORE_CONNECTING.includes((error as { cause?: NodeJS.ErrnoException })?.cause?.code ?? "");
+}

@@ -1,0 +1,104 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { SpanKind } from "@opentelemetry/api";
+import { InMemorySpanExporter, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-base";
+import { NodeTracerProvider } from "@opentelemetry/sdk-trace-node";
+import { ndjson } from "martlet";
+import { tracing } from "martlet/observe";
+import { outboundCredentials } from "martlet/security";
+import { callOf, peer } from "./support.js";
+
+// It lists every port of the host, so only the client keeps it from the second server.
+const credentials = outboundCredentials([{ hosts: "127.0.0.1", bearer: "token" }]);
+const secrets = { credentials, headers: { "x-api-key": "key", cookie: "a=1", "accept-language": "nb" } };
+const secretsIn = ({ headers }) => [headers.authorization, headers["x-api-key"], headers.cookie];
+const [ALL, NONE] = [
+  ["Bearer token", "key", "a=1"],
+  [undefined, undefined, undefined],
+];
+
+const redirecting = (status, location) => (req, res) =>
+  req.path === "/" ? res.status(status).header("location", location).end() : res.send("arrived");
+
+test("credentials are added for the caller, unless the call has its own", async (t) => {
+  const server = await peer(t);
+  const call = callOf(
+    server,
+    {},
+    { credentials: outboundCredentials([{ hosts: "127.0.0.1", forwardToken: true }]) },
+  );
+  const caller = { name: "ada", token: "hers" };
+  await call({ caller });
+  await call({ caller, headers: { Authorization: "Basic own" } });
+  await call();
+  assert.deepEqual(
+    server.seen.map(({ headers }) => headers.authorization),
+    ["Bearer hers", "Basic own", undefined],
+  );
+});
+
+test("a redirect within the origin keeps credentials, and the method as its status says", async (t) => {
+  for (const [status, method, next] of [
+    [301, "POST", "GET"],
+    [302, "PUT", "PUT"],
+    [303, "PUT", "GET"],
+    [307, "POST", "POST"],
+    [308, "POST", "POST"],
+  ]) {
+    const server = await peer(t, redirecting(status, "next"));
+    assert.equal(
+      await callOf(server, { method, body: "text", response: "text" }, secrets)({ body: "a" }),
+      "arrived",
+    );
+    const second = server.seen[1];
+    assert.deepEqual(
+      [second.method, second.body, "content-type" in second.headers],
+      next === "GET" ? [next, "", false] : [next, "a", true],
+    );
+    assert.deepEqual(secretsIn(second), ALL);
+  }
+});
+
+test("no credential follows a redirect to another origin, nor one from there back", async (t) => {
+  const other = await peer(t, (_req, res) => res.redirect(`${own.url}/back`));
+  const own = await peer(t, redirecting(302, other.url));
+  assert.equal(await callOf(own, { response: "text" }, secrets)(), "arrived");
+  assert.deepEqual([own.seen[0], other.seen[0], own.seen[1]].map(secretsIn), [ALL, NONE, NONE]);
+  assert.equal(other.seen[0].headers["accept-language"], "nb");
+});
+
+test("a redirect that is not followed is an error that says why", async (t) => {
+  const other = await peer(t);
+  for (const [location, message] of [
+    [other.url, /answered 307, which is not followed: it would send the body to another origin/],
+    [other.url.replace("//", "//a:b@"), /not a plain HTTP URL/],
+    ["data:,a", /not a plain HTTP URL/],
+    ["http://[", /not a plain HTTP URL/],
+    ["/", /maxRedirects is 5/],
+  ]) {
+    const call = callOf(await peer(t, redirecting(307, location)), { method: "POST", body: "text" });
+    await assert.rejects(call({ body: "a" }), { status: 307, message });
+  }
+  const streaming = callOf(await peer(t, redirecting(307, other.url)), {
+    method: "POST",
+    bodyStream: ndjson(),
+  });
+  await assert.rejects(streaming({ body: [1] }), { code: "ERR_NETWORK", message: /redirect/ });
+  assert.deepEqual(other.seen, []);
+  const fetch = async () => Response.redirect("http://127.0.0.1/");
+  await assert.rejects(callOf({ url: "https://127.0.0.1" }, {}, { fetch })(), /it leaves TLS/);
+});
+
+test("each request is a client span, named by its path's pattern, and the trace goes on", async (t) => {
+  const exporter = new InMemorySpanExporter();
+  const tracerProvider = new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] });
+  tracerProvider.register();
+  const server = await peer(t);
+  const statuses = [];
+  const call = callOf(server, { path: "/people/{id}" }, { tracing: tracing(), credentials });
+  await call({ params: { id: 1 }, onResponse: ({ status }) => statuses.push(status) });
+  const [span] = exporter.getFinishedSpans();
+  assert.deepEqual([span.name, span.kind, statuses], ["GET /people/{id}", SpanKind.CLIENT, [200]]);
+  const { traceparent, authorization } = server.seen[0].headers;
+  assert.deepEqual([traceparent.split("-")[2], authorization], [span.spanContext().spanId, "Bearer token"]);
+});
