@@ -3,14 +3,8 @@ import { asBuffer, bytesOf, CR, copyOf, LF, latin1Of, NO_BYTES, putBytes, utf8Of
 import { hexDump } from "./hex-dump.js";
 import { LazyString } from "./lazy-string.js";
 import { MartletError } from "./martlet-error.js";
+import { Pull } from "./pull.js";
 import { MAX_VARINT_BYTES } from "./varint.js";
-
-/** State of pull-style reading, made on the first `ensureAvailable`. */
-interface Pull {
-  wanted: number;
-  settle: ((error?: Error) => void) | undefined;
-  onDemand: (() => void) | undefined;
-}
 
 /**
  * Bytes that were received and not yet consumed.
@@ -212,18 +206,12 @@ export class DataReader {
 
   /** Resolves once `length` bytes are available. Rejects with `ERR_END_OF_INPUT` if they never will be. */
   ensureAvailable(length: number): Promise<void> {
-    this.#pull ??= { wanted: 0, settle: undefined, onDemand: undefined };
-    const pull = this.#pull;
+    this.#pull ??= new Pull();
     if (this.available >= length) return Promise.resolve();
-    return new Promise((resolve, reject) => {
-      if (pull.settle !== undefined) {
-        throw new MartletError("ERR_CONCURRENT_READ", "Await one ensureAvailable() before the next");
-      }
-      pull.wanted = length;
-      pull.settle = (error) => (error === undefined ? resolve() : reject(error));
-      this.#settlePull();
-      pull.onDemand?.();
-    });
+    const arrival = this.#pull.wait(length);
+    this.#pull.review(this.available, this.#closed);
+    this.#pull.onDemand?.();
+    return arrival;
   }
 
   /** For transports: adds bytes that will not change any more. They may be kept without a copy. */
@@ -246,7 +234,7 @@ export class DataReader {
   /** For transports: no more bytes will come. */
   close(error?: Error): void {
     this.#closed ??= error ?? true;
-    this.#settlePull();
+    this.#pull?.review(this.available, this.#closed);
   }
 
   /**
@@ -254,7 +242,7 @@ export class DataReader {
    * If so, reading should stop until `onDemand` is called.
    */
   awaitDemand(onDemand: () => void): boolean {
-    if (this.#pull === undefined || this.#pull.settle !== undefined) return false;
+    if (this.#pull === undefined || this.#pull.isWaiting) return false;
     this.#pull.onDemand = onDemand;
     return true;
   }
@@ -282,7 +270,7 @@ export class DataReader {
       putBytes(this.#buffer, this.#end, buffer, 0, length);
       this.#end += length;
     }
-    if (this.#pull !== undefined) this.#settlePull();
+    this.#pull?.review(this.available, this.#closed);
   }
 
   #move(capacity: number): void {
@@ -297,19 +285,5 @@ export class DataReader {
     this.#end = end;
     this.#capacity = capacity;
     this.#borrowed = borrowed;
-  }
-
-  #settlePull(): void {
-    const pull = this.#pull;
-    if (pull?.settle === undefined) return;
-    if (this.available >= pull.wanted) pull.settle();
-    else if (this.#closed === undefined) return;
-    else {
-      const message = `The input ended with ${this.available} of ${pull.wanted} bytes`;
-      pull.settle(
-        new MartletError("ERR_END_OF_INPUT", message, this.#closed === true ? {} : { cause: this.#closed }),
-      );
-    }
-    pull.settle = undefined;
   }
 }

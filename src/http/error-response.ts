@@ -1,6 +1,7 @@
 import { toError } from "../buffers/martlet-error.js";
 import type { Exchange } from "./exchange.js";
 import { HttpError } from "./http-error.js";
+import type { ServerResponse } from "./response.js";
 import { reasonPhrase } from "./status.js";
 
 /**
@@ -21,21 +22,24 @@ export function sendError(exchange: Exchange, error: unknown): void {
     return;
   }
   try {
-    response.discardContent();
     // The message may quote the request, so no browser may take it for a page.
     response.header("x-content-type-options", "nosniff");
-    if (error instanceof HttpError) {
-      for (const [name, value] of Object.entries(error.headers)) response.header(name, value);
-      response.status(error.status);
-      if (error.problem === undefined) response.send(error.message);
-      else response.header("content-type", "application/problem+json").json(problemOf(error));
-    } else {
-      response.status(500).send(reasonPhrase(500));
-    }
+    setErrorHead(response, error);
+    if (!(error instanceof HttpError)) response.send(reasonPhrase(500));
+    else if (error.problem === undefined) response.send(error.message);
+    else response.header("content-type", "application/problem+json").json(problemOf(error));
   } catch (failure) {
     // An invalid header on the error, or a listener that threw. The second attempt has neither.
     sendError(exchange, failure);
   }
+}
+
+/** Gives `response` the status and headers that go with `error`, in place of those of another body. */
+export function setErrorHead(response: ServerResponse, error: unknown): void {
+  response.discardContent();
+  response.status(error instanceof HttpError ? error.status : 500);
+  if (error instanceof HttpError)
+    for (const field of Object.entries(error.headers)) response.header(...field);
 }
 
 /** RFC 9457 §3.1. */

@@ -38,6 +38,13 @@ export class ResponseHead {
       if (this.fields[i] === name) (this.fields as string[]).splice(i, 2);
     }
   }
+
+  /** @internal Removes the trailers, and the fields that describe the body. */
+  discardContent(): void {
+    this.trailers = NO_FIELDS;
+    for (const name of ["type", "length", "encoding", "range", "disposition"]) this.remove(`content-${name}`);
+    for (const name of ["etag", "last-modified", "trailer"]) this.remove(name);
+  }
 }
 
 function declaredLength(value: string): number {

@@ -4,7 +4,6 @@ import type { Upgrader } from "../spi/protocol.js";
 import type { Codec } from "./codec.js";
 import { type BodyShape, chooseWriter } from "./codec-choice.js";
 import type { Exchange } from "./exchange.js";
-import { HttpError } from "./http-error.js";
 import { encodeJson, JSON_TYPE } from "./json.js";
 import { logRejection } from "./logger.js";
 import { locationOf, type RedirectStatus } from "./redirect.js";
@@ -13,6 +12,7 @@ import { type ResponseBodyFilter, runFilters } from "./response-filter.js";
 import { ResponseHead, TEXT_TYPE } from "./response-head.js";
 import { ResponsePipeline } from "./response-pipeline.js";
 import { contentTypeOf, encoderFor, type ResponseSource, streamInto } from "./response-stream.js";
+import { askUpgrader } from "./response-upgrade.js";
 import { type CookieOptions, formatSetCookie } from "./set-cookie.js";
 import { forbidsContent } from "./status.js";
 import { splitList } from "./syntax.js";
@@ -272,18 +272,8 @@ export class ServerResponse {
   upgrade(upgrader: Upgrader): boolean {
     if (!this.#mayChangeHead()) return false;
     const exchange = this.#exchange;
-    const upgrade = exchange.offersUpgrade(upgrader.token) ? upgrader.upgrade(exchange.request) : undefined;
-    if (upgrade === undefined) {
-      const options = {
-        code: "ERR_UPGRADE_REQUIRED",
-        headers: { upgrade: upgrader.token, connection: "upgrade" },
-      };
-      exchange.supervisor?.failUnlessAnswered(
-        new HttpError(426, `This route needs an upgrade to ${upgrader.token}`, options),
-      );
-      return false;
-    }
-    if (typeof upgrade?.connect !== "function") throw notAnUpgrade(upgrade, upgrader.token);
+    const upgrade = askUpgrader(exchange, upgrader);
+    if (upgrade === undefined) return false;
     for (const [name, value] of Object.entries(upgrade.headers ?? {})) this.appendHeader(name, value);
     if (!this.#prepareHead()) return false;
     this.#headSent = true;
@@ -299,10 +289,7 @@ export class ServerResponse {
 
   /** Forgets the headers and trailers that describe a body which another now replaces. The rest stay. */
   discardContent(): void {
-    const head = this.#head;
-    head.trailers = [];
-    for (const name of ["type", "length", "encoding", "range", "disposition"]) head.remove(`content-${name}`);
-    for (const name of ["etag", "last-modified", "trailer"]) head.remove(name);
+    this.#head.discardContent();
   }
 
   #addHeader(name: string, value: HeaderValue, replaces: boolean): this {
@@ -445,13 +432,6 @@ export class ServerResponse {
       "The response head has already been sent; set status and headers before the body",
     );
   }
-}
-
-function notAnUpgrade(result: unknown, token: string): MartletError {
-  // The mistake is reported once, and its rejection must not end the process.
-  if (result instanceof Promise) result.catch(() => {});
-  const message = `upgrade() of "${token}" must return { connect } or undefined, and cannot be async; await in a route and then call res.upgrade()`;
-  return new MartletError("ERR_INVALID_UPGRADE", message);
 }
 
 function lengthOfChunk(chunk: Uint8Array | string): number {

@@ -1,7 +1,6 @@
 import type { AnyCodec } from "../http/codec-choice.js";
-import { sendError } from "../http/error-response.js";
+import { sendError, setErrorHead } from "../http/error-response.js";
 import type { Exchange, Supervisor } from "../http/exchange.js";
-import { HttpError } from "../http/http-error.js";
 import { surviveIfUncaught } from "../http/stray-errors.js";
 import { errorHandlerFor } from "./error-handlers.js";
 import type { Handler } from "./handler.js";
@@ -167,10 +166,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       if (handler === undefined) continue;
       this.#detour().fallback = { error, headWasSent: false };
       try {
-        response.discardContent();
-        response.status(error instanceof HttpError ? error.status : 500);
-        if (error instanceof HttpError)
-          for (const field of Object.entries(error.headers)) response.header(...field);
+        setErrorHead(response, error);
         this.#watchErrorHandler(handler(error, request, response));
       } catch (thrown) {
         this.#fail(thrown);

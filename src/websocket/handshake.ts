@@ -1,12 +1,15 @@
 // The opening handshake (RFC 6455 §4.2). Over HTTP/2 it has no key (RFC 8441 §5).
 
 import { createHash } from "node:crypto";
-import { badRequest, HttpError } from "../http/http-error.js";
+import { badRequest } from "../http/http-error.js";
 import type { ServerRequest } from "../http/request.js";
+import { upgradeRequired } from "../http/response-upgrade.js";
 import { isToken, quote, TOKEN_CHARACTER } from "../http/syntax.js";
 
 export const TOKEN = "websocket";
 export const VERSION = "13";
+/** What a 426 adds, so that the client can try again (RFC 6455 §4.4). */
+const OUR_VERSION = { "sec-websocket-version": VERSION };
 
 const KEY_SUFFIX = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
 /** Sixteen bytes in base 64. */
@@ -27,7 +30,7 @@ export function checkHandshake(req: ServerRequest<unknown>): void {
   const version = headers.get("sec-websocket-version");
   const isHttp2 = req.version === "2";
   if (isHttp2 ? version === undefined : !headers.hasToken("upgrade", TOKEN)) {
-    throw upgradeRequired("This route needs an upgrade to websocket");
+    throw upgradeRequired(TOKEN, OUR_VERSION);
   }
   if (req.method !== "GET") throw badRequest(`A WebSocket handshake must use GET, not ${req.method}`);
   if (req.version === "1.0") throw badRequest("A WebSocket handshake needs HTTP/1.1 or later");
@@ -36,7 +39,11 @@ export function checkHandshake(req: ServerRequest<unknown>): void {
   }
   if (version === undefined) throw badRequest("Sec-WebSocket-Version is missing");
   if (version !== VERSION) {
-    throw upgradeRequired(`Sec-WebSocket-Version must be ${VERSION}, not ${quote(version)}`);
+    throw upgradeRequired(
+      TOKEN,
+      OUR_VERSION,
+      `Sec-WebSocket-Version must be ${VERSION}, not ${quote(version)}`,
+    );
   }
   if (!isHttp2 && !KEY.test(headers.get("sec-websocket-key") ?? "")) {
     throw badRequest("Sec-WebSocket-Key must be 16 bytes in base 64");
@@ -47,11 +54,4 @@ export function checkHandshake(req: ServerRequest<unknown>): void {
   if (!headers.values("sec-websocket-extensions").every((offer) => EXTENSION.test(offer))) {
     throw badRequest("Sec-WebSocket-Extensions must be a list of names with optional parameters");
   }
-}
-
-function upgradeRequired(message: string): HttpError {
-  return new HttpError(426, message, {
-    code: "ERR_UPGRADE_REQUIRED",
-    headers: { upgrade: TOKEN, connection: "upgrade", "sec-websocket-version": VERSION },
-  });
 }

@@ -2,7 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
-import { unescape as percentDecode } from "node:querystring";
+import { unescape as unescapeText } from "node:querystring";
 import { MartletError } from "../../buffers/martlet-error.js";
 import { HeaderList, NO_HEADERS } from "../../http/header-list.js";
 import type { HeaderView } from "../../http/header-view.js";
@@ -52,7 +52,7 @@ export class ClientHandshake {
     if ((url.username !== "" || url.password !== "") && !new HeaderList(given).has("authorization")) {
       fields.push(
         "authorization",
-        `Basic ${Buffer.from(percentDecode(`${url.username}:${url.password}`)).toString("base64")}`,
+        `Basic ${Buffer.from(unescapeText(`${url.username}:${url.password}`)).toString("base64")}`,
       );
     }
     return [...fields, ...given];
