@@ -1,8 +1,7 @@
 // `martlet/spi`: what it takes to write a transport, a protocol that carries HTTP, or a module like ours.
 
-export { WriteBuffer } from "./buffers/write-buffer.js";
+export type { WriteBuffer } from "./buffers/write-buffer.js";
 export { decodeText, detectEncoding } from "./http/charset.js";
-export { sendError } from "./http/error-response.js";
 export { Exchange, type RequestHandler } from "./http/exchange.js";
 export { HeaderList } from "./http/header-list.js";
 export { isOwnOrigin, normalizeOrigin } from "./http/origin.js";

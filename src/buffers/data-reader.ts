@@ -214,31 +214,31 @@ export class DataReader {
     return arrival;
   }
 
-  /** For transports: adds bytes that will not change any more. They may be kept without a copy. */
+  /** For a reader of your own: adds bytes that will not change any more. They may be kept without a copy. */
   append(bytes: Uint8Array): void {
     this.#add(asBuffer(bytes), bytes.length, false);
   }
 
-  /** For transports: adds the first `length` bytes of a buffer that is reused after the next `compact`. */
+  /** @internal Adds the first `length` bytes of a buffer that is reused after the next `compact`. */
   borrow(buffer: Buffer, length: number): void {
     this.#add(buffer, length, true);
   }
 
-  /** For transports, after `onData`: lets go of consumed bytes and of a borrowed buffer. */
+  /** @internal After `onData`: lets go of consumed bytes and of a borrowed buffer. */
   compact(): void {
     this.#mark = -1;
     if (this.#start === this.#end) this.#use(NO_BYTES, 0, 0, false);
     else if (this.#borrowed || this.available * 4 < this.#start) this.#move(this.available);
   }
 
-  /** For transports: no more bytes will come. */
+  /** For a reader of your own: no more bytes will come. */
   close(error?: Error): void {
     this.#closed ??= error ?? true;
     this.#pull?.review(this.available, this.#closed);
   }
 
   /**
-   * For transports: whether a pull-style consumer is busy with something other than waiting for bytes.
+   * @internal Whether a pull-style consumer is busy with something other than waiting for bytes.
    * If so, reading should stop until `onDemand` is called.
    */
   awaitDemand(onDemand: () => void): boolean {

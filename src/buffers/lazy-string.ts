@@ -7,6 +7,7 @@ export class LazyString {
   readonly #encoding: "utf8" | "latin1";
   #text: string | undefined;
 
+  /** @internal */
   constructor(bytes: Buffer, encoding: "utf8" | "latin1") {
     this.bytes = bytes;
     this.#encoding = encoding;

@@ -3,6 +3,7 @@ export class MartletError extends Error {
   /** Names the kind of failure, such as `"ERR_INVALID_OPTION"`. It does not change between releases. */
   readonly code: string;
 
+  /** `options` may name a `cause`. */
   constructor(code: string, message: string, options?: ErrorOptions) {
     super(message, options);
     this.name = new.target.name;

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { copyOf, NO_BYTES, putBytes, putUtf8 } from "./bytes.js";
+import { copyOf, NO_BYTES, putUtf8 } from "./bytes.js";
 import { invalidArgument } from "./martlet-error.js";
 import { putVarint, varintLength } from "./varint.js";
 
@@ -56,12 +56,6 @@ export class WriteBuffer {
     }
   }
 
-  /** Adds a copy of `source[start, end)`, whatever its size. */
-  writeCopy(source: Uint8Array, start: number, end: number): void {
-    const offset = this.reserve(end - start);
-    putBytes(this.#storage, offset, source, start, end);
-  }
-
   /** Adds one byte. */
   writeByte(value: number): void {
     const offset = this.reserve(1);
@@ -97,7 +91,7 @@ export class WriteBuffer {
   }
 
   /**
-   * For transports: removes about `maxBytes` from the front. The result is valid until `release`,
+   * @internal Removes about `maxBytes` from the front. The result is valid until `release`,
    * which must follow before the next write.
    */
   take(maxBytes: number): string | Uint8Array[] {
@@ -126,14 +120,14 @@ export class WriteBuffer {
     return taken;
   }
 
-  /** For transports: `taken`, in a form that stays valid after `release`. */
+  /** For transports: what `send` was given, in a form that stays valid after that call. */
   keep(taken: Uint8Array[]): Uint8Array[] {
     if (!this.#usesScratch) return taken;
     const shared = this.#storage.buffer;
     return taken.map((piece) => (piece.buffer === shared ? copyOf(piece, 0, piece.length) : piece));
   }
 
-  /** For transports, after each flush: frees the shared storage. Output that is still waiting is kept. */
+  /** @internal After each flush: frees the shared storage. Output that is still waiting is kept. */
   release(): void {
     if (this.#storage === NO_BYTES) return;
     if (this.#usesScratch || this.#storageStart === this.#storageEnd) this.#dropStorage();
@@ -146,7 +140,7 @@ export class WriteBuffer {
     this.#use(NO_BYTES, false);
   }
 
-  /** Drops everything. */
+  /** @internal Drops everything. */
   clear(): void {
     this.#pieces = undefined;
     this.#piecesLength = 0;

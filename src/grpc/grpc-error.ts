@@ -6,7 +6,9 @@ import { Metadata, type MetadataInit } from "./metadata.js";
 
 /** One detail of a status, encoded as a `google.protobuf.Any` is. */
 export interface StatusDetail {
+  /** Such as `"type.googleapis.com/google.rpc.BadRequest"`. */
   readonly typeUrl: string;
+  /** The encoded message. */
   readonly value: Uint8Array;
 }
 

@@ -42,6 +42,7 @@ const RESERVED = new Set([
 export class Metadata implements Iterable<[key: string, value: MetadataValue]> {
   #entries: [key: string, value: MetadataValue][] = [];
 
+  /** Starts with a copy of `init`, or empty. Throws at a key or value that gRPC cannot carry. */
   constructor(init?: MetadataInit) {
     if (init === undefined) return;
     const entries = Symbol.iterator in init ? init : Object.entries(init);

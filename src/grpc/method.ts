@@ -16,8 +16,11 @@ export type MethodKind = "unary" | "server_streaming" | "client_streaming" | "bi
 export interface MethodDefinition {
   /** The name on the wire. Default: its key in `methods`. */
   readonly name?: string;
+  /** Which sides of a call are streams. */
   readonly kind: MethodKind;
+  /** Encodes and decodes what the client sends. */
   readonly request: Marshaller<unknown, never>;
+  /** Encodes and decodes what the server sends. */
   readonly response: Marshaller<unknown, never>;
 }
 
@@ -27,6 +30,7 @@ export interface ServiceDefinition {
   readonly name: string;
   /** What a client puts behind `application/grpc+`, such as `"json"`. Default: nothing, which means protobuf. */
   readonly contentSubtype?: string;
+  /** By the key of their handlers and client functions. */
   readonly methods: Readonly<Record<string, MethodDefinition>>;
 }
 
@@ -61,10 +65,13 @@ export interface Method {
   readonly localName: string;
   /** Such as `"/shop.Orders/GetOrder"`. */
   readonly path: string;
+  /** Which sides of a call are streams. */
   readonly kind: MethodKind;
   /** What a client sends as `content-type`. */
   readonly contentType: string;
+  /** Encodes and decodes what the client sends. */
   readonly request: Marshaller;
+  /** Encodes and decodes what the server sends. */
   readonly response: Marshaller;
   /** The protobuf-es descriptor, if it came from one; its options are there. */
   readonly descriptor: DescMethod | undefined;

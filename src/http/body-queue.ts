@@ -11,6 +11,7 @@ const JOIN_BYTES = 16 * 1024;
 export interface BodyReceiver {
   /** The chunk stays valid for good. */
   onData(chunk: Uint8Array): void;
+  /** The body is complete, and its trailers can be read. */
   onEnd(): void;
   /** The body was cut short, malformed or too large. Nothing follows. */
   onError(error: Error): void;
@@ -22,6 +23,7 @@ export interface BodyReceiver {
 export interface BodyFlow {
   /** No more calls until `resume`. The peer is slowed down in turn. */
   pause(): void;
+  /** Delivers what has arrived, at once, and then what follows. */
   resume(): void;
   /** No more calls at all; the rest of the body is thrown away. */
   cancel(): void;

@@ -23,9 +23,13 @@ export interface ConnectionInfo {
   readonly listener: string;
   /** The name of the protocol that runs on it now. */
   readonly protocol: string;
+  /** The peer's IP address, or the client's if a trusted PROXY header names one. */
   readonly remoteAddress: string | undefined;
+  /** The port that goes with `remoteAddress`. */
   readonly remotePort: number | undefined;
+  /** The IP address that the client connected to. */
   readonly localAddress: string | undefined;
+  /** The port that the client connected to. */
   readonly localPort: number | undefined;
   /** `undefined` in cleartext. */
   readonly tls: TlsInfo | undefined;

@@ -55,10 +55,13 @@ export function clientGone(cause?: Error): MartletError {
  * those methods is valid HTTP, in the right order, and never comes after `cancel`.
  */
 export abstract class Exchange {
+  /** The connection that carries it. */
   readonly connection: ExchangeConnection;
+  /** What handlers get as `req`. */
   readonly request: ServerRequest;
+  /** What handlers get as `res`. */
   readonly response: ServerResponse;
-  /** Set by the router. */
+  /** @internal Set by the router. */
   supervisor: Supervisor | undefined = undefined;
   #state: "open" | "complete" | "cancelled" = "open";
   #isBodyPending: boolean;

@@ -7,7 +7,9 @@ import { parseLength, splitList } from "./syntax.js";
 export abstract class HeaderView implements Iterable<[name: string, value: string]> {
   /** The number of field lines. */
   abstract get size(): number;
+  /** The name of a field line, as it was sent. */
   protected abstract nameAt(index: number): string;
+  /** The value of a field line, without whitespace around it. */
   protected abstract valueAt(index: number): string;
   /** The first field from `from` on that has this name in any case, or -1. */
   protected abstract indexOf(name: string, from: number): number;

@@ -17,8 +17,11 @@ export interface HttpErrorOptions extends ErrorOptions {
 
 /** Thrown from a handler or filter, it becomes a response with this status and the message as text. */
 export class HttpError extends MartletError {
+  /** The status of the response, from 300 to 599. */
   readonly status: number;
+  /** Added to the response. */
   readonly headers: Readonly<Record<string, string>>;
+  /** The members of the problem document, if the response is one. */
   readonly problem: Readonly<Record<string, unknown>> | undefined;
 
   /** The client sees `message`. Default: the name of the status. */

@@ -2,9 +2,13 @@ import { inspect } from "node:util";
 
 /** Where the server reports. A pino logger fits as it is. An error is in the field `err`. */
 export interface Logger {
+  /** The program or the server failed. */
   error(fields: object, message: string): void;
+  /** The server goes on, but somebody should look: connections are refused, say. */
   warn(fields: object, message: string): void;
+  /** A change worth knowing of, such as a recovery. */
   info(fields: object, message: string): void;
+  /** What peers do wrong, which any of them could fill a log with. */
   debug(fields: object, message: string): void;
 }
 

@@ -52,6 +52,7 @@ export class Parameters implements Iterable<[name: string, value: string]> {
 export class MutableParameters extends Parameters {
   readonly #values: Map<string, string[]>;
 
+  /** Starts with a copy of `pairs`, or empty. */
   constructor(pairs: Iterable<readonly [string, string]> = []) {
     const values = new Map<string, string[]>();
     super(values);

@@ -19,13 +19,17 @@ export type Params = Readonly<Record<string, string>>;
 
 /** A request's head as a protocol has parsed and validated it. */
 export interface RequestHead {
+  /** A token, as sent. */
   readonly method: string;
+  /** The request target, as sent. */
   readonly target: string;
   /** The target's path and query. `*` for `OPTIONS *`, and empty for a `CONNECT` tunnel. */
   readonly pathAndQuery: string;
   /** `undefined` leaves it to the `Host` header. */
   readonly authority: string | undefined;
+  /** Becomes `req.version`. */
   readonly version: HttpVersion;
+  /** Becomes `req.headers`. A `HeaderList` makes one from strings. */
   readonly headers: HeaderView;
 }
 
@@ -37,6 +41,7 @@ export class ServerRequest<P = Params> {
   readonly method: string;
   /** The target without its query, still percent-encoded. */
   readonly path: string;
+  /** The header fields. In HTTP/2, `:authority` stands among them as `host`. */
   readonly headers: HeaderView;
   /** The values of the route's `{name}`, `:name` and `*` segments, percent-decoded. */
   params: P = NO_PARAMS as P;
@@ -65,6 +70,7 @@ export class ServerRequest<P = Params> {
     return this.#head.target;
   }
 
+  /** The one thing that tells HTTP/1.1 from HTTP/2. */
   get version(): HttpVersion {
     return this.#head.version;
   }
@@ -86,6 +92,7 @@ export class ServerRequest<P = Params> {
     return this.#cookies;
   }
 
+  /** The content, which is empty if the request has none. */
   get body(): RequestBody {
     this.#body ??= new RequestBody(this.#exchange);
     return this.#body;

@@ -6,9 +6,11 @@ export const TEXT_TYPE = "text/plain; charset=utf-8";
 
 /** A response's status and validated fields, as a protocol gets them. Names are in lower case. */
 export class ResponseHead {
+  /** Default: 200. */
   status = 200;
   /** Names alternating with values. Nearly every response has the next two, so they need no array. */
   fields: readonly string[] = NO_FIELDS;
+  /** The value of `Content-Type`, which is not among `fields`. */
   contentType: string | undefined = undefined;
   /** -1 if it is not known, or not to be sent. */
   contentLength = -1;

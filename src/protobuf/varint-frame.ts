@@ -27,6 +27,7 @@ export class VarintFrameDecoder {
   #length = BETWEEN_FRAMES;
   #count = 0;
 
+  /** Each stream needs a decoder of its own. */
   constructor(options?: VarintFrameOptions) {
     this.#maxMessageBytes = readOptions("", options, frameRules).maxMessageBytes;
   }
@@ -47,7 +48,7 @@ export class VarintFrameDecoder {
     return reader.readBytes(length);
   }
 
-  /** Whether a part of a message has arrived. Ask when `read` has returned `undefined`. */
+  /** @internal Whether a part of a message has arrived. Ask when `read` has returned `undefined`. */
   isInsideFrame(reader: DataReader): boolean {
     return this.#length !== BETWEEN_FRAMES || reader.available > 0;
   }

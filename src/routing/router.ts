@@ -12,6 +12,7 @@ import { RouteTable } from "./route-table.js";
 
 /** Routes that belong together. `routes` is called once, with a router of its own to add them to. */
 export interface Service {
+  /** Adds the service's routes, filters and error handlers to `router`. */
   routes(router: Router): void;
 }
 

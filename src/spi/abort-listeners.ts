@@ -1,5 +1,6 @@
 /** What an abort cancels. */
 export interface Abortable {
+  /** The signal has aborted. It must not throw. */
   onAbort(): void;
 }
 

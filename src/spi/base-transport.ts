@@ -43,7 +43,9 @@ type Callback = "onDrain" | "onEnd" | "onShutdown" | "onTimeout";
 
 /** Follows a transport's life on behalf of whoever made it. */
 export interface TransportOwner {
+  /** The transport passes to a connection of `protocol`. */
   onHandOver(protocol: string): void;
+  /** The transport is gone, and its connection has been told. Called once. */
   onClose(error: Error | undefined): void;
 }
 
@@ -53,6 +55,7 @@ export interface TransportOwner {
  */
 export abstract class BaseTransport implements Transport {
   readonly reader: DataReader = new DataReader();
+  /** What waits to be sent. `send` needs it for `keep` and `abandon`. */
   protected readonly output: WriteBuffer = new WriteBuffer();
   readonly #settings: TransportSettings;
   readonly #owner: TransportOwner | undefined;
@@ -64,6 +67,7 @@ export abstract class BaseTransport implements Transport {
   #sendingBytes = 0;
   #lingerUntil = 0;
 
+  /** A `ConnectionContext` serves as `settings`. */
   constructor(settings: TransportSettings, owner?: TransportOwner) {
     this.#settings = settings;
     this.#owner = owner;

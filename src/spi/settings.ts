@@ -8,9 +8,13 @@ const MIB = 1024 * KIB;
 
 /** What all connections of a listener share. */
 export interface TransportSettings {
+  /** The listener's limits, with their defaults filled in. */
   readonly limits: Limits;
+  /** The listener's timeouts, with their defaults filled in. */
   readonly timeouts: Timeouts;
+  /** The server's one clock, for timeouts that cost nothing to restart. */
   readonly timer: Timer;
+  /** The server's logger. */
   readonly logger: Logger;
 }
 

@@ -35,14 +35,14 @@ export class Timer {
     return new Timeout(this, { onExpired });
   }
 
-  /** For the timer's owner: starts the clock. It never keeps the process alive. */
+  /** @internal Starts the clock. It never keeps the process alive. */
   start(): this {
     this.#refreshDate();
     this.#interval ??= setInterval(() => this.#advance(), TICK_MS).unref();
     return this;
   }
 
-  /** For the timer's owner: stops the clock. */
+  /** @internal Stops the clock. */
   stop(): void {
     clearInterval(this.#interval);
     this.#interval = undefined;

@@ -15,10 +15,15 @@ import { MemoryTransport } from "./memory-transport.js";
 
 /** What the server's end of a pair is given. The defaults are those of `createServer`. */
 export interface TransportPairOptions {
+  /** Answers what the protocol passes to `context.serve`. */
   router?: Router;
+  /** The listener-wide upgraders. */
   upgraders?: readonly Upgrader[];
+  /** Sizes and counts past which a peer is refused. */
   limits?: Partial<Limits>;
+  /** How long the client's end may keep the server's waiting. */
   timeouts?: Partial<Timeouts>;
+  /** Where the server's end reports. */
   logger?: Logger;
 }
 

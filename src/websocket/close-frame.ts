@@ -14,6 +14,7 @@ const MAX_REASON_BYTES = MAX_CONTROL_BYTES - CODE_BYTES;
 export interface CloseStatus {
   /** 1005 if the close frame had no code, and 1006 if the connection ended without a close frame. */
   readonly code: number;
+  /** The text of the close frame, which may be empty. */
   readonly reason: string;
 }
 

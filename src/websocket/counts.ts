@@ -2,8 +2,11 @@ import { ContextKey } from "../http/context.js";
 
 /** The running counts of all sockets of one `webSocket()` handler. */
 export interface WebSocketCounts {
+  /** Sockets so far. */
   opened: number;
+  /** Those of them that have closed. */
   closed: number;
+  /** Whole messages, however many fragments each had. */
   messagesReceived: number;
   /** A published message counts once for each receiver. */
   messagesSent: number;

@@ -16,6 +16,7 @@ export class WebSocketError extends MartletError {
   /** The code with which the socket was closed, such as 1002. */
   readonly closeCode: number;
 
+  /** `closeCode` is for the peer, and `code` for programs. */
   constructor(closeCode: number, code: string, message: string, options?: ErrorOptions) {
     super(code, message, options);
     this.closeCode = closeCode;

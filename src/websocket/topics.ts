@@ -39,6 +39,7 @@ export class Topics {
   readonly audiences: Audiences;
   readonly #adapter: TopicAdapter | undefined;
 
+  /** Without an adapter, messages stay in this process. */
   constructor(options: TopicsOptions = {}) {
     const { adapter } = readOptions("", options, rules);
     this.audiences = new Audiences(adapter);

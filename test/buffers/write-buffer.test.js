@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { WriteBuffer } from "martlet/spi";
+import { WriteBuffer } from "../../dist/buffers/write-buffer.js";
 
 const bytesOf = (taken) => (typeof taken === "string" ? Buffer.from(taken) : Buffer.concat(taken));
 
@@ -17,7 +17,7 @@ test("integers, text and reserved room come out in order", () => {
   writer.writeUint16(0x0203);
   writer.write("é");
   writer.writeUint32(0xf4050607);
-  writer.writeCopy(Uint8Array.of(0, 8, 0), 1, 2);
+  writer.write(Uint8Array.of(8));
   const offset = writer.reserve(1);
   writer.storage[offset] = 9;
   assert.deepEqual([flush(writer).toString("hex"), writer.length], ["010203c3a9f40506070809", 0]);
@@ -68,7 +68,8 @@ test("buffers that take turns with the shared storage never mix, lose or change 
       if (action === "copy") {
         const source = Buffer.alloc(size + 2, pattern);
         written.push(Buffer.from(source.subarray(1, -1)));
-        writer.writeCopy(source, 1, size + 1);
+        const offset = writer.reserve(size);
+        writer.storage.set(source.subarray(1, size + 1), offset);
         source.fill(0);
       } else if (["ascii", "unicode", "bytes"].includes(action)) {
         const text = "".padEnd(size, action === "unicode" ? `✓${pattern}` : pattern);

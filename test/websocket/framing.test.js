@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { test } from "node:test";
 import fc from "fast-check";
 import { DataReader } from "martlet";
-import { WriteBuffer } from "martlet/spi";
+import { WriteBuffer } from "../../dist/buffers/write-buffer.js";
 import { writeFrame, writeMaskedFrame } from "../../dist/websocket/frame-writer.js";
 import { putMasked } from "../../dist/websocket/mask.js";
 import { MessageReader } from "../../dist/websocket/message-reader.js";

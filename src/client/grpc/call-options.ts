@@ -14,6 +14,7 @@ export interface CallDefaults {
 
 /** The options of one call. */
 export interface CallOptions<Request = unknown> extends CallDefaults {
+  /** Sent as the request's headers. */
   metadata?: MetadataInit | undefined;
   /** When the call must be over, as a date or like `Date.now()`. With `timeoutMs`, the earlier one holds. */
   deadline?: Date | number | undefined;

@@ -10,6 +10,7 @@ const NO_OPTIONS: CallOptions = {};
 
 /** A call as interceptors see it. What they change before `next` applies to that attempt and later ones. */
 export class ClientCall {
+  /** The method that is called. */
   readonly method: Method;
   /** When the call must be over, like `Date.now()`. */
   deadline: number | undefined;
