@@ -2,6 +2,7 @@ import type { Logger } from "./http/logger.js";
 import { http1Selector } from "./http1/selector.js";
 import { type CheckedListenerOptions, type ListenerOptions, listenerRules } from "./listener-options.js";
 import type { Filter } from "./routing/handler.js";
+import { Router } from "./routing/router.js";
 import type { ListenerSettings } from "./server/listener.js";
 import { loggerRule } from "./server/logger-rule.js";
 import { Server } from "./server/server.js";
@@ -50,6 +51,12 @@ const rules = {
 
 /** Makes a server. Nothing listens until `start`. */
 export function createServer(options: ServerOptions = {}): Server {
+  if (typeof options !== "object" || options instanceof Router) {
+    throw invalidOption(
+      "options",
+      "must be an object, as in createServer({ port: 8080, router }); handlers go in a Router",
+    );
+  }
   const { listeners, features, stopOnSignals, logger, fastTransport, ...own } = readOptions(
     "",
     options,

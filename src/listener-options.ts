@@ -10,7 +10,7 @@ import {
 } from "./server/listener-limits.js";
 import { readTlsOptions, type TlsOptions } from "./server/tls-options.js";
 import { type ProxyProtocolOptions, readProxyProtocol } from "./server/trusted-proxies.js";
-import { option, switchRule } from "./spi/options.js";
+import { invalidOption, option, switchRule } from "./spi/options.js";
 import type { Protocol } from "./spi/protocol.js";
 
 /** What one listener takes. A named listener inherits none of these from the default one. */
@@ -55,6 +55,25 @@ export function isProtocol(value: unknown): value is Protocol {
   );
 }
 
+const protocolsRule = option.custom<readonly Protocol[]>(
+  [],
+  "an array of protocols such as [http2()], each with selectors (name, match, connect) or upgraders (token, upgrade)",
+  (value) => Array.isArray(value) && value.every(isProtocol),
+);
+
+function readProtocols(value: unknown, name: string): readonly Protocol[] {
+  if (
+    Array.isArray(value) &&
+    value.some((item) => item?.routes !== undefined || item?.topics !== undefined)
+  ) {
+    throw invalidOption(
+      name,
+      "has gRPC or WebSocket, which are routes; use router.use(grpc()) with protocols: [http2()], or router.get(path, webSocket(listener))",
+    );
+  }
+  return protocolsRule(value, name);
+}
+
 export const listenerRules = {
   port: option.integer(0, 0, 65_535),
   host: option.string("127.0.0.1"),
@@ -67,11 +86,7 @@ export const listenerRules = {
   tls: (value: unknown, name: string) => (value === undefined ? undefined : readTlsOptions(value, name)),
   proxyProtocol: readProxyProtocol,
   router: routerRule,
-  protocols: option.custom<readonly Protocol[]>(
-    [],
-    "an array of protocols such as [http2()], each with selectors (name, match, connect) or upgraders (token, upgrade)",
-    (value) => Array.isArray(value) && value.every(isProtocol),
-  ),
+  protocols: readProtocols,
   http1: switchRule(true, http1Rules),
   limits: option.group(listenerLimitRules),
   timeouts: option.group(listenerTimeoutRules),

@@ -60,6 +60,11 @@ export class BodyQueue implements BodyFlow {
     return this.#receiver !== undefined && this.#receiver !== DISCARD;
   }
 
+  /** Whether anybody has begun to read the body, or has thrown it away. */
+  get hasHadReader(): boolean {
+    return this.#receiver !== undefined;
+  }
+
   get mayIdle(): boolean {
     return this.#receiver?.mayIdle === true;
   }

@@ -1,6 +1,7 @@
 import { parseAccept, qualityOf } from "./accept.js";
 import { chooseEncoding } from "./accept-encoding.js";
 import { MediaType } from "./media-type.js";
+import { watchPlainUse } from "./signposts.js";
 import { parseLength, splitList } from "./syntax.js";
 
 /** Received header or trailer fields. Look-ups ignore case; values have one character per byte. */
@@ -91,6 +92,8 @@ export abstract class HeaderView implements Iterable<[name: string, value: strin
     for (let i = 0; i < this.size; i++) yield [this.nameAt(i), this.valueAt(i)];
   }
 }
+
+watchPlainUse(HeaderView.prototype, "Headers", 'req.headers.get("name")');
 
 let lastValue = "";
 let lastType: MediaType | undefined;

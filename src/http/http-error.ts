@@ -30,7 +30,7 @@ export class HttpError extends MartletError {
     if (!Number.isInteger(status) || status < 300 || status > 599) {
       throw new MartletError(
         "ERR_INVALID_STATUS",
-        `An HttpError needs a status from 300 to 599, not ${status}`,
+        `An HttpError needs a status from 300 to 599, not ${status}; use new HttpError(404, "message")`,
       );
     }
     this.status = status;

@@ -17,7 +17,10 @@ import type { Limits } from "./limits.js";
 import type { MediaType } from "./media-type.js";
 import type { Parameters } from "./parameters.js";
 import { FilteredRequestBody } from "./request-filter.js";
+import { warnOnce, watchMisses } from "./signposts.js";
 import { surviveIfUncaught } from "./stray-errors.js";
+
+const suspected = new WeakSet<RequestBody>();
 
 /**
  * A request's body, and an async iterable of its chunks. The methods that read it whole may be called
@@ -206,6 +209,20 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     return awaitableLater(Promise.reject(this.claim(error)));
   }
 
+  /** @internal Stream libraries also probe for names that a body lacks, but they go on to read it. */
+  warnUnlessRead(): void {
+    if (suspected.has(this)) return;
+    suspected.add(this);
+    const warn = (): void => {
+      if (this.#whole !== undefined || this.#queue.hasHadReader) return;
+      warnOnce(
+        "BODY_NOT_READ",
+        "req.body is not the parsed body; use await req.body.json(), form(), text() or bytes()",
+      );
+    };
+    this.#exchange.onFinish(() => setImmediate(warn));
+  }
+
   #typeAmong(supported: readonly string[]): MediaType | undefined {
     const declared = this.#headers.first("content-type");
     const type = this.#headers.contentType;
@@ -217,6 +234,8 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     return overLimit(413, what, this.#limits.maxBufferedBodyBytes, "maxBufferedBodyBytes");
   }
 }
+
+watchMisses(RequestBody.prototype, (body) => body.warnUnlessRead());
 
 /** A handler may start reading, await something else, and only then await the body. */
 function awaitableLater<T>(promise: Promise<T>): Promise<T> {

@@ -3,11 +3,13 @@ import type { ConnectionInfo } from "./connection-info.js";
 import type { RequestContext } from "./context.js";
 import { parseCookies } from "./cookies.js";
 import type { Exchange } from "./exchange.js";
+import { requestHabits } from "./habits.js";
 import { HeaderList } from "./header-list.js";
 import type { HeaderView } from "./header-view.js";
 import type { Parameters } from "./parameters.js";
 import { RequestBody } from "./request-body.js";
 import { type HeaderValue, toFields } from "./response-fields.js";
+import { addSignposts } from "./signposts.js";
 import { detached } from "./substring.js";
 import { parseUrlEncoded } from "./url-encoded.js";
 
@@ -148,3 +150,5 @@ export class ServerRequest<P = Params> {
     if (!this.#exchange.isFinished) this.#exchange.interrupt(reason);
   }
 }
+
+addSignposts(ServerRequest.prototype, requestHabits);

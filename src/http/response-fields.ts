@@ -14,7 +14,11 @@ export function fieldName(name: string): string {
   const known = knownNames.get(name);
   if (known !== undefined) return known;
   if (typeof name !== "string" || !isToken(name)) {
-    throw new MartletError("ERR_INVALID_HEADER", `${quote(String(name))} is not a valid header name`);
+    const advice = typeof name === "object" ? "; call res.header(name, value) once for each header" : "";
+    throw new MartletError(
+      "ERR_INVALID_HEADER",
+      `${quote(String(name))} is not a valid header name${advice}`,
+    );
   }
   const lowerCase = name.toLowerCase();
   if (knownNames.size < MAX_KNOWN_NAMES && name.length <= MAX_KNOWN_NAME_LENGTH)

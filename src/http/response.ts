@@ -4,6 +4,7 @@ import type { Upgrader } from "../spi/protocol.js";
 import type { Codec } from "./codec.js";
 import { type BodyShape, chooseWriter } from "./codec-choice.js";
 import type { Exchange } from "./exchange.js";
+import { responseHabits } from "./habits.js";
 import { encodeJson, JSON_TYPE } from "./json.js";
 import { logRejection } from "./logger.js";
 import { locationOf, type RedirectStatus } from "./redirect.js";
@@ -14,8 +15,9 @@ import { ResponsePipeline } from "./response-pipeline.js";
 import { contentTypeOf, encoderFor, type ResponseSource, streamInto } from "./response-stream.js";
 import { askUpgrader } from "./response-upgrade.js";
 import { type CookieOptions, formatSetCookie } from "./set-cookie.js";
+import { addSignposts } from "./signposts.js";
 import { forbidsContent } from "./status.js";
-import { splitList } from "./syntax.js";
+import { quote, splitList } from "./syntax.js";
 
 const BYTES_TYPE = "application/octet-stream";
 /** Only the final head may say where the response ends (RFC 9110 §8.6, RFC 9112 §6.1). */
@@ -75,7 +77,7 @@ export class ServerResponse {
     if (!(Number.isInteger(code) && code >= 200 && code <= 599)) {
       throw new MartletError(
         "ERR_INVALID_STATUS",
-        `A status must be an integer from 200 to 599, not ${String(code)}`,
+        `A status must be an integer from 200 to 599, not ${typeof code === "string" ? `the string ${quote(code)}` : String(code)}`,
       );
     }
     if (this.#mayChangeHead()) this.#head.status = code;
@@ -434,9 +436,20 @@ export class ServerResponse {
   }
 }
 
+addSignposts(ServerResponse.prototype, responseHabits);
+Object.defineProperty(ServerResponse.prototype, "statusCode", {
+  set() {
+    throw new MartletError("ERR_INVALID_STATUS", "res.statusCode cannot be set; use res.status(code)");
+  },
+});
+
 function lengthOfChunk(chunk: Uint8Array | string): number {
   if (typeof chunk === "string" || chunk instanceof Uint8Array) return byteLengthOf(chunk);
-  const message =
-    "A body must be a string or a Uint8Array; use res.json() for objects and res.stream() for streams";
-  throw invalidArgument(message);
+  throw invalidArgument(`A body must be a string or a Uint8Array; ${adviceFor(chunk)}`);
+}
+
+function adviceFor(body: unknown): string {
+  if (body instanceof Promise) return "await the promise first";
+  if (typeof body === "number") return "use res.status(code).send() for a status, or res.json() for a number";
+  return "use res.json() for objects and res.stream() for streams";
 }

@@ -1,5 +1,6 @@
 import { CR, dataViewOf, LF, SPACE } from "../buffers/bytes.js";
 import { badRequest, HttpError } from "../http/http-error.js";
+import { warnOnce } from "../http/signposts.js";
 import { detached } from "../http/substring.js";
 import { TARGET_BYTES, TOKEN_BYTES } from "../http/syntax.js";
 import { PARTIAL, skipLineEnd } from "./line-end.js";
@@ -56,7 +57,7 @@ export class RequestLine {
     }
     const next = skipLineEnd(bytes, at, end, "The request line goes on after the HTTP version");
     if (next === PARTIAL) return false;
-    if (bytes[versionStart + MAJOR_AT] !== VERSION[MAJOR_AT]) throw unsupportedVersion();
+    if (bytes[versionStart + MAJOR_AT] !== VERSION[MAJOR_AT]) throw unsupportedVersion(view.getInt32(start));
     // A higher minor version is served as the highest that we know (RFC 9110 §2.5).
     this.isHttp10 = bytes[versionStart + MINOR_AT] === ZERO;
     this.#methodWord = view.getInt32(start);
@@ -104,7 +105,14 @@ function badTarget(byte: number): HttpError {
   return badRequest("The request target has a control character or a fragment; percent-encode it");
 }
 
-function unsupportedVersion(): HttpError {
+function unsupportedVersion(methodWord: number): HttpError {
+  // Such a client cannot read the refusal, and reports no more than a protocol error.
+  if (methodWord === wordOf("PRI ")) {
+    warnOnce(
+      "NO_HTTP2",
+      'A client spoke HTTP/2, as gRPC clients do, to a listener without it; to serve it, add protocols: [http2()] of "martlet/http2"',
+    );
+  }
   return new HttpError(505, "Only HTTP/1.0 and HTTP/1.1 are served in this form", {
     code: "ERR_HTTP_VERSION",
   });

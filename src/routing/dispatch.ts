@@ -7,6 +7,7 @@ import type { Handler } from "./handler.js";
 import type { Chooser } from "./path-tree.js";
 import { codecsOf, type Route, routeFor, type Scope, scopesOf } from "./route.js";
 import type { RouteTable } from "./route-table.js";
+import { watchUnanswered } from "./unanswered.js";
 import { unmatchedError } from "./unmatched.js";
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
@@ -112,7 +113,19 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   #run(route: Route, steps: readonly Handler[], index: number): unknown {
     if (index === steps.length) return this.#tryNextRoute(route);
     const { request, response } = this.#exchange;
-    return steps[index](request, response, () => this.#next(route, steps, index + 1));
+    return steps[index](request, response, (error?: unknown) =>
+      error instanceof Error
+        ? this.#throwAt(route, steps, index, error)
+        : this.#next(route, steps, index + 1),
+    );
+  }
+
+  /** `next(error)` is how Express refuses a request. To go on would let it past the filter that meant that. */
+  #throwAt(route: Route, steps: readonly Handler[], index: number, error: Error): Promise<void> | undefined {
+    const thrower = (): never => {
+      throw error;
+    };
+    return this.#next(route, steps.with(index, thrower), index);
   }
 
   #next(route: Route, steps: readonly Handler[], index: number): Promise<void> | undefined {
@@ -196,6 +209,8 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     }
     if (--this.#running > 0 || this.#isSettled) return;
     this.#isSettled = true;
+    if (!this.#exchange.isFinished && !this.#exchange.response.headSent)
+      watchUnanswered(this.#exchange, this.#route as Route);
     this.#exchange.onHandlersSettled();
   }
 }

@@ -19,6 +19,8 @@ const REST = /^\*([\w$-]*)$/;
 
 /** Parses a path such as `/users/{id:\d+}/files/*`. The empty path has no segments. */
 export function parsePattern(path: string): PathPattern {
+  if ((path as unknown) instanceof RegExp)
+    throw invalidPath(String(path), 'is a RegExp; use a string such as "/users/{id:[0-9]+}"');
   if (typeof path !== "string" || (path !== "" && !path.startsWith("/"))) {
     throw invalidPath(String(path), 'must be a string that starts with "/"');
   }
@@ -56,6 +58,8 @@ function parseSegment(text: string, path: string): Segment {
   if (rest !== null) return { kind: "rest", name: rest[1] || "*" };
   const param = PARAM.exec(text);
   if (param !== null) return { kind: "param", name: param[1] ?? param[2], pattern: compile(param[3], path) };
+  if (/^[:{].*\?\}?$/.test(text))
+    throw invalidPath(path, "has an optional parameter; add one route with it and one without");
   if (text.includes("?")) throw invalidPath(path, "has a ?; read the query from req.query instead");
   if (/^:|[{}*]/.test(text)) {
     throw invalidPath(

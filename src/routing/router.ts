@@ -1,5 +1,7 @@
 import type { Codec } from "../http/codec.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
+import { routerHabits } from "../http/habits.js";
+import { addSignposts } from "../http/signposts.js";
 import { isToken } from "../http/syntax.js";
 import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
@@ -9,6 +11,9 @@ import type { RequestPredicate } from "./predicates.js";
 import { Route, type Scope } from "./route.js";
 import { describeRoute, type RouteInfo } from "./route-info.js";
 import { RouteTable } from "./route-table.js";
+
+const ERROR_MIDDLEWARE =
+  "A function (error, req, res, next) is not a filter; use router.error(Error, (error, req, res) => …)";
 
 /** Routes that belong together. `routes` is called once, with a router of its own to add them to. */
 export interface Service {
@@ -121,7 +126,12 @@ export class Router implements RequestHandler {
 
   /** Adds a filter around all routes of this router, and around its 404s and 405s. Filters run in order. */
   filter(filter: Filter): this {
-    if (typeof filter !== "function") throw invalidRoute("filter() takes a function (req, res, next)");
+    if (typeof filter !== "function") {
+      throw invalidRoute(
+        "filter() takes a function (req, res, next); to limit it to a path, add it to a router that is mounted with use(prefix, router)",
+      );
+    }
+    if (filter.length > 3) throw invalidRoute(ERROR_MIDDLEWARE);
     this.#filters.push(filter);
     return this.#changed();
   }
@@ -197,7 +207,9 @@ export class Router implements RequestHandler {
     const path = parsePattern(given === "*" ? "/*" : given);
     if (given === "") throw invalidPath(given, 'is empty; the root is "/"');
     if (handlers.length === 0 || handlers.some((handler) => typeof handler !== "function")) {
-      throw invalidRoute(`The route "${given}" needs a handler: a function (req, res)`);
+      throw invalidRoute(
+        `The route "${given}" needs a handler: a function (req, res). It takes no options; for schemas, use validated() of "martlet/content"`,
+      );
     }
     this.#entries.push({ method, path, handlers: handlers as Handler[] });
     return this.#changed();
@@ -207,9 +219,7 @@ export class Router implements RequestHandler {
     const router = service instanceof Router ? service : new Router();
     if (router !== service) {
       if (typeof (service as Service | undefined)?.routes !== "function") {
-        throw invalidRoute(
-          "use() takes a Router, a service, or a function that makes one; add middleware with filter()",
-        );
+        throw notMountable(service);
       }
       (service as Service).routes(router);
     }
@@ -300,4 +310,13 @@ export class Router implements RequestHandler {
       }
     }
   }
+}
+
+addSignposts(Router.prototype, routerHabits);
+
+function notMountable(given: unknown): Error {
+  if (typeof given === "function" && given.length > 3) return invalidRoute(ERROR_MIDDLEWARE);
+  return invalidRoute(
+    "use() takes a Router, a service such as grpc(), or a function that makes one; add middleware with filter(), and a handler such as webSocket() with get()",
+  );
 }

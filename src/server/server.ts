@@ -1,5 +1,7 @@
 import { MartletError } from "../buffers/martlet-error.js";
+import { serverHabits } from "../http/habits.js";
 import type { Logger } from "../http/logger.js";
+import { addSignposts } from "../http/signposts.js";
 import { readOptions } from "../spi/options.js";
 import { Timer } from "../spi/timer.js";
 import { withDeadline } from "./deadline.js";
@@ -11,6 +13,7 @@ import { onSignals, STOP_SIGNALS } from "./signals.js";
 import type { ListenerStatistics } from "./statistics.js";
 import { type StopOptions, stopRules } from "./stop-options.js";
 import type { TlsOptions } from "./tls-options.js";
+import { noteCreated, noteUsed } from "./unstarted.js";
 
 /** A server's options, checked and complete. */
 export interface ServerSettings {
@@ -39,6 +42,7 @@ export class Server implements AsyncDisposable {
 
   /** @internal */
   constructor({ listeners, features, logger, stopOnSignals }: ServerSettings) {
+    noteCreated();
     this.#events = createChannels(logger);
     const services = { timer: this.#timer, logger, events: this.#events };
     this.#listeners = listeners.map((settings) => new Listener(settings, services));
@@ -99,7 +103,13 @@ export class Server implements AsyncDisposable {
   }
 
   /** Opens every port, or none: it rejects with the system's code, such as `EADDRINUSE`, or a feature's error. */
-  start(): Promise<this> {
+  start(): Promise<this>;
+  start(misplaced?: unknown): Promise<this> {
+    noteUsed();
+    if (misplaced !== undefined) {
+      const message = "start() takes no arguments; use await createServer({ port, host }).start()";
+      return Promise.reject(new MartletError("ERR_INVALID_ARGUMENT", message));
+    }
     if (this.#announcing !== undefined) {
       const message = "A stopped server cannot start again; create a new one";
       return Promise.reject(new MartletError("ERR_SERVER_STOPPED", message));
@@ -113,6 +123,7 @@ export class Server implements AsyncDisposable {
    * call with a shorter `graceMs` hastens the first.
    */
   async stop(options?: StopOptions): Promise<void> {
+    noteUsed();
     const chosen = readOptions("", options, stopRules);
     this.#announcing ??= this.#announce();
     await this.#announcing;
@@ -165,3 +176,5 @@ export class Server implements AsyncDisposable {
     throw unknownName("event", event, Object.keys(this.#events));
   }
 }
+
+addSignposts(Server.prototype, serverHabits);

@@ -21,8 +21,14 @@ export function readOptions<T>(owner: string, given: unknown, rules: OptionRules
   const nameOf = (key: string): string => (owner === "" ? key : `${owner}.${key}`);
   const known = Object.keys(rules);
   for (const key of Object.keys(values)) {
-    if (!known.includes(key))
-      throw invalidOption(nameOf(key), `is unknown. Known options: ${known.join(", ")}`);
+    if (known.includes(key)) continue;
+    // As in `router.filter(cors)`, which runs the factory as if it were the filter.
+    if ("replaceHeaders" in values)
+      throw invalidOption(
+        owner || "options",
+        "got a request; call the function, and pass what it returns to the router",
+      );
+    throw invalidOption(nameOf(key), `is unknown. Known options: ${known.join(", ")}`);
   }
   const entries = Object.entries<OptionRule<unknown>>(rules);
   return Object.fromEntries(entries.map(([key, rule]) => [key, rule(values[key], nameOf(key))])) as T;
@@ -34,11 +40,18 @@ function describe(value: unknown): string {
   return Array.isArray(value) ? "this array" : "this object";
 }
 
+/** Environment variables are strings, and one that is not set becomes NaN. */
+function adviceFor(value: unknown, expected: string): string {
+  if (!expected.startsWith("an integer")) return "";
+  if (Number.isNaN(value)) return "; give a variable that may be missing a default before you convert it";
+  return typeof value === "string" && /^\d+$/.test(value) ? "; convert the string with Number()" : "";
+}
+
 function custom<T, D = T>(fallback: D, expected: string, accepts: (value: T) => unknown): OptionRule<T | D> {
   return (value, name) => {
     if (value === undefined) return fallback;
     if (value !== null && accepts(value as T)) return value as T;
-    throw invalidOption(name, `must be ${expected}, not ${describe(value)}`);
+    throw invalidOption(name, `must be ${expected}, not ${describe(value)}${adviceFor(value, expected)}`);
   };
 }
 

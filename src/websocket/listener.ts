@@ -41,6 +41,10 @@ export function checkListener(listener: object, ...more: string[]): void {
       ? value !== undefined && typeof value !== "function"
       : /^on[A-Z]/.test(name);
     const isMisspelt = known.some((key) => key !== name && key.toLowerCase() === name.toLowerCase());
+    // Bun and uWebSockets name them `open` and `message`. Beside a real callback, such a method may serve that.
+    const meant = known.find((key) => key.toLowerCase() === `on${name}`);
+    if (meant !== undefined && typeof value === "function" && !known.some((key) => key in listener))
+      throw invalidArgument(`A listener's "${name}" is never called; name it ${meant}`);
     if (isWrong || isMisspelt)
       throw invalidArgument(`"${name}" does not fit a listener, which is ${expected}`);
   }

@@ -1,5 +1,7 @@
 import { byteLengthOf } from "../buffers/bytes.js";
 import { invalidArgument, MartletError } from "../buffers/martlet-error.js";
+import { webSocketHabits } from "../http/habits.js";
+import { addSignposts } from "../http/signposts.js";
 import { type CloseStatus, checkCloseStatus } from "./close-frame.js";
 import type { WebSocketConnection } from "./connection.js";
 import { NORMAL_CLOSURE } from "./errors.js";
@@ -103,6 +105,8 @@ export class WebSocket<Data = undefined> implements AsyncIterable<Message> {
     return this.#connection.messages();
   }
 }
+
+addSignposts(WebSocket.prototype, webSocketHabits);
 
 function controlPayloadOf(data: Sendable): Uint8Array | string {
   const payload = payloadOf(data);

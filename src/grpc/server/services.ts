@@ -2,6 +2,7 @@ import { invalidArgument } from "../../buffers/martlet-error.js";
 import { HttpError } from "../../http/http-error.js";
 import type { ServerRequest } from "../../http/request.js";
 import type { ServerResponse } from "../../http/response.js";
+import { warnOnce } from "../../http/signposts.js";
 import { quote } from "../../http/syntax.js";
 import type { Handler } from "../../routing/handler.js";
 import { Router, type Service } from "../../routing/router.js";
@@ -30,6 +31,8 @@ import { reflectionHandlers, reflectionServices } from "./reflection.js";
 import { writeTrailers } from "./responder.js";
 
 const ALL = "";
+/** The start of a function whose parameters are `(call)` or `(…, callback)`. */
+const GRPC_JS_PARAMETERS = /^[^(=]*\(\s*(?:call\s*[,)]|[^,)]*,\s*(?:callback|cb)\s*\))/;
 
 interface Binding {
   readonly method: Method;
@@ -192,6 +195,12 @@ function checkHandlers(service: string, methods: readonly Method[], handlers: un
   for (const { localName } of methods) {
     if (values[localName] !== undefined && typeof values[localName] !== "function") {
       throw invalidArgument(`The handler "${localName}" of ${service} is not a function`);
+    }
+    if (GRPC_JS_PARAMETERS.test(String(values[localName]))) {
+      warnOnce(
+        "GRPC_CALLBACK",
+        `The handler "${localName}" of ${service} looks like one for grpc-js. Here it takes (request, call), and returns its response or yields each; there is no callback or call.write()`,
+      );
     }
   }
   // A stray function in a plain object is a misspelt handler. A class may have methods of its own.

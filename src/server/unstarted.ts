@@ -1,0 +1,20 @@
+import { warnOnce } from "../http/signposts.js";
+
+let state: "none" | "created" | "used" = "none";
+
+/** Without `start`, nothing keeps the process alive, and it would end without a word. */
+export function noteCreated(): void {
+  if (state !== "none") return;
+  state = "created";
+  process.once("beforeExit", warn);
+}
+
+/** A program that has started or stopped any server knows how to. */
+export function noteUsed(): void {
+  if (state === "created") process.off("beforeExit", warn);
+  state = "used";
+}
+
+function warn(): void {
+  warnOnce("NOT_STARTED", "A server was created and never started; use await createServer(options).start()");
+}
