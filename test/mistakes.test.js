@@ -57,7 +57,7 @@ const AT_SETUP = [
   [() => new Router().filter(errorMiddleware), /use router\.error\(Error/],
   [() => new Router().filter("/admin", ok), /use\(prefix, router\)/],
   [() => new Router().get("users", ok), /starts with "\/"/],
-  [() => new Router().get(/users/, ok), /is a RegExp; use a string/],
+  [() => new Router().get(/users/, ok), /not a RegExp; write one such as/],
   [() => new Router().get("/users/:id?", ok), /one route with it and one without/],
   [() => new Router().get("/", { schema: {} }, ok), /use validated\(\)/],
   [() => webSocket(() => {}), /onMessage/],

@@ -1,4 +1,5 @@
-// Turns rounds into medians, ratios and verdicts. A cost is CPU µs per operation, or bytes per connection.
+// Turns rounds into medians, ratios and verdicts. A cost is CPU µs per operation, bytes per connection,
+// or milliseconds per start.
 
 /** The server that the targets are about. */
 export const SUBJECT = "martlet";
@@ -15,9 +16,9 @@ function median(rounds, field) {
   return (values[(values.length - 1) >> 1] + values[values.length >> 1]) / 2;
 }
 
-/** Speed is work per CPU second, so more is better. Memory is a share of the peer's, so less is better. */
+/** Speed is work per CPU second, so more is better. Other costs are a share of the peer's. */
 function ratioOf(kind, cost, peerCost) {
-  return kind === "memory" ? cost / peerCost : peerCost / cost;
+  return kind !== "cpu" ? cost / peerCost : peerCost / cost;
 }
 
 export function summarize(kind, servers, baseline) {
@@ -31,6 +32,7 @@ export function summarize(kind, servers, baseline) {
       spread: costs.length > 1 ? (Math.max(...costs) - Math.min(...costs)) / cost : undefined,
       perSecond: median(server.rounds, "perSecond"),
       p99Ms: median(server.rounds, "p99Ms"),
+      ownMs: median(server.rounds, "ownMs"),
       ratio: baselineRounds && ratioOf(kind, cost, median(baselineRounds, "cost")),
     };
   });
@@ -42,7 +44,7 @@ export function judge(kind, servers, targets) {
   return targets.flatMap(({ server = SUBJECT, against, mustReach, aim }) => {
     if (!find(server) || !find(against)) return [];
     const ratio = ratioOf(kind, find(server).cost, find(against).cost);
-    const verdict = (goal) => goal && { goal, met: kind === "memory" ? ratio <= goal : ratio >= goal };
+    const verdict = (goal) => goal && { goal, met: kind !== "cpu" ? ratio <= goal : ratio >= goal };
     return { server, against, ratio, mustReach: verdict(mustReach), aim: verdict(aim) };
   });
 }

@@ -25,7 +25,12 @@ export function drawChart({ comparisons, machine }) {
     `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${top}" viewBox="0 0 ${width} ${top}" role="img" font-family="sans-serif" font-size="12" fill="#1f2328">`,
     "<title>Benchmark results</title>",
     `<rect width="${width}" height="${top}" fill="#fff"/>`,
-    text(MARGIN, 26, "Work per second of CPU time (longer is better, except for memory)", 'font-size="15"'),
+    text(
+      MARGIN,
+      26,
+      "Work per second of CPU time (longer is better, except for memory and startup)",
+      'font-size="15"',
+    ),
     text(MARGIN, 44, `${runtimes}, ${machine.cpu}`, 'fill="#59636e"'),
     ...panels,
     "</svg>\n",
@@ -33,19 +38,24 @@ export function drawChart({ comparisons, machine }) {
 }
 
 function drawPanel({ id, kind, servers }, left, top) {
-  const isMemory = kind === "memory";
-  const sizes = servers.map(({ cost }) => Math.max(0, isMemory ? cost : 1 / cost));
+  const isShare = kind !== "cpu";
+  const sizes = servers.map(({ cost }) => Math.max(0, isShare ? cost : 1 / cost));
   const bars = servers.flatMap(({ name, cost, ratio }, index) => {
     const y = (index + 1) * ROW_HEIGHT + 4;
     const length = Math.round((BAR_WIDTH * sizes[index]) / Math.max(...sizes));
     const speed = ratio === undefined ? `${cost.toFixed(1)} µs` : `${ratio.toFixed(2)}×`;
+    const labels = {
+      cpu: speed,
+      memory: `${(cost / 1024).toFixed(2)} KiB`,
+      startup: `${cost.toFixed(0)} ms`,
+    };
     return [
       text(LABEL_WIDTH - 8, y + 11, name, 'text-anchor="end"'),
       `<rect x="${LABEL_WIDTH}" y="${y}" width="${length}" height="${ROW_HEIGHT - 4}" fill="${colorOf(name)}"/>`,
-      text(LABEL_WIDTH + length + 6, y + 11, isMemory ? `${(cost / 1024).toFixed(2)} KiB` : speed),
+      text(LABEL_WIDTH + length + 6, y + 11, labels[kind]),
     ];
   });
-  const title = text(0, 14, isMemory ? `${id} (memory: shorter is better)` : id, 'font-weight="bold"');
+  const title = text(0, 14, isShare ? `${id} (${kind}: shorter is better)` : id, 'font-weight="bold"');
   return [`<g transform="translate(${left} ${top})">`, title, ...bars, "</g>"].join("\n");
 }
 

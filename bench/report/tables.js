@@ -15,9 +15,13 @@ export function formatComparison({ id, description, kind, unit, baseline, server
     [`CPU µs/${unit}`]: (server) => fixed(server.cost, 2),
   };
   const memoryColumns = { "KiB/connection": (server) => fixed(server.cost / 1024, 2) };
+  const startupColumns = {
+    ms: (server) => fixed(server.cost, 1),
+    "of these, import and listen": (server) => fixed(server.ownMs, 1),
+  };
   const table = formatTable(servers, {
     server: (server) => server.name,
-    ...(kind === "memory" ? memoryColumns : cpuColumns),
+    ...{ cpu: cpuColumns, memory: memoryColumns, startup: startupColumns }[kind],
     spread: (server) => percent(server.spread, 0),
     [`vs ${baseline}`]: (server) => fixed(server.ratio, 2, "×"),
   });

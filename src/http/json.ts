@@ -26,7 +26,7 @@ export function decodeJson(bytes: Uint8Array, type: MediaType | undefined): unkn
 export function encodeJson(value: unknown): string {
   const text = JSON.stringify(value);
   if (text === "{}" && value instanceof Promise) {
-    throw new MartletError("ERR_INVALID_ARGUMENT", "A promise cannot be sent as JSON; await it first");
+    throw invalidArgument("A promise cannot be sent as JSON; await it first");
   }
   if (text !== undefined) return text;
   throw invalidArgument(`JSON cannot express a value of type ${typeof value}; send null instead`);

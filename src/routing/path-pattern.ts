@@ -20,7 +20,7 @@ const REST = /^\*([\w$-]*)$/;
 /** Parses a path such as `/users/{id:\d+}/files/*`. The empty path has no segments. */
 export function parsePattern(path: string): PathPattern {
   if ((path as unknown) instanceof RegExp)
-    throw invalidPath(String(path), 'is a RegExp; use a string such as "/users/{id:[0-9]+}"');
+    throw invalidPath(String(path), 'must be a string, not a RegExp; write one such as "/users/{id:[0-9]+}"');
   if (typeof path !== "string" || (path !== "" && !path.startsWith("/"))) {
     throw invalidPath(String(path), 'must be a string that starts with "/"');
   }

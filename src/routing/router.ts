@@ -131,7 +131,7 @@ export class Router implements RequestHandler {
         "filter() takes a function (req, res, next); to limit it to a path, add it to a router that is mounted with use(prefix, router)",
       );
     }
-    if (filter.length > 3) throw invalidRoute(ERROR_MIDDLEWARE);
+    if (filter.length === 4) throw invalidRoute(ERROR_MIDDLEWARE);
     this.#filters.push(filter);
     return this.#changed();
   }
@@ -315,7 +315,7 @@ export class Router implements RequestHandler {
 addSignposts(Router.prototype, routerHabits);
 
 function notMountable(given: unknown): Error {
-  if (typeof given === "function" && given.length > 3) return invalidRoute(ERROR_MIDDLEWARE);
+  if (typeof given === "function" && given.length === 4) return invalidRoute(ERROR_MIDDLEWARE);
   return invalidRoute(
     "use() takes a Router, a service such as grpc(), or a function that makes one; add middleware with filter(), and a handler such as webSocket() with get()",
   );

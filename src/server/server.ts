@@ -1,4 +1,4 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { invalidArgument, MartletError } from "../buffers/martlet-error.js";
 import { serverHabits } from "../http/habits.js";
 import type { Logger } from "../http/logger.js";
 import { addSignposts } from "../http/signposts.js";
@@ -108,7 +108,7 @@ export class Server implements AsyncDisposable {
     noteUsed();
     if (misplaced !== undefined) {
       const message = "start() takes no arguments; use await createServer({ port, host }).start()";
-      return Promise.reject(new MartletError("ERR_INVALID_ARGUMENT", message));
+      return Promise.reject(invalidArgument(message));
     }
     if (this.#announcing !== undefined) {
       const message = "A stopped server cannot start again; create a new one";

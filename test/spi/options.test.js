@@ -36,7 +36,7 @@ for (const [given, message] of [
   [{ sise: 1 }, '"demo.sise" is unknown. Known options: size, level, on, name, mode, inner'],
   [{ constructor: 1 }, '"demo.constructor" is unknown. Known options: size, level, on, name, mode, inner'],
   [{ size: 0 }, '"demo.size" must be an integer of at least 1, not 0'],
-  [{ size: "5" }, `"demo.size" must be an integer of at least 1, not '5'`],
+  [{ size: "5" }, `"demo.size" must be an integer of at least 1, not '5'; convert the string with Number()`],
   [{ size: 1.5 }, '"demo.size" must be an integer of at least 1, not 1.5'],
   [{ level: Number.POSITIVE_INFINITY }, '"demo.level" must be an integer from 0 to 9, not Infinity'],
   [{ on: null }, '"demo.on" must be true or false, not null'],
