@@ -3,13 +3,14 @@ import { createServer, HttpError, ndjson, Router } from "martlet";
 import { http2 } from "martlet/http2";
 import { router as chatRouter } from "./chat.js";
 import { router as grpcRouter } from "./grpc.js";
+import { router as liveRouter } from "./live.js";
 import { notesCommands, notesProtocol, notesRouter } from "./notes.js";
 
 const router = new Router()
-  .get("/", (_req, res) => res.send("Martlet is running. Try /hello/world\n"))
   .get("/hello/{name}", (req, res) => res.send(`Hello ${req.params.name}\n`))
   .post("/echo", async (req, res) => res.json({ received: await req.body.json() }))
   .get("/count/{to:\\d+}", (req, res) => res.stream(count(Number(req.params.to)), ndjson()))
+  .use(liveRouter)
   .use(chatRouter)
   .use(notesRouter)
   .use(grpcRouter);
@@ -26,7 +27,7 @@ const { url } = server;
 
 console.log(`Martlet listens on ${url}
 
-Try:
+Open that address in a browser to see each protocol at work, or try:
   curl ${url}/hello/world
   curl ${url}/echo -H 'content-type: application/json' -d '{"bird":"martlet"}'
   curl ${url}/count/5
