@@ -11,6 +11,17 @@ export {
 export { Authenticated, RolesAllowed, Use } from "./decorators/guards.js";
 export { Counted, type MethodMetricOptions, Timed } from "./decorators/metrics.js";
 export { Bulkhead, CircuitBreaker, Fallback, Retry, Timeout } from "./decorators/resilience.js";
-export { Catch, Delete, Get, Head, Options, Patch, Post, Put, routeDecorator } from "./decorators/routes.js";
+export {
+  Catch,
+  Delete,
+  Get,
+  Head,
+  Options,
+  Patch,
+  Post,
+  Put,
+  type RouteDecorator,
+  routeDecorator,
+} from "./decorators/routes.js";
 export { Configured, Inject, Observes, Service } from "./decorators/services.js";
 export { Cron, FixedRate } from "./decorators/tasks.js";

@@ -56,6 +56,11 @@ test("policies nest as they are written, and a fallback sees the instance and th
   assert.equal(service.calls, 5);
 });
 
+test("a call that was given a stream is not retried", async () => {
+  const { service } = await prices();
+  await assert.rejects(service.load(ReadableStream.from([1, 2])), /bad price 1/);
+});
+
 test("a circuit belongs to one application, and its refusals are counted", async () => {
   for (const { service, scrape } of [await prices(), await prices()]) {
     await assert.rejects(service.broken(), /down/);

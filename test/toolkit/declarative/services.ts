@@ -88,6 +88,11 @@ export class Prices {
     return new Promise((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
   }
 
+  @Retry({ delayMs: 0 })
+  async load(prices: AsyncIterable<number>) {
+    for await (const price of prices) throw new Error(`bad price ${price}`);
+  }
+
   @Timed()
   half(amount: number) {
     if (amount < 0) throw new RangeError("negative");

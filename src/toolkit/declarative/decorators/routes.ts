@@ -19,7 +19,7 @@ type ValidatedMethod<S extends Schemas, Path extends string> = (
 ) => unknown;
 
 /** Makes a method a route. It answers through `res`, or by returning a value. */
-interface RouteDecorator {
+export interface RouteDecorator {
   /** The method gets `(req, res, next)`. Default path: the endpoint's prefix itself. */
   <Path extends string = "/">(path?: Path): MethodDecorator<Handler<PathParams<Path>>>;
   /** The method gets `(input, req, res, next)`, with what the schemas have made of the request. */

@@ -16,9 +16,14 @@ export function policyInterceptor(policyOfCall: PolicyOfCall): Interceptor {
     const at = args.findLastIndex((argument) => signalOf(argument) !== undefined);
     return policyOfCall(instance, args).run(
       (signal) => next(at === -1 ? args : args.with(at, withSignal(args[at] as object, signal))),
-      { signal: signalOf(args[at]) },
+      // A second attempt would see only the rest of a stream, and take it for the whole.
+      { signal: signalOf(args[at]), mayRepeat: () => !args.some(isStream) },
     );
   };
+}
+
+function isStream(argument: unknown): boolean {
+  return Symbol.asyncIterator in Object(argument);
 }
 
 function signalOf(argument: unknown): AbortSignal | undefined {
