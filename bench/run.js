@@ -9,6 +9,7 @@ import { runMicro } from "./harness/micro.js";
 import { bun } from "./harness/programs.js";
 import { readSettings } from "./harness/settings.js";
 import { drawChart } from "./report/chart.js";
+import { summarize } from "./report/summary.js";
 import { formatComparison, formatMicro } from "./report/tables.js";
 
 const settings = readSettings();
@@ -53,7 +54,10 @@ for (const workload of workloads) {
 }
 
 writeFileSync(join(settings.out, "results.json"), `${JSON.stringify(results, null, 2)}\n`);
-if (results.comparisons.length > 0) writeFileSync(join(settings.out, "chart.svg"), drawChart(results));
+if (results.comparisons.length > 0) {
+  writeFileSync(join(settings.out, "chart.svg"), drawChart(results));
+  writeFileSync(join(settings.out, "summary.md"), summarize(results));
+}
 console.log(`\nResults are in ${settings.out}`);
 process.exit(results.failures.length === 0 ? 0 : 1);
 

@@ -11,7 +11,7 @@ const USAGE = `Usage: node bench/run.js [flags]
   --warmup 2       seconds of unmeasured load before the first turn (default: as --seconds)
   --own-load       use the built-in HTTP/1.1 load generator even if wrk is installed
   --profile        run under --cpu-prof and print the hottest functions (default server: martlet)
-  --out DIR        where results.json, chart.svg and profiles go (default: bench/results)
+  --out DIR        where the results and profiles go (default: bench/results)
   --list           show the selected workloads and their servers, and run nothing`;
 
 const FLAGS = {

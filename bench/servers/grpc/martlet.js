@@ -4,7 +4,7 @@ import { http2 } from "martlet/http2";
 import { EchoService } from "../../../examples/gen/demo/echo_pb.js";
 import { PROTO_FILE } from "./proto.js";
 
-const handlers = {
+export const handlers = {
   say: ({ text, count }) => ({ text, index: count }),
   async *repeat({ text, count }) {
     for (let index = 1; index <= count; index++) yield { text, index };

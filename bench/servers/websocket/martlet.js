@@ -3,7 +3,7 @@ import { webSocket } from "martlet/websocket";
 
 const feed = webSocket({ onOpen: (socket) => socket.subscribe("feed") });
 
-const router = new Router()
+export const router = new Router()
   .get("/echo", webSocket({ onMessage: (socket, data) => socket.send(data) }))
   .get("/subscribe", feed)
   .get("/publish", webSocket({ onMessage: (_socket, data) => feed.topics.publish("feed", data) }));
