@@ -1,6 +1,5 @@
 import { isEncoded } from "../http/percent-encoding.js";
-import { invalidPath } from "./invalid-route.js";
-import { parsePattern } from "./path-pattern.js";
+import { parseRoutePath } from "./path-pattern.js";
 import { PathTree } from "./path-tree.js";
 
 /**
@@ -12,8 +11,7 @@ export class PathMatcher<T> {
 
   /** Adds a value under a pattern such as `/users/{id}` or `/admin/*`. A bad one throws `ERR_INVALID_ROUTE`. */
   add(pattern: string, value: T): this {
-    if (pattern === "") throw invalidPath(pattern, 'is empty; the root is "/"');
-    this.#tree.add(parsePattern(pattern === "*" ? "/*" : pattern).segments, value);
+    this.#tree.add(parseRoutePath(pattern).segments, value);
     return this;
   }
 

@@ -32,6 +32,12 @@ export function parsePattern(path: string): PathPattern {
   return { text: path, segments };
 }
 
+/** Parses the path of a route, which unlike a prefix cannot be empty. `*` stands for `/*`. */
+export function parseRoutePath(path: string): PathPattern {
+  if (path === "") throw invalidPath(path, 'is empty; the root is "/"');
+  return parsePattern(path === "*" ? "/*" : path);
+}
+
 /** `path` under `prefix`. If both name a parameter, the inner one wins. */
 export function joinPatterns(prefix: PathPattern, path: PathPattern): PathPattern {
   return { text: prefix.text + path.text, segments: [...prefix.segments, ...path.segments] };

@@ -6,11 +6,11 @@ import { isToken } from "../http/syntax.js";
 import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
 import { invalidPath, invalidRoute } from "./invalid-route.js";
-import { joinPatterns, type PathPattern, parsePattern } from "./path-pattern.js";
+import { Layout, type MountEntry } from "./layout.js";
+import { parsePattern, parseRoutePath } from "./path-pattern.js";
 import type { RequestPredicate } from "./predicates.js";
-import { Route, type Scope } from "./route.js";
-import { describeRoute, type RouteInfo } from "./route-info.js";
-import { RouteTable } from "./route-table.js";
+import { Route } from "./route.js";
+import type { RouteInfo } from "./route-info.js";
 
 const ERROR_MIDDLEWARE =
   "A function (error, req, res, next) is not a filter; use router.error(Error, (error, req, res) => …)";
@@ -27,41 +27,22 @@ export type Mountable = Router | Service | (() => Router | Service | Promise<Rou
 /** A route's handlers, in the order in which they run. */
 type Handlers<Path extends string> = [Handler<PathParams<Path>>, ...Handler<PathParams<Path>>[]];
 
-interface RouteEntry {
-  readonly method: string | undefined;
-  readonly path: PathPattern;
-  readonly handlers: readonly Handler[];
-  /** Set for a fallback. */
-  readonly accepts?: RequestPredicate;
-}
-
-interface MountEntry {
-  readonly prefix: PathPattern;
-  /** A function until the router has been made. */
-  target: Router | (() => Promise<void>);
-  /** Whether it answers what no route takes, though it has no prefix. */
-  readonly takesUnmatched?: true;
-}
-
 /**
  * Chooses the handler for a request. A path has literal segments, parameters (`{name}`, `:name`, or
  * `{name:pattern}` with a regular expression) and may end in `/*` or `/*name` for the rest. The most
  * specific route wins, in whatever order they were added.
  */
 export class Router implements RequestHandler {
-  readonly #entries: (RouteEntry | MountEntry)[] = [];
-  readonly #filters: Filter[] = [];
-  readonly #errorHandlers = new Map<object, ErrorHandler<never>>();
-  #answersForOuterFilters = false;
-  readonly #codecs: Codec<unknown, never>[] = [];
-  readonly #parents = new Set<Router>();
-  #table: RouteTable | undefined;
-  #listing: readonly RouteInfo[] | undefined;
+  readonly #layout = new Layout();
 
   /** @internal A router for additions to `inner`, whose filters and error handlers still see its 404s. */
   static around(inner: Router): Router {
     const outer = new Router();
-    outer.#entries.push({ prefix: parsePattern(""), target: outer.#adopt(inner), takesUnmatched: true });
+    outer.#layout.entries.push({
+      prefix: parsePattern(""),
+      target: outer.#adopt(inner),
+      takesUnmatched: true,
+    });
     return outer;
   }
 
@@ -120,7 +101,7 @@ export class Router implements RequestHandler {
     if (typeof accepts !== "function" || typeof handler !== "function") {
       throw invalidRoute("fallback() takes a function (req) that picks requests, and a handler");
     }
-    this.#entries.push({ method: undefined, path: parsePattern("/*"), handlers: [handler], accepts });
+    this.#layout.entries.push({ method: undefined, path: parsePattern("/*"), handlers: [handler], accepts });
     return this.#changed();
   }
 
@@ -132,7 +113,7 @@ export class Router implements RequestHandler {
       );
     }
     if (filter.length === 4) throw invalidRoute(ERROR_MIDDLEWARE);
-    this.#filters.push(filter);
+    this.#layout.filters.push(filter);
     return this.#changed();
   }
 
@@ -143,7 +124,7 @@ export class Router implements RequestHandler {
   codecs(...codecs: Codec<unknown, never>[]): this {
     if (!codecs.every((codec) => Array.isArray(codec?.mediaTypes) && codec.mediaTypes.length > 0))
       throw invalidRoute("codecs() takes objects with a list of mediaTypes, such as json()");
-    this.#codecs.push(...codecs);
+    this.#layout.codecs.push(...codecs);
     return this.#changed();
   }
 
@@ -155,7 +136,7 @@ export class Router implements RequestHandler {
     if (typeof type !== "function" || typeof handler !== "function") {
       throw invalidRoute("error() takes a class and a function (error, req, res)");
     }
-    this.#errorHandlers.set(type.prototype, handler);
+    this.#layout.errorHandlers.set(type.prototype, handler);
     return this.#changed();
   }
 
@@ -173,7 +154,7 @@ export class Router implements RequestHandler {
       prefix,
       target: isLazy ? this.#loader(service, () => entry) : this.#adopt(service),
     };
-    this.#entries.push(entry);
+    this.#layout.entries.push(entry);
     return this.#changed();
   }
 
@@ -182,13 +163,18 @@ export class Router implements RequestHandler {
    * fallbacks, nor services that are yet to be made. It is the same array until something changes.
    */
   listRoutes(): readonly RouteInfo[] {
-    this.#listing ??= Object.freeze(this.#list(parsePattern(""), this.#scopeIn(undefined)));
-    return this.#listing;
+    return this.#layout.listing;
+  }
+
+  /** @internal For a protocol whose clients need every error on its routes in its own form. */
+  answerForOuterFilters(): this {
+    this.#layout.answersForOuterFilters = true;
+    return this.#changed();
   }
 
   /** For protocols and tests: answers an exchange. Never throws. */
   handle(exchange: Exchange): void {
-    const table = this.#table ?? this.#compile();
+    const { table } = this.#layout;
     const lazy = table.lazyMountFor(exchange.request.path);
     if (lazy === undefined) {
       new Dispatch(exchange, table).start();
@@ -203,19 +189,23 @@ export class Router implements RequestHandler {
     );
   }
 
+  #changed(): this {
+    this.#layout.invalidate();
+    return this;
+  }
+
   #addRoute(method: string | undefined, given: string, handlers: Handler<never>[]): this {
-    const path = parsePattern(given === "*" ? "/*" : given);
-    if (given === "") throw invalidPath(given, 'is empty; the root is "/"');
+    const path = parseRoutePath(given);
     if (handlers.length === 0 || handlers.some((handler) => typeof handler !== "function")) {
       throw invalidRoute(
         `The route "${given}" needs a handler: a function (req, res). It takes no options; for schemas, use validated() of "martlet/content"`,
       );
     }
-    this.#entries.push({ method, path, handlers: handlers as Handler[] });
+    this.#layout.entries.push({ method, path, handlers: handlers as Handler[] });
     return this.#changed();
   }
 
-  #adopt(service: unknown): Router {
+  #adopt(service: unknown): Layout {
     const router = service instanceof Router ? service : new Router();
     if (router !== service) {
       if (typeof (service as Service | undefined)?.routes !== "function") {
@@ -223,9 +213,8 @@ export class Router implements RequestHandler {
       }
       (service as Service).routes(router);
     }
-    if (this.#isWithin(router)) throw invalidRoute("A router cannot be mounted inside itself");
-    router.#parents.add(this);
-    return router;
+    router.#layout.mountIn(this.#layout);
+    return router.#layout;
   }
 
   /** Requests that arrive while the service is being made wait for it. After a failure, the next tries again. */
@@ -241,74 +230,6 @@ export class Router implements RequestHandler {
       });
       return loading;
     };
-  }
-
-  #isWithin(router: Router): boolean {
-    return this === router || [...this.#parents].some((parent) => parent.#isWithin(router));
-  }
-
-  #changed(): this {
-    this.#table = undefined;
-    this.#listing = undefined;
-    for (const parent of this.#parents) parent.#changed();
-    return this;
-  }
-
-  #compile(): RouteTable {
-    const scope = this.#scopeIn(undefined);
-    this.#table = new RouteTable(scope);
-    this.#addTo(this.#table, parsePattern(""), scope);
-    return this.#table;
-  }
-
-  /** @internal For a protocol whose clients need every error on its routes in its own form. */
-  answerForOuterFilters(): this {
-    this.#answersForOuterFilters = true;
-    return this;
-  }
-
-  #scopeIn(parent: Scope | undefined, isApplication = false): Scope {
-    const codecs = [...this.#codecs, ...(parent?.codecs ?? [])];
-    return {
-      parent,
-      filters: [...this.#filters],
-      codecs,
-      errorHandlers: this.#errorHandlers,
-      answersForOuterFilters: isApplication || this.#answersForOuterFilters,
-    };
-  }
-
-  #list(prefix: PathPattern, scope: Scope): RouteInfo[] {
-    return this.#entries.flatMap((entry) => {
-      if (!("handlers" in entry)) {
-        const { target } = entry;
-        if (!(target instanceof Router)) return [];
-        return target.#list(joinPatterns(prefix, entry.prefix), target.#scopeIn(scope));
-      }
-      if (entry.accepts !== undefined) return [];
-      const path = entry.path.text === "/" && prefix.text !== "" ? prefix : joinPatterns(prefix, entry.path);
-      return describeRoute(entry.method, path, scope, entry.handlers);
-    });
-  }
-
-  #addTo(table: RouteTable, prefix: PathPattern, scope: Scope): void {
-    for (const entry of this.#entries) {
-      if ("handlers" in entry && entry.accepts !== undefined) {
-        table.addFallback(joinPatterns(prefix, entry.path), scope, entry.accepts, entry.handlers);
-      } else if ("handlers" in entry) {
-        table.addRoute(entry.method, joinPatterns(prefix, entry.path), scope, entry.handlers);
-        // A mounted router's root is its prefix, with the slash or without.
-        if (entry.path.text === "/" && prefix.text !== "")
-          table.addRoute(entry.method, prefix, scope, entry.handlers);
-      } else if (entry.target instanceof Router) {
-        const inner = entry.target.#scopeIn(scope, entry.takesUnmatched);
-        if (entry.takesUnmatched) table.leaveUnmatchedTo(inner);
-        if (entry.prefix.text !== "") table.addPrefix(joinPatterns(prefix, entry.prefix), inner);
-        entry.target.#addTo(table, joinPatterns(prefix, entry.prefix), inner);
-      } else {
-        table.addLazyMount(joinPatterns(prefix, entry.prefix), scope, entry.target);
-      }
-    }
   }
 }
 
