@@ -6,7 +6,7 @@ import { readWithSchema } from "./reading/schema.js";
 import { type ConfigValue, leaves, plainLeaf, readItems, toValue } from "./reading/structures.js";
 import { readDuration, readSize } from "./reading/units.js";
 import type { Entry } from "./tree/entry.js";
-import { formatKey, type Path, parseKey } from "./tree/key.js";
+import { bareName, formatKey, type Path, parseKey } from "./tree/key.js";
 
 /** A read's default. Without one, a key that is not set is an error; `undefined` is a default like any other. */
 type Default<D> = [] | [fallback: D];
@@ -42,7 +42,7 @@ export class Config {
     return this.entry(key) !== undefined;
   }
 
-  /** The names directly under `key`. Those that only the environment has are not among them. */
+  /** The names directly under `key`. For a key that only a variable sets, that is its next word. */
   keys(key = ""): string[] {
     return (this.entry(key)?.children() ?? []).map(([name]) => name);
   }
@@ -100,7 +100,7 @@ export class Config {
   ): Output | D {
     const entry = this.entry(key);
     if (entry === undefined && fallback.length === 1) return fallback[0];
-    return readWithSchema(entry, [...this.#path, ...parseKey(key)], schema);
+    return readWithSchema(entry, [...this.#path, ...parseKey(key)], schema, fallback);
   }
 
   /** A copy of the value as plain data, secrets included. */
@@ -139,8 +139,13 @@ export class Config {
 
   #missing<D>(key: string, fallback: Default<D>): D {
     if (fallback.length === 1) return fallback[0];
-    const whole = formatKey([...this.#path, ...parseKey(key)]);
-    throw new ConfigError("ERR_CONFIG_MISSING", "is not set in any source", { key: whole });
+    const path = parseKey(key);
+    const siblings = this.#entry?.find(path.slice(0, -1))?.writtenChildren() ?? [];
+    const twin = siblings.find(([name]) => bareName(name) === bareName(path.at(-1) ?? ""))?.[1];
+    const hint = twin ? `, but "${twin.key}" is (${describeOrigin(twin.node.origin)})` : "";
+    throw new ConfigError("ERR_CONFIG_MISSING", `is not set in any source${hint}`, {
+      key: formatKey([...this.#path, ...path]),
+    });
   }
 }
 

@@ -6,6 +6,8 @@ export interface Origin {
   readonly source: string;
   /** Its line, from 1, if the source is a document. */
   readonly line?: number | undefined;
+  /** The name of the variable that holds it, in the environment or a `.env` file. */
+  readonly variable?: string | undefined;
 }
 
 /** The kinds of `ConfigError`. */

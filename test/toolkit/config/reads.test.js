@@ -113,7 +113,11 @@ test("a variable sets a key in any spelling, whether or not a file has it", asyn
     IDS_1: "8",
   };
   const config = await load(env(variables), yaml("server.port: 80\ndb: {pool-size: 1}\nhosts: [a, b, c]"));
-  assert.deepEqual(config.value(""), { server: { port: "81" }, db: { "pool-size": "5" }, hosts: "x,y" });
+  assert.deepEqual(config.value(""), {
+    server: { port: "81" },
+    db: { "pool-size": "5", maxage: "1s" },
+    hosts: "x,y",
+  });
   assert.equal(config.duration("db.maxAge"), 1000);
   assert.equal(config.at("db").number("pool.size"), 5);
   assert.deepEqual(

@@ -1,5 +1,5 @@
 import { syntaxError } from "../errors.js";
-import { type Variable, variable } from "../tree/variables.js";
+import { type Variable, wordsOf } from "../tree/variables.js";
 import type { Locate } from "./format.js";
 import { Scanner } from "./scanner.js";
 
@@ -15,7 +15,8 @@ export function parseDotenv(text: string, locate: Locate): Variable[] {
     const { origin } = scanner;
     const name = scanner.take(/(?:export[ \t]+)?([\p{L}\p{M}\p{N}_.-]+)[^\S\n]*=/uy)?.[1];
     if (name === undefined) throw syntaxError(origin, "expected NAME=value");
-    variables.push(variable(name, { origin, ...readValue(scanner) }));
+    const node = { origin: { ...origin, variable: name }, ...readValue(scanner) };
+    variables.push({ words: wordsOf(name), node, isOwn: true });
   }
 }
 

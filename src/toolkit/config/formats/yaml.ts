@@ -41,8 +41,10 @@ function explain({ code, message, pos }: YAMLError, text: string): string {
   if (code === "MULTIPLE_DOCS") return "a second YAML document starts here; give each its own file";
   if (code === "TAG_RESOLVE_FAILED")
     return 'a value starts with a tag that is not supported; put text with "!" in quotes';
+  if (/^[^\n]*[[{,]\s*[^\s"']*\$$/.test(text.slice(text.lastIndexOf("\n", pos[0]) + 1, pos[0])))
+    return "a reference within [ ] or { } must stand in quotes";
   // Behind a colon, some messages go on to quote the text.
-  return `not valid YAML: ${message.split(/: (?!is )/)[0]}`;
+  return `not valid YAML: ${message.split(/(?<! ): (?!is )/)[0]}`;
 }
 
 class Converter {

@@ -5,18 +5,19 @@ import type { ConfigSource, SourceContent } from "../sources/source.js";
 import { parseKey } from "../tree/key.js";
 import { copy, merge, nest, section } from "../tree/node.js";
 import type { Layer } from "../tree/resolver.js";
-import { variable } from "../tree/variables.js";
+import { wordsOf } from "../tree/variables.js";
 
 /** What `content` says, in the place and with the secrecy that its source asks for. */
 export function toLayer(content: SourceContent, { name, under = "", secret }: ConfigSource): Layer {
   const { tree, variables = [] } = read(content, name);
   const marks = secret ? { isSecret: true } : {};
-  const prefix = variable(under, { origin: { source: name } }).words;
+  const prefix = wordsOf(under);
   return {
     tree: tree && nest(parseKey(under), copy(tree, marks)),
-    variables: variables.map(({ words, node }) => ({
+    variables: variables.map(({ words, node, isOwn }) => ({
       words: [...prefix, ...words],
       node: { ...node, ...marks },
+      isOwn,
     })),
   };
 }
@@ -54,8 +55,9 @@ function fromVariables(
 ): Layer {
   const variables = Object.entries(all).flatMap(([name, text]) => {
     if (text === undefined || !name.startsWith(prefix)) return [];
-    const origin = { source: `${source} variable ${name}` };
-    return variable(name.slice(prefix.length), { origin, text: String(text), isLiteral: true });
+    const origin = { source: `${source} variable ${name}`, variable: name };
+    const node = { origin, text: String(text), isLiteral: true };
+    return { words: wordsOf(name.slice(prefix.length)), node, isOwn: prefix !== "" };
   });
   return { variables };
 }

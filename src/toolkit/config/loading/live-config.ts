@@ -2,8 +2,8 @@ import { setMaxListeners } from "node:events";
 import { isDeepStrictEqual } from "node:util";
 import type { Config } from "../config.js";
 import { ConfigError, invalidArgument, reasonOf } from "../errors.js";
-import { leaves } from "../reading/structures.js";
 import type { ConfigSource } from "../sources/source.js";
+import type { Entry } from "../tree/entry.js";
 import { type ConfigOptions, Loader, settingsOf } from "./loader.js";
 import { poll } from "./polling.js";
 import { isMistake } from "./retry.js";
@@ -151,8 +151,11 @@ export class LiveConfig {
 function contentOf(config: Config, key: string): unknown {
   const entry = config.entry(key);
   if (entry === undefined) return undefined;
-  return [
-    new Map(Array.from(leaves(entry), (leaf) => [leaf.key, leaf.node.text])),
-    new Map(entry.variables.map(({ words, node }) => [words.join("_"), node.text])),
-  ];
+  const variables = entry.variables.map(({ words, node }) => [words.join("_"), node.text] as const);
+  return [new Map(writtenTexts(entry)), new Map(variables)];
+}
+
+function* writtenTexts(entry: Entry): Generator<[key: string, text: string]> {
+  if (entry.node.text !== undefined) yield [entry.key, entry.node.text];
+  for (const [, child] of entry.writtenChildren()) yield* writtenTexts(child);
 }

@@ -1,9 +1,12 @@
 import type { ConfigError } from "../errors.js";
 import type { Entry } from "../tree/entry.js";
 import { bareName } from "../tree/key.js";
+import { wordsOf } from "../tree/variables.js";
 
-const SECRET_NAME = /(password|passwordhash|passphrase|secret|token|credentials?|authorization|key)s?$/;
+const SECRET_NAME =
+  /(password|passwordhash|passphrase|passwd|pwd|^pass|secret|token|credentials?|authorization|key)s?$/;
 const URL_PASSWORD = /(:\/\/[^/:@\s]*:)[^/\s]*@/g;
+const QUERY_PASSWORD = /([?&;](?:password|pwd)=)[^&;\s]*/gi;
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const BOOLEANS = new Map([
   ...["true", "yes", "on", "1"].map((word) => [word, true] as const),
@@ -13,12 +16,14 @@ const BOOLEANS = new Map([
 /** Whether the value stays out of errors and dumps: because it is marked, or its key has a telling name. */
 export function isSecret({ node, path }: Entry): boolean {
   const name = path.findLast((part) => !/^\d+$/.test(part)) ?? "";
-  return node.isSecret === true || SECRET_NAME.test(bareName(name)) || path.includes("jwk");
+  // In `SECRET_KEY_BASE` there is no telling which word ends the name.
+  const names = [bareName(name), ...wordsOf(node.origin.variable ?? "")];
+  return node.isSecret === true || names.some((one) => SECRET_NAME.test(one)) || path.includes("jwk");
 }
 
 /** `text` without the password of any URL in it. */
 export function withoutPasswords(text: string): string {
-  return text.replace(URL_PASSWORD, "$1[secret]@");
+  return text.replace(URL_PASSWORD, "$1[secret]@").replace(QUERY_PASSWORD, "$1[secret]");
 }
 
 /** The error for a value of the wrong kind. `expected` completes "must be …". */
@@ -51,12 +56,15 @@ export function asNumber({ node }: Entry): number | undefined {
 export function readNumber(entry: Entry): number {
   const number = asNumber(entry);
   const text = entry.node.text?.trim() ?? "";
-  if (number === undefined) {
-    const hasSeparators = /\d[,_'\s.]\d/.test(text);
-    throw mismatch(entry, "a number", hasSeparators ? "write it like 1234.5, without separators" : undefined);
-  }
+  if (number === undefined) throw mismatch(entry, "a number", numberAdvice(text));
   if (losesDigits(entry)) throw entry.error("has too many digits for a number; read it as a string");
   return number;
+}
+
+function numberAdvice(text: string): string | undefined {
+  if (text.startsWith("tcp://"))
+    return "Kubernetes sets this for a service of that name, so give environmentSource() a prefix";
+  return /\d[,_'\s.]\d/.test(text) ? "write it like 1234.5, without separators" : undefined;
 }
 
 /** Whether it is a whole number, such as a 64-bit identifier, that a `number` would round. */

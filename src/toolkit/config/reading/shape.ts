@@ -30,21 +30,25 @@ export function fields<T>(shapes: Fields<T>): Shape<Options> {
   const known = Object.keys(shapes);
   return (entry) => {
     expectSection(entry);
-    for (const [name, child] of entry.children()) {
+    for (const [name, child] of entry.writtenChildren()) {
       if (!known.includes(name)) throw unknownKey(child, name, known);
     }
     checkVariables(entry, known);
-    const found = Object.entries<Shape>(shapes).flatMap(([name, shape]) => {
-      const child = entry.child(name);
-      const value = child && (child.isImplied ? readImplied(child, shape) : shape(child));
-      return value === undefined ? [] : [[name, value]];
-    });
+    const found = Object.entries<Shape>(shapes).flatMap(([name, shape]) =>
+      field(name, entry.child(name), shape),
+    );
     return Object.fromEntries(found);
   };
 }
 
+/** The name with its value, or nothing if it has none. */
+function field<T>(name: string, entry: Entry | undefined, shape: Shape<T>): [string, T][] {
+  const value = entry && (entry.isImplied ? readImplied(entry, shape) : shape(entry));
+  return value === undefined ? [] : [[name, value]];
+}
+
 /** `SERVER_PORT_80_TCP`, which Kubernetes sets, implies `server.port` without setting it. */
-function readImplied(entry: Entry, shape: Shape): unknown {
+function readImplied<T>(entry: Entry, shape: Shape<T>): T | undefined {
   if (entry.items() !== undefined) return shape(entry);
   try {
     const value = shape(entry);
@@ -60,7 +64,7 @@ function readImplied(entry: Entry, shape: Shape): unknown {
 export function named<T>(shape: Shape<T>): Shape<Record<string, T>> {
   return (entry) => {
     expectSection(entry);
-    return Object.fromEntries(entry.children().map(([name, child]) => [name, shape(child)]));
+    return Object.fromEntries(entry.children().flatMap(([name, child]) => field(name, child, shape)));
   };
 }
 

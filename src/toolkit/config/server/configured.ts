@@ -15,7 +15,7 @@ import { Config } from "../config.js";
 import { ConfigError, invalidArgument } from "../errors.js";
 import type { Options, Shape } from "../reading/shape.js";
 import type { Entry } from "../tree/entry.js";
-import { formatKey } from "../tree/key.js";
+import { bareName, formatKey } from "../tree/key.js";
 import { attribute, overlay } from "./overlay.js";
 import { securityFeature } from "./security.js";
 import { channelShape, grpcShape, listenerShape, serverShape, webSocketShape } from "./shapes.js";
@@ -63,7 +63,10 @@ export async function configuredServer(
   }
   const named: [string, ListenerOptions][] = [];
   for (const [name, listener] of Object.entries(listeners)) {
-    // Read by its name too: the environment may set keys of a listener that no other source lists.
+    // Variables know no case, so those for the code's `adminApi` also spell a listener `adminapi`.
+    const isEcho = Object.keys(options.listeners ?? {}).some((own) => own !== name && bareName(own) === name);
+    if (isEcho && section?.find(["listeners", name])?.isImplied) continue;
+    // Read by its name too, which in a variable may be several words.
     const part = section?.find(["listeners", name]);
     named.push([name, await finishListener(overlay(listener, read(part, listenerShape)), part)]);
   }

@@ -1,7 +1,7 @@
 import { ConfigError, type ConfigErrorCode } from "../errors.js";
 import { formatKey, type Path } from "./key.js";
 import type { Node } from "./node.js";
-import type { Variable } from "./variables.js";
+import { unmatchedWords, type Variable } from "./variables.js";
 
 /** Makes the child `name` of `parent`, or gives undefined if nothing sets it. */
 export type Resolve = (parent: Entry, name: string) => Entry | undefined;
@@ -43,12 +43,16 @@ export class Entry {
     return path.reduce<Entry | undefined>((entry, name) => entry?.child(name), this);
   }
 
-  /** The children that sources spell out. Those that only the environment has cannot be listed. */
+  /** The children whose names a source spells out. */
+  writtenChildren(): [string, Entry][] {
+    return this.#named([...(this.node.children?.keys() ?? [])]);
+  }
+
+  /** Those, and one for the next word of each other variable. The root leaves out the system's variables. */
   children(): [string, Entry][] {
-    return [...(this.node.children?.keys() ?? [])].flatMap((name): [string, Entry][] => {
-      const child = this.child(name);
-      return child === undefined ? [] : [[name, child]];
-    });
+    const written = [...(this.node.children?.keys() ?? [])];
+    const variables = this.variables.filter(({ isOwn }) => isOwn || this.path.length > 0);
+    return this.#named([...written, ...unmatchedWords(variables, written)]);
   }
 
   /** The items, if this is a list or has numbered keys from 0, as `hosts.0` and `HOSTS_0` give. */
@@ -83,5 +87,12 @@ export class Entry {
 
   error(problem: string, code: ConfigErrorCode = "ERR_CONFIG_VALUE"): ConfigError {
     return new ConfigError(code, problem, { key: this.key, origin: this.node.origin });
+  }
+
+  #named(names: string[]): [string, Entry][] {
+    return names.flatMap((name): [string, Entry][] => {
+      const child = this.child(name);
+      return child === undefined ? [] : [[name, child]];
+    });
   }
 }

@@ -19,11 +19,11 @@ export function buildTree(layers: readonly Layer[], filters: readonly ConfigFilt
   const variables: Variable[] = [];
   for (const [rank, layer] of layers.toReversed().entries()) {
     if (layer.tree !== undefined) tree = merge(tree, copy(layer.tree, { rank }));
-    for (const { words, node } of layer.variables ?? []) variables.push({ words, node: { ...node, rank } });
+    for (const given of layer.variables ?? []) variables.push({ ...given, node: { ...given.node, rank } });
   }
   const { root } = new Resolver(tree, variables, filters);
   const visit = (entry: Entry): void => {
-    for (const [, child] of entry.children()) visit(child);
+    for (const [, child] of entry.writtenChildren()) visit(child);
   };
   visit(root);
   return root;
@@ -59,7 +59,7 @@ class Resolver implements Scope {
 
   #snapshot(entry: Entry): Node {
     this.#count(entry.node.origin);
-    const children = entry.children().map(([name, child]) => [name, this.#snapshot(child)] as const);
+    const children = entry.writtenChildren().map(([name, child]) => [name, this.#snapshot(child)] as const);
     return { ...entry.node, isFiltered: true, children: entry.node.children && new Map(children) };
   }
 
