@@ -1,12 +1,13 @@
 import type { Logger } from "../../index.js";
 import type { Catalog } from "./catalog.js";
 import type { Definition } from "./definition.js";
-import { cycle, failed, missing, outsideRequest, ServiceError } from "./errors.js";
+import { failed, missing, outsideRequest, ServiceError } from "./errors.js";
 import type { Events } from "./events.js";
 import { intercept } from "./interceptors.js";
 import { type Lazy, Lookup, labelOf } from "./lookup.js";
 import { attempt, type MaybeAsync, mapInOrder, then } from "./maybe-async.js";
 import type { InRequest, RequestScopes } from "./request-scopes.js";
+import { Startups, type Step } from "./startups.js";
 import { dispose, Store } from "./store.js";
 
 /** The other parts of a registry. */
@@ -15,13 +16,6 @@ interface Parts {
   readonly events: Events;
   readonly scopes: RequestScopes;
   readonly logger: Logger;
-}
-
-/** An instance in the making. */
-interface Step {
-  readonly label: string;
-  readonly definition: Definition;
-  isDone: boolean;
 }
 
 /** Where a look-up is made from. */
@@ -38,6 +32,7 @@ const OUTSIDE: Site = { chain: [], request: undefined, owner: undefined };
 export class Injector {
   readonly singletons = new Store("registry");
   readonly #parts: Parts;
+  readonly #startups = new Startups();
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -61,21 +56,25 @@ export class Injector {
   }
 
   instanceOf(definition: Definition, from = OUTSIDE): MaybeAsync<unknown> {
-    const step = { label: definition.label, definition, isDone: false };
+    const ready = this.singletons.peek(definition);
+    if (ready !== undefined) return ready;
+    const step = { label: definition.label, definition, waitsFor: [], isDone: false };
     const chain = [...from.chain, step];
-    // The check at the start cannot see a lazy look-up that a factory makes at once.
-    if (from.chain.some((above) => above.definition === definition)) throw cycle(chain);
+    this.#startups.join(from.chain, step);
     if (definition.scope === "lookup")
       return (from.owner ?? this.singletons).admit(chain, () => this.#make(step, { ...from, chain }));
     const request = definition.scope === "request" ? from.request : undefined;
     if (definition.scope === "request" && request === undefined) throw outsideRequest(chain);
     const owner = request ?? this.singletons;
-    return owner.once(definition, chain, () => this.#make(step, { chain, request, owner }));
+    const make = () => this.#make(step, { chain, request, owner });
+    return owner.once(definition, chain, request ? make : () => this.#startups.run(step, chain, make));
   }
 
   #siteOf(given: InRequest | undefined, from: Site): Site {
     const request = given === undefined ? from.request : this.#parts.scopes.storeOf(given);
-    return { chain: from.chain.filter(({ isDone }) => !isDone), request, owner: request };
+    const isOpen = ({ isDone }: Step): boolean => !isDone;
+    const chain = from.chain.some(isOpen) ? from.chain : this.#startups.chain;
+    return { chain: chain.filter(isOpen), request, owner: request };
   }
 
   #find(lookup: Lookup, site: Site): MaybeAsync<unknown> {
@@ -107,14 +106,14 @@ export class Injector {
         (interceptors) => then(create(), (instance) => this.#start(definition, instance, interceptors)),
       );
     const adopt = (instance: unknown): unknown => {
-      step.isDone = true;
+      this.#startups.end(step);
       site.owner?.own(definition, instance);
       return instance;
     };
     return attempt(
       () => then(build(), adopt),
       (error) => {
-        step.isDone = true;
+        this.#startups.end(step);
         throw failed(error, site.chain);
       },
     );

@@ -118,3 +118,39 @@ test("a stop during the start waits for the factory, disposes its instance, and 
   await Promise.all([starting, stopping]);
   assert.equal(log.join(""), "+A-A");
 });
+
+test("an async factory that reaches itself through the registry is a cycle, not a wait without end", async () => {
+  const via = (registry, key) => ({ create: () => settle().then(() => registry.resolve(key)) });
+  const [alone, pair, sideBySide] = [createRegistry(), createRegistry(), createRegistry()];
+  await assert.rejects(alone.add(A, via(alone, A)).start(), {
+    code: "ERR_SERVICE_CYCLE",
+    message: /A -> A$/,
+  });
+  await assert.rejects(
+    pair
+      .add(A, via(pair, B))
+      .add(B, { inject: [A], create() {} })
+      .start(),
+    /A -> B -> A$/,
+  );
+  sideBySide.add(A, via(sideBySide, B)).add(B, via(sideBySide, A));
+  await assert.rejects(Promise.all([sideBySide.resolve(A), sideBySide.resolve(B)]), /B -> A -> B$/);
+});
+
+test("others may wait for a service that is being made, and so may its own later work", async () => {
+  const [registry, gate, later] = [createRegistry(), deferred(), deferred()];
+  let own;
+  registry.add(A, {
+    create() {
+      own = later.then(() => registry.resolve(A));
+      return gate;
+    },
+  });
+  registry.add(B, { create: () => settle().then(() => registry.resolve(A)) });
+  const all = Promise.all([A, B, A].map((key) => registry.resolve(key)));
+  await settle();
+  gate.resolve("a");
+  assert.deepEqual(await all, ["a", "a", "a"]);
+  later.resolve();
+  assert.equal(await own, "a");
+});
