@@ -1,5 +1,6 @@
-// A stand-in for a Eureka server, after its REST operations and the behaviour of ApplicationResource,
-// InstanceResource, AbstractInstanceRegistry and EurekaJacksonCodec. Leases end only when a test says so.
+// A stand-in for a Eureka server, after its REST operations and the behaviour of ApplicationsResource,
+// ApplicationResource, InstanceResource, AbstractInstanceRegistry and EurekaJacksonCodec.
+// Leases end only when a test says so.
 import { EventEmitter, once } from "node:events";
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
@@ -34,6 +35,7 @@ function register(instances, app, info) {
 function respond(apps, { method, headers }, url, body) {
   const match = /^\/eureka\/apps(?:\/([^/]*)(?:\/([^/]+))?)?$/.exec(url.pathname);
   if (match === null) return [404];
+  if (match[1] === "delta") return [200, JSON.stringify({ applications: { application: [] } })];
   const [app, id] = [decodeURIComponent(match[1] ?? "").toUpperCase(), decodeURIComponent(match[2] ?? "")];
   if (!apps.has(app)) apps.set(app, new Map());
   const instances = apps.get(app);

@@ -221,3 +221,14 @@ test("bad options name themselves", () => {
     assert.throws(() => registration({ url }, { [name]: value }), new RegExp(`"eurekaRegistration.${name}"`));
   assert.throws(() => createServer({ features: [registration({ url }, { listener: "admin" })] }), /admin/);
 });
+
+test("a URL with a wrong path is a failure, unlike an application that Eureka does not know", async (t) => {
+  const registry = await eurekaServer(t);
+  assert.deepEqual(await discoveryOn(t, { url: registry.url }).uris("x"), []);
+  await assert.rejects(discoveryOn(t, { url: new URL(registry.url).origin }).uris("x"), {
+    code: "ERR_DISCOVERY_FAILED",
+    message: /404 for \/apps; "url" usually ends in \/eureka/,
+  });
+  registry.override = ({ url }) => (url.endsWith("/delta") ? [403] : undefined);
+  assert.deepEqual(await discoveryOn(t, { url: registry.url }).uris("x"), []);
+});

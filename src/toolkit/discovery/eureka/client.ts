@@ -34,6 +34,7 @@ interface EurekaRequest {
 }
 
 const MAX_RESPONSE_BYTES = 16 * 1024 * 1024;
+const PATH_ADVICE = '"url" usually ends in /eureka or /eureka/v2';
 
 export const connectionRules = { url: readPeers, headers: stringsRule, timeoutMs: duration(3000) };
 
@@ -70,15 +71,36 @@ export class EurekaClient {
     throw new MartletError("ERR_EUREKA_FAILED", `Eureka failed at ${problems.join("; and at ")}`);
   }
 
-  async #ask(
-    peer: Peer,
-    { method, path, query, body }: EurekaRequest,
-    signal: AbortSignal,
-  ): Promise<unknown> {
+  async #ask(peer: Peer, request: EurekaRequest, signal: AbortSignal): Promise<unknown> {
+    const { method } = request;
+    const response = await this.#fetch(peer, request, signal);
+    const text = await readText(response);
+    if (response.status === 404) {
+      if (method === "POST" || (method === "GET" && !(await this.#hasApps(peer, signal))))
+        throw new Error(`it answered 404 for /apps; ${PATH_ADVICE}`);
+      return undefined;
+    }
+    if (!response.ok) throw new Error(`it answered ${response.status} ${JSON.stringify(text.slice(0, 200))}`);
+    if (method !== "GET") return true;
+    try {
+      return JSON.parse(text);
+    } catch {
+      throw new Error(`its answer is not JSON; ${PATH_ADVICE}`);
+    }
+  }
+
+  /** Tells an unknown application from a wrong path: Eureka answers for its recent changes with 200 or 403. */
+  async #hasApps(peer: Peer, signal: AbortSignal): Promise<boolean> {
+    const response = await this.#fetch(peer, { method: "GET", path: ["delta"] }, signal);
+    await response.body?.cancel();
+    return response.status !== 404;
+  }
+
+  #fetch(peer: Peer, { method, path, query, body }: EurekaRequest, signal: AbortSignal): Promise<Response> {
     const url = new URL(`${peer.base}/apps/${path.map(encodeURIComponent).join("/")}`);
     url.search = String(new URLSearchParams(query));
     const type = body && { "content-type": "application/json" };
-    const response = await fetch(url, {
+    return fetch(url, {
       method,
       headers: { accept: "application/json", ...type, ...peer.headers, ...this.#headers },
       body: body && JSON.stringify(body),
@@ -86,15 +108,6 @@ export class EurekaClient {
       redirect: "manual",
       signal,
     });
-    const text = await readText(response);
-    if (response.status === 404 && method !== "POST") return undefined;
-    if (!response.ok) throw new Error(`it answered ${response.status} ${JSON.stringify(text.slice(0, 200))}`);
-    if (method !== "GET") return true;
-    try {
-      return JSON.parse(text);
-    } catch {
-      throw new Error('its answer is not JSON; "url" usually ends in /eureka or /eureka/v2');
-    }
   }
 }
 
