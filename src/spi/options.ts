@@ -14,12 +14,15 @@ export function invalidOption(name: string, problem: string): MartletError {
 
 /** Checks `given` against `rules` and fills in defaults. `owner` leads the option names in errors. */
 export function readOptions<T>(owner: string, given: unknown, rules: OptionRules<T>): T {
+  const known = Object.keys(rules);
   const values = (given ?? {}) as Record<string, unknown>;
   if (typeof values !== "object" || Array.isArray(values)) {
-    throw invalidOption(owner || "options", `must be an object, not ${describe(given)}`);
+    // A string in this place is often a URL, with its password.
+    const shown =
+      typeof given === "string" ? `a string. Known options: ${known.join(", ")}` : describe(given);
+    throw invalidOption(owner || "options", `must be an object, not ${shown}`);
   }
   const nameOf = (key: string): string => (owner === "" ? key : `${owner}.${key}`);
-  const known = Object.keys(rules);
   for (const key of Object.keys(values)) {
     if (known.includes(key)) continue;
     // As in `router.filter(cors)`, which runs the factory as if it were the filter.

@@ -41,19 +41,19 @@ function driverOf(config: Config): Driver {
   );
 }
 
-/** Asks for each key by name, since those that only the environment has are not listed. */
+/** Asks for each key by name, which in a variable may be several words. Other variables may be another program's. */
 function read(config: Config, keys: readonly string[], others: readonly string[] = []): object {
   const known = [...keys, ...others];
-  const unknown = config.keys().find((key) => !known.includes(key));
+  const unknown = config.keys().find((key) => !known.includes(key) && !config.origin(key)?.variable);
   if (unknown !== undefined)
     throw invalidOption(nameOf(config, unknown), `is unknown. Known options: ${known.join(", ")}`);
-  return Object.fromEntries(keys.filter((key) => config.has(key)).map((key) => [key, valueAt(config, key)]));
+  return Object.fromEntries(keys.map((key) => [key, valueAt(config, key)]));
 }
 
 function valueAt(config: Config, key: string): unknown {
-  if (key.endsWith("Ms")) return config.duration(key);
-  if (key.startsWith("max")) return config.number(key);
-  return key === "client" ? config.value(key) : config.string(key);
+  if (key.endsWith("Ms")) return config.duration(key, undefined);
+  if (key.startsWith("max")) return config.number(key, undefined);
+  return key === "client" ? config.value(key, undefined) : config.string(key, undefined);
 }
 
 function nameOf(config: Config, key: string): string {

@@ -33,6 +33,8 @@ function byName(names: readonly string[], params: Params): unknown[] {
 function byPosition(expected: number, params: Params): unknown[] {
   if (!Array.isArray(params))
     throw invalidParameter("The statement has ?, so its parameters are an array, not an object");
+  if (expected === 0 && params.length > 0)
+    throw invalidParameter("The statement has no placeholder for its values. Write ? or :name, not $1");
   if (params.length !== expected)
     throw invalidParameter(`The statement has ${expected} of ?, but ${params.length} values were given`);
   return Array.from(params, (value, i) => present(value, String(i + 1)));

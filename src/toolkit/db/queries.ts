@@ -1,6 +1,6 @@
 import { MartletError } from "../../index.js";
 import type { Connection, Outcome, Parsed, Row } from "./driver.js";
-import { invalidStatement } from "./errors.js";
+import { invalidParameter, invalidStatement } from "./errors.js";
 import { type DbCall, type DbInterceptor, intercept } from "./interceptor.js";
 import { bind, type Params } from "./parameters.js";
 import type { Session } from "./session.js";
@@ -27,7 +27,8 @@ export class Queries<Name extends string = string> {
   }
 
   /** One of the `statements`. `T` is what you say that its rows are; `map` can check it. */
-  named<T = Row>(name: Name): Statement<T> {
+  named<T = Row>(name: Name, ...none: never[]): Statement<T> {
+    refuseParams("named", none);
     const { statements } = this.#setup;
     const text = statements.get(name);
     if (text !== undefined) return this.#statement(name, text);
@@ -36,7 +37,8 @@ export class Queries<Name extends string = string> {
   }
 
   /** An ad hoc statement. Values belong in its parameters, never in `text`. */
-  query<T = Row>(text: string): Statement<T> {
+  query<T = Row>(text: string, ...none: never[]): Statement<T> {
+    refuseParams("query", none);
     return this.#statement(undefined, expectText(text));
   }
 
@@ -88,6 +90,11 @@ export class Queries<Name extends string = string> {
       inTransaction: this.#session.inTransaction,
     };
   }
+}
+
+function refuseParams(method: string, given: readonly unknown[]): void {
+  if (given.length > 0)
+    throw invalidParameter(`Parameters go to the method that runs the statement: ${method}(…).all(params)`);
 }
 
 /** `trim` also takes off the byte order mark that a file may begin with. */

@@ -1,5 +1,6 @@
 import { MartletError } from "../../index.js";
 import type { Outcome, Row } from "./driver.js";
+import { invalidStatement } from "./errors.js";
 import type { DbCall } from "./interceptor.js";
 import type { Params } from "./parameters.js";
 
@@ -49,5 +50,11 @@ export class Statement<T = Row> {
   /** Runs it, and gives the number of rows that it has inserted, updated or deleted. */
   async execute(params?: Params): Promise<number> {
     return (await this.#runner.run("execute", params)).count;
+  }
+
+  /** @internal With other clients `await db.query(text)` runs it. Here that would lose a write in silence. */
+  // biome-ignore lint/suspicious/noThenProperty: it is there to refuse an await
+  then(): never {
+    throw invalidStatement("A statement cannot be awaited. Run it with one(), all(), stream() or execute()");
   }
 }

@@ -59,3 +59,17 @@ test("an error shows neither a URL nor a password", () => {
   assert.throws(() => mongodb({ url: "mongodb://127.0.0.1", password: 1234 }), isDiscreet);
   assert.throws(() => postgres(), /"postgres.url" must be a URL/);
 });
+
+test("variables that only look like keys are no mistake", async () => {
+  const variables = {
+    DB_URL: "postgres://127.0.0.1/x",
+    DB_USER_NAME: "a",
+    DB_PASSWORD_FILE: "b",
+    DB_HOST: "c",
+  };
+  assert.equal((await from({}, variables)).system, "postgresql");
+});
+
+test("a URL in the place of the options stays out of the message", () => {
+  assert.throws(() => postgres("postgres://ada:t0p@127.0.0.1/x"), /not a string. Known options: url, user,/);
+});

@@ -37,7 +37,7 @@ test("parameters that do not fit are refused before a connection is opened", asy
   for (const [text, params, message] of [
     ["? ?", [1], /has 2 of \?, but 1/],
     ["?", undefined, /has 1 of \?, but 0/],
-    ["none", [1], /has 0 of \?, but 1/],
+    ["none", [1], /no placeholder for its values/],
     ["?", { a: 1 }, /an array, not an object/],
     [":a", [1], /an object, not an array/],
     [":a", { b: 1 }, /:a has no value/],
@@ -175,4 +175,16 @@ test("an interceptor that gives up on a stream leaks no cursor", async (t) => {
   opening.resolve();
   await db.close();
   assert.equal(log.filter((entry) => entry === "close cursor").length, 2);
+});
+
+test("the habits of other clients are refused, and do not pass as if the statement had run", async (t) => {
+  const { db } = openFake(t, { statements: { one: "rows 1" } });
+  await assert.rejects(async () => await db.query("rows 1"), /cannot be awaited. Run it with/);
+  await assert.rejects(
+    db.transaction((tx) => tx.named("one")),
+    /cannot be awaited/,
+  );
+  assert.throws(() => db.query("rows 1", [1]), /query\(…\).all\(params\)/);
+  assert.throws(() => db.named("one", { id: 1 }), /named\(…\).all\(params\)/);
+  await assert.rejects(db.query("rows 1").all([1]), /not \$1/);
 });
