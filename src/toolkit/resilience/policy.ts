@@ -26,6 +26,7 @@ export function begin(work: Work<unknown>, options: RunOptions | undefined): Abo
   if (options instanceof AbortSignal) throw invalidArgument("run() takes its signal as { signal }");
   // A signal of its own, since listeners that the work leaves on a shared one would never be collected.
   const signal = options?.signal ?? new AbortController().signal;
+  if (!(signal instanceof AbortSignal)) throw invalidArgument("run() takes an AbortSignal as its signal");
   signal.throwIfAborted();
   return signal;
 }

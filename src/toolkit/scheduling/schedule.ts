@@ -44,7 +44,8 @@ function parse(expression: string, timeZone: string | undefined): Cron {
   let cron: Cron;
   try {
     // "no-wildcard" also keeps "30 2,14 * * *" from being lost or doubled when daylight saving changes.
-    cron = new Cron(expression, { timezone: timeZone, fixedTimeRule: "no-wildcard" });
+    // "sloppyRanges" allows "0/5", which is how Quartz and Spring write a step.
+    cron = new Cron(expression, { timezone: timeZone, fixedTimeRule: "no-wildcard", sloppyRanges: true });
   } catch (error) {
     throw invalid(`is not valid: ${(error as Error).message.replace("CronPattern: ", "")}`);
   }

@@ -153,3 +153,8 @@ test("a bad schedule, zone or task is refused at once", () => {
   assert.throws(() => scheduler.fixedRate(0, task), /at least 1 ms/);
   assert.throws(() => scheduler.fixedRate(5), /must be a function/);
 });
+
+test("a step may have a start, as in Quartz", async (t) => {
+  const times = await cronTimes(t, "2030-01-04T00:00Z", 1, "0 5/20 * * * ?", "UTC");
+  assert.deepEqual(times, ["01-04T00:05", "01-04T00:25", "01-04T00:45"]);
+});
