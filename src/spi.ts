@@ -1,5 +1,6 @@
 // `martlet/spi`: what it takes to write a transport, a protocol that carries HTTP, or a module like ours.
 
+export { invalidArgument } from "./buffers/martlet-error.js";
 export type { WriteBuffer } from "./buffers/write-buffer.js";
 export { decodeText, detectEncoding } from "./http/charset.js";
 export { Exchange, type RequestHandler } from "./http/exchange.js";
@@ -17,4 +18,5 @@ export { BaseTransport, type TransportOwner } from "./spi/base-transport.js";
 export { invalidOption, type OptionRule, type OptionRules, option, readOptions } from "./spi/options.js";
 export { requirePeer } from "./spi/peer-dependency.js";
 export type { TransportSettings } from "./spi/settings.js";
+export { MAX_TIMER_MS } from "./spi/timer.js";
 export { toDuplex } from "./spi/transport-duplex.js";

@@ -1,7 +1,6 @@
 import type { ConnectionOptions } from "node:tls";
 import { toFields } from "../http/response-fields.js";
 import { invalidOption, type OptionRule, option } from "../spi/options.js";
-import { MAX_TIMER_MS } from "../spi/timer.js";
 import { headersRule, isHandshakeField } from "../upgrade/handshake-headers.js";
 
 /** Rules for the options that all clients pass on to `dial`. */
@@ -11,7 +10,7 @@ export const dialRules = {
     "an object of Node's TLS options; {} for the defaults",
     (value) => typeof value === "object",
   ),
-  connectTimeoutMs: option.integer(20_000, 1, MAX_TIMER_MS),
+  connectTimeoutMs: option.delay(20_000, 1),
 };
 
 export const signalRule = option.custom<AbortSignal, undefined>(

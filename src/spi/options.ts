@@ -1,5 +1,6 @@
 import { inspect } from "node:util";
 import { MartletError } from "../buffers/martlet-error.js";
+import { MAX_TIMER_MS } from "./timer.js";
 
 /** How one option is read: returns its value or default, or throws an error that names it. */
 export type OptionRule<T> = (value: unknown, name: string) => T;
@@ -69,6 +70,9 @@ export const option = {
       max === Infinity ? `an integer of at least ${min}` : `an integer from ${min} to ${max}`,
       (value) => (Number.isInteger(value) || value === Infinity) && value >= min && value <= max,
     ),
+  /** Whole milliseconds from `min` up to the longest that a timer can wait. */
+  delay: <D extends number | undefined>(fallback: D, min: number): OptionRule<number | D> =>
+    option.integer(fallback, min, MAX_TIMER_MS),
   /** `true` or `false`. */
   boolean: (fallback: boolean): OptionRule<boolean> =>
     custom<boolean>(fallback, "true or false", (value) => typeof value === "boolean"),

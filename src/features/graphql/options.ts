@@ -65,12 +65,10 @@ export interface Settings extends Required<Omit<GraphQLOptions, "limits" | "webS
   webSocket: SocketSettings | undefined;
 }
 
-const MAX_TIMER_MS = 2 ** 31 - 1;
-
 const checkedByWebSocket = (value: unknown): never => value as never;
 
 const socketRule = option.group<SocketSettings>({
-  initTimeoutMs: option.integer(10_000, 1, MAX_TIMER_MS),
+  initTimeoutMs: option.delay(10_000, 1),
   onConnect: option.callback(undefined),
   origins: checkedByWebSocket,
   compression: checkedByWebSocket,

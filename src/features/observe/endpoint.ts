@@ -11,8 +11,6 @@ export interface EndpointOptions {
   filters?: readonly Filter[];
 }
 
-export const MAX_TIMER_MS = 2 ** 31 - 1;
-
 export function endpointRules(defaultPath: string) {
   return {
     path: option.custom<string | false>(

@@ -11,13 +11,11 @@ export interface SseOptions {
   retryMs?: number;
 }
 
-const MAX_TIMER_MS = 2 ** 31 - 1;
-
 /** The codec for server-sent events: `res.stream(events, sse())`. The head leaves at once. */
 export function sse<Data = unknown>(options?: SseOptions): Codec<never, ServerSentEvent<Data> | string> {
   const { keepAliveMs, retryMs } = readOptions<{ keepAliveMs: number; retryMs?: number }>("sse", options, {
-    keepAliveMs: option.integer(15_000, 0, MAX_TIMER_MS),
-    retryMs: option.integer(undefined, 0, MAX_TIMER_MS),
+    keepAliveMs: option.delay(15_000, 0),
+    retryMs: option.delay(undefined, 0),
   });
   return {
     mediaTypes: ["text/event-stream"],

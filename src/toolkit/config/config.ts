@@ -1,6 +1,7 @@
 import { inspect } from "node:util";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { ConfigError, describeOrigin, invalidArgument, type Origin } from "./errors.js";
+import { invalidArgument } from "../../spi.js";
+import { ConfigError, describeOrigin, type Origin } from "./errors.js";
 import { isSecret, readBoolean, readNumber, readString, withoutPasswords } from "./reading/scalars.js";
 import { readWithSchema } from "./reading/schema.js";
 import { type ConfigValue, leaves, plainLeaf, readItems, toValue } from "./reading/structures.js";

@@ -56,10 +56,6 @@ export function syntaxError(origin: Origin, problem: string): ConfigError {
   return new ConfigError("ERR_CONFIG_SYNTAX", problem, { origin });
 }
 
-export function invalidArgument(message: string): MartletError {
-  return new MartletError("ERR_INVALID_ARGUMENT", message);
-}
-
 /** What went wrong, in words. `fetch` keeps its reason in `cause`. */
 export function reasonOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error);

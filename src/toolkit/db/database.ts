@@ -1,8 +1,6 @@
-import { MartletError } from "../../index.js";
-import { invalidOption, option, readOptions } from "../../spi.js";
+import { invalidArgument, invalidOption, option, readOptions } from "../../spi.js";
 import { cached } from "./cache.js";
 import type { Driver } from "./driver.js";
-import { MAX_TIMER_MS } from "./errors.js";
 import type { DbInterceptor } from "./interceptor.js";
 import { refuseMixed } from "./parameters.js";
 import { Pool, type PoolOptions, type PoolStats, poolRules } from "./pool.js";
@@ -62,8 +60,7 @@ export class Database<Name extends string = string> extends Queries<Name> {
 
   /** Commits when `work` returns, and rolls back if it throws. Only statements of `tx` take part. */
   async transaction<T>(work: (tx: Queries<Name>) => T | Promise<T>): Promise<T> {
-    if (typeof work !== "function")
-      throw new MartletError("ERR_INVALID_ARGUMENT", "transaction() takes a function");
+    if (typeof work !== "function") throw invalidArgument("transaction() takes a function");
     const connection = await this.#pool.acquire();
     const session = new TransactionSession(connection);
     try {
@@ -86,7 +83,7 @@ export class Database<Name extends string = string> extends Queries<Name> {
 
   /** Refuses new work, gives what has been started `graceMs` (default: 10 s), and closes all connections. */
   async close(options?: { graceMs?: number }): Promise<void> {
-    const { graceMs } = readOptions("close", options, { graceMs: option.integer(10_000, 0, MAX_TIMER_MS) });
+    const { graceMs } = readOptions("close", options, { graceMs: option.delay(10_000, 0) });
     await this.#pool.close(graceMs);
   }
 

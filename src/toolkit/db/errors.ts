@@ -1,8 +1,5 @@
 import { MartletError } from "../../index.js";
 
-/** The longest delay that `setTimeout` takes. */
-export const MAX_TIMER_MS = 2 ** 31 - 1;
-
 export const invalidStatement = (problem: string, cause?: unknown): MartletError =>
   new MartletError("ERR_DB_STATEMENT", problem, cause === undefined ? undefined : { cause });
 

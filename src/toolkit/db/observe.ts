@@ -1,5 +1,4 @@
-import { MartletError } from "../../index.js";
-import { option, readOptions } from "../../spi.js";
+import { invalidArgument, option, readOptions } from "../../spi.js";
 import type { Database } from "./database.js";
 import type { DbCall, DbInterceptor } from "./interceptor.js";
 
@@ -102,5 +101,5 @@ function summaryOf({ name, kind }: DbCall): string {
 
 function expectMethod(value: unknown, method: string, message: string): void {
   if (typeof (value as Record<string, unknown> | undefined)?.[method] !== "function")
-    throw new MartletError("ERR_INVALID_ARGUMENT", message);
+    throw invalidArgument(message);
 }

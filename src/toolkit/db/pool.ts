@@ -1,7 +1,7 @@
 import { MartletError } from "../../index.js";
 import { option } from "../../spi.js";
 import type { Connection, Driver } from "./driver.js";
-import { databaseClosed, ignore, MAX_TIMER_MS } from "./errors.js";
+import { databaseClosed, ignore } from "./errors.js";
 import { Turns } from "./turns.js";
 
 /** How connections are shared. They are opened when they are needed. */
@@ -27,8 +27,8 @@ export interface PoolStats {
 export const poolRules = {
   maxConnections: option.integer(10, 1),
   maxWaiting: option.integer(10_000, 0),
-  waitMs: option.integer(10_000, 1, MAX_TIMER_MS),
-  idleMs: option.integer(60_000, 1, MAX_TIMER_MS),
+  waitMs: option.delay(10_000, 1),
+  idleMs: option.delay(60_000, 1),
 };
 
 export class Pool {

@@ -1,5 +1,4 @@
 import { invalidOption, type OptionRules, option } from "../../spi.js";
-import { MAX_TIMER_MS } from "./errors.js";
 
 /** How a database server is reached. */
 export interface ServerOptions {
@@ -30,7 +29,7 @@ export function serverRules(schemes: readonly string[]): OptionRules<Settled> {
       if (value === undefined || typeof value === "string") return value;
       throw invalidOption(name, "must be a string");
     },
-    connectMs: option.integer(10_000, 1, MAX_TIMER_MS),
+    connectMs: option.delay(10_000, 1),
     client: option.custom<object>({}, "an object", (value) => typeof value === "object"),
   };
 }

@@ -1,4 +1,5 @@
 import { MartletError } from "../../index.js";
+import { invalidArgument } from "../../spi.js";
 import type { Outcome, Row } from "./driver.js";
 import { invalidStatement } from "./errors.js";
 import type { DbCall } from "./interceptor.js";
@@ -23,8 +24,7 @@ export class Statement<T = Row> {
 
   /** The same statement, with every row passed through `mapper`. */
   map<U>(mapper: (row: T) => U): Statement<U> {
-    if (typeof mapper !== "function")
-      throw new MartletError("ERR_INVALID_ARGUMENT", "map() takes a function");
+    if (typeof mapper !== "function") throw invalidArgument("map() takes a function");
     return new Statement(this.#runner, (row) => mapper(this.#map(row)));
   }
 

@@ -1,10 +1,9 @@
 import type { AddressWatch } from "../../grpc.js";
 import { type Logger, MartletError, type ServerFeature, type ServerSetup } from "../../index.js";
-import { loggerRule, option, readOptions } from "../../spi.js";
+import { invalidArgument, loggerRule, option, readOptions } from "../../spi.js";
 import { timeout } from "../resilience/index.js";
 import { CacheEntry, type CacheSettings } from "./cache-entry.js";
 import { choose, type DiscoveryProvider, type Instance, preferred } from "./instance.js";
-import { duration } from "./rules.js";
 
 /** What `createDiscovery` takes. */
 export interface DiscoveryOptions {
@@ -21,8 +20,8 @@ export interface DiscoveryOptions {
 }
 
 const rules = {
-  refreshMs: duration(30_000),
-  timeoutMs: duration(10_000),
+  refreshMs: option.delay(30_000, 1),
+  timeoutMs: option.delay(10_000, 1),
   maxNames: option.integer(1000, 1),
   name: option.string("discovery"),
   logger: loggerRule,
@@ -163,8 +162,4 @@ export function createDiscovery(provider: DiscoveryProvider, options?: Discovery
 
 function noInstance(name: string): never {
   throw new MartletError("ERR_NO_INSTANCE", `No instance of ${JSON.stringify(name)} is UP or STARTING`);
-}
-
-function invalidArgument(message: string): MartletError {
-  return new MartletError("ERR_INVALID_ARGUMENT", message);
 }

@@ -1,9 +1,4 @@
-import { type OptionRule, option } from "../../spi.js";
-
-/** Milliseconds that a timer can wait. */
-export function duration<D extends number | undefined>(fallback: D): OptionRule<number | D> {
-  return option.integer(fallback, 1, 2 ** 31 - 1);
-}
+import { option } from "../../spi.js";
 
 export const stringsRule = option.custom<Readonly<Record<string, string>>>(
   {},

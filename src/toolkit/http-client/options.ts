@@ -42,7 +42,6 @@ export interface CallOptions {
   onResponse?: (response: Response) => void;
 }
 
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const anything = (value: unknown): unknown => value;
 
 const withMethod = <T>(method: keyof T, expected: string) =>
@@ -67,7 +66,7 @@ const clientRules = {
     return () => url;
   },
   headers: headersRule,
-  timeoutMs: option.integer(30_000, 1, MAX_TIMER_MS),
+  timeoutMs: option.delay(30_000, 1),
   policy: withMethod<Policy<unknown>>("run", "a policy, such as retry()"),
   credentials: withMethod<OutboundCredentials>("headersFor", "what outboundCredentials() gives"),
   tracing: withMethod<Tracing>("wrapFetch", "what tracing() gives"),
@@ -86,7 +85,7 @@ const callRules = {
     "an AbortSignal",
     (value) => value instanceof AbortSignal,
   ),
-  timeoutMs: option.integer(undefined, 1, MAX_TIMER_MS),
+  timeoutMs: option.delay(undefined, 1),
   caller: option.custom<Principal, undefined>(undefined, "a principal", (value) => typeof value === "object"),
   onResponse: option.callback<CallOptions["onResponse"]>(undefined),
 };

@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Logger } from "../../index.js";
-import { option, readOptions } from "../../spi.js";
+import { invalidArgument, option, readOptions } from "../../spi.js";
 import type { Dependent } from "./definition.js";
 import type { Injector } from "./injector.js";
 import { type Dependency, dependenciesRule, labelOf, toLookup } from "./lookup.js";
 import { mapInOrder } from "./maybe-async.js";
 import { hasAll, orderRule, qualifiersRule } from "./rules.js";
-import { expectKey, invalidArgument, type ServiceKey } from "./token.js";
+import { expectKey, type ServiceKey } from "./token.js";
 
 /** What `emitter` takes. */
 export interface EmitOptions {

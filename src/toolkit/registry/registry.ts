@@ -29,7 +29,7 @@ export interface RegistryOptions {
 type Made<T, D extends readonly Dependency[]> = ServiceOptions<T, D> &
   ({ create: unknown } | { class: unknown } | { value: unknown });
 
-const rules = { graceMs: option.integer(10_000, 0, 2 ** 31 - 1), logger: loggerRule };
+const rules = { graceMs: option.delay(10_000, 0), logger: loggerRule };
 
 /** The parts of a registry, which know each other through this. */
 class Parts {

@@ -5,9 +5,10 @@ import {
   type RequestContext,
   type ServerRequest,
 } from "../../index.js";
+import { invalidArgument } from "../../spi.js";
 import { type Definition, define } from "./definition.js";
 import { Store } from "./store.js";
-import { invalidArgument, token } from "./token.js";
+import { token } from "./token.js";
 
 /** Says which request a look-up belongs to: a `ServerRequest`, a gRPC call, or a `RequestScope`. */
 export interface InRequest {

@@ -1,4 +1,4 @@
-import { MartletError } from "../../index.js";
+import { invalidArgument } from "../../spi.js";
 
 /** Names a kind of service or event, and gives it a type. Two tokens of one name are different tokens. */
 export class Token<T> {
@@ -28,8 +28,4 @@ export function isKey(value: unknown): value is ServiceKey {
 
 export function expectKey(value: unknown, caller: string): void {
   if (!isKey(value)) throw invalidArgument(`${caller} takes a token or a class, not ${typeof value}`);
-}
-
-export function invalidArgument(message: string): MartletError {
-  return new MartletError("ERR_INVALID_ARGUMENT", message);
 }

@@ -2,7 +2,7 @@ import * as cockatiel from "cockatiel";
 import { HttpError } from "../../index.js";
 import { invalidOption, option, readOptions } from "../../spi.js";
 import { isCancelled, whenRule } from "./failures.js";
-import { begin, MAX_TIMER_MS, type Policy, type RunOptions, type Work } from "./policy.js";
+import { begin, type Policy, type RunOptions, type Work } from "./policy.js";
 
 /** Closed lets calls through, open refuses them, and half-open has let one through as a trial. */
 export type CircuitState = "closed" | "open" | "half-open";
@@ -32,7 +32,7 @@ const MAX_WINDOW = 100_000;
 const rules = {
   failures: option.integer(5, 1, MAX_WINDOW),
   window: option.integer(undefined, 1, MAX_WINDOW),
-  openMs: option.integer(10_000, 1, MAX_TIMER_MS),
+  openMs: option.delay(10_000, 1),
   when: whenRule,
   onStateChange: option.callback<(state: CircuitState) => void>(() => {}),
 };

@@ -1,6 +1,6 @@
-import { readOptions } from "../../spi.js";
+import { invalidArgument, readOptions } from "../../spi.js";
 import { isCancelled, whenRule } from "./failures.js";
-import { begin, invalidArgument, type Policy } from "./policy.js";
+import { begin, type Policy } from "./policy.js";
 
 /** What `fallback` takes. */
 export interface FallbackOptions {

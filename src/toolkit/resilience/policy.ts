@@ -1,4 +1,4 @@
-import { MartletError } from "../../index.js";
+import { invalidArgument } from "../../spi.js";
 
 /** What a policy runs. It should give up when `signal` aborts. */
 export type Work<T> = (signal: AbortSignal) => T | PromiseLike<T>;
@@ -17,9 +17,6 @@ export interface Policy<Substitute = never> {
   run<T>(work: Work<T>, options?: RunOptions): Promise<T | Substitute>;
 }
 
-/** Past this, `setTimeout` fires at once. */
-export const MAX_TIMER_MS = 2 ** 31 - 1;
-
 /** The first step of every run: checks its arguments, and gives a signal that has not aborted. */
 export function begin(work: Work<unknown>, options: RunOptions | undefined): AbortSignal {
   if (typeof work !== "function") throw invalidArgument("run() takes a function, such as () => call()");
@@ -33,8 +30,4 @@ export function begin(work: Work<unknown>, options: RunOptions | undefined): Abo
 
 export function expectPolicy(policy: Policy<unknown>, caller: string): void {
   if (typeof policy?.run !== "function") throw invalidArgument(`${caller} takes a policy, such as retry()`);
-}
-
-export function invalidArgument(message: string): MartletError {
-  return new MartletError("ERR_INVALID_ARGUMENT", message);
 }

@@ -1,6 +1,6 @@
 import { option, readOptions } from "../../spi.js";
 import { FailedResponse, whenRule } from "./failures.js";
-import { begin, MAX_TIMER_MS, type Policy } from "./policy.js";
+import { begin, type Policy } from "./policy.js";
 import { waitFor } from "./wait.js";
 
 /** What `retry` takes. */
@@ -32,9 +32,9 @@ export interface RetryEvent {
 
 const rules = {
   attempts: option.integer(3, 1),
-  delayMs: option.integer(200, 0, MAX_TIMER_MS),
+  delayMs: option.delay(200, 0),
   factor: option.custom<number>(2, "a number of at least 1", (n) => Number.isFinite(n) && n >= 1),
-  maxDelayMs: option.integer(undefined, 0, MAX_TIMER_MS),
+  maxDelayMs: option.delay(undefined, 0),
   jitter: option.custom<number>(0.2, "a number from 0 to 1", (n) => Number.isFinite(n) && n >= 0 && n <= 1),
   when: whenRule,
   onRetry: option.callback<(event: RetryEvent) => void>(() => {}),

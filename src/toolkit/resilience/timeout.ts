@@ -1,6 +1,6 @@
-import { unwatchSignal, watchSignal } from "../../spi.js";
+import { invalidArgument, MAX_TIMER_MS, unwatchSignal, watchSignal } from "../../spi.js";
 import { TimedOut } from "./failures.js";
-import { begin, invalidArgument, MAX_TIMER_MS, type Policy } from "./policy.js";
+import { begin, type Policy } from "./policy.js";
 
 /**
  * Gives the work `limitMs`. After that its signal aborts, and the run rejects with `ERR_TIMED_OUT` (504)

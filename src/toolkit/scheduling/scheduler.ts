@@ -1,5 +1,5 @@
-import { type Logger, MartletError, type ServerFeature, type ServerSetup } from "../../index.js";
-import { loggerRule, option, readOptions } from "../../spi.js";
+import type { Logger, ServerFeature, ServerSetup } from "../../index.js";
+import { invalidArgument, loggerRule, option, readOptions } from "../../spi.js";
 import { Job, type JobHost, type ScheduledTask, type Task, type TaskOptions } from "./job.js";
 import { cronSchedule, fixedRateSchedule, isTimeZone, type Schedule } from "./schedule.js";
 
@@ -27,7 +27,7 @@ export interface FixedRateOptions extends TaskOptions {
 
 const schedulerRules = {
   name: option.string("scheduler"),
-  graceMs: option.integer(10_000, 0, 2 ** 31 - 1),
+  graceMs: option.delay(10_000, 0),
   logger: loggerRule,
 };
 const taskRules = { name: option.string(undefined), overlap: option.boolean(false) };
@@ -75,7 +75,7 @@ export class Scheduler implements ServerFeature, AsyncDisposable {
   /** Runs `task` every `intervalMs`, from the start of one run to the start of the next. */
   fixedRate(intervalMs: number, task: Task, options?: FixedRateOptions): ScheduledTask {
     if (!(Number.isFinite(intervalMs) && intervalMs >= 1)) {
-      throw new MartletError("ERR_INVALID_ARGUMENT", "fixedRate() takes an interval of at least 1 ms");
+      throw invalidArgument("fixedRate() takes an interval of at least 1 ms");
     }
     const { initialDelayMs, name, overlap } = readOptions("fixedRate", options, fixedRateRules);
     const schedule = fixedRateSchedule(intervalMs, initialDelayMs ?? intervalMs);
@@ -132,10 +132,7 @@ export class Scheduler implements ServerFeature, AsyncDisposable {
 
   #add(schedule: Schedule, task: Task, name: string, overlap: boolean): Job {
     if (typeof task !== "function") {
-      throw new MartletError(
-        "ERR_INVALID_ARGUMENT",
-        "A task must be a function, and comes before its options",
-      );
+      throw invalidArgument("A task must be a function, and comes before its options");
     }
     const job = new Job(schedule, task, { name, overlap }, this.#host);
     this.#jobs.add(job);

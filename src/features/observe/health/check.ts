@@ -1,6 +1,5 @@
 import type { Logger } from "../../../index.js";
 import { invalidOption, option, readOptions } from "../../../spi.js";
-import { MAX_TIMER_MS } from "../endpoint.js";
 
 /** The three questions of an orchestrator: restart it, send it traffic, has it started? */
 export const PROBES = ["live", "ready", "started"] as const;
@@ -48,7 +47,7 @@ export class CheckRunner {
         `an array with any of "${PROBES.join('", "')}"`,
         (list) => Array.isArray(list) && list.every((probe) => PROBES.includes(probe)),
       ),
-      timeoutMs: option.integer(defaultTimeoutMs, 1, MAX_TIMER_MS),
+      timeoutMs: option.delay(defaultTimeoutMs, 1),
       check: option.callback(undefined),
     });
     this.name = check.name;

@@ -8,7 +8,7 @@ import {
   type ServerSetup,
 } from "../../../index.js";
 import { invalidOption, option, readOptions } from "../../../spi.js";
-import { type EndpointOptions, endpointRules, MAX_TIMER_MS, mount } from "../endpoint.js";
+import { type EndpointOptions, endpointRules, mount } from "../endpoint.js";
 import { diskCheck, eventLoopCheck, heapCheck } from "./built-in.js";
 import { CheckRunner, type HealthCheck, type NamedResult, PROBES, type Probe } from "./check.js";
 
@@ -40,15 +40,15 @@ const rules = {
   ...endpointRules("/health"),
   checks: option.custom<readonly HealthCheck[]>([], "an array of checks", Array.isArray),
   builtIn: option.boolean(true),
-  timeoutMs: option.integer(5000, 1, MAX_TIMER_MS),
+  timeoutMs: option.delay(5000, 1),
   details: option.boolean(true),
-  drainDelayMs: option.integer(0, 0, MAX_TIMER_MS),
+  drainDelayMs: option.delay(0, 0),
   grpc: option.custom<GrpcServices, undefined>(
     undefined,
     "what grpc() gives",
     (services) => typeof services.setReady === "function",
   ),
-  intervalMs: option.integer(5000, 1, MAX_TIMER_MS),
+  intervalMs: option.delay(5000, 1),
 };
 
 type Settings = { [Name in keyof typeof rules]: ReturnType<(typeof rules)[Name]> };

@@ -5,7 +5,7 @@
 
 import { Buffer } from "node:buffer";
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
-import { invalidArgument } from "../errors.js";
+import { invalidArgument } from "../../../spi.js";
 import { type ConfigFilter, ENCRYPTED } from "./filter.js";
 
 const CIPHER = "aes-256-gcm";

@@ -1,4 +1,4 @@
-import { invalidArgument } from "../errors.js";
+import { invalidArgument } from "../../../spi.js";
 import { type Path, parseKey } from "../tree/key.js";
 import type { ConfigFilter } from "./filter.js";
 

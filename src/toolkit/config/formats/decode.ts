@@ -1,4 +1,4 @@
-import { Buffer } from "node:buffer";
+import { decodeText } from "../../../spi.js";
 import { syntaxError } from "../errors.js";
 import { checkSize } from "../limits.js";
 
@@ -11,19 +11,13 @@ export function decode(bytes: Uint8Array, source: string, encoding = "utf-8"): s
   }
   const label = markedEncoding(bytes) ?? encoding;
   try {
-    return decodeAs(label, bytes);
+    return decodeText(bytes, label);
   } catch {
     const lenient = new TextDecoder(label).decode(bytes);
     const line = lineFinder(lenient)(lenient.indexOf("\ufffd"));
     const advice = 'save it as UTF-8, or set the option encoding, such as "windows-1252"';
     throw syntaxError({ source, line }, `the text is not valid ${label.toUpperCase()}; ${advice}`);
   }
-}
-
-function decodeAs(label: string, bytes: Uint8Array): string {
-  const decoder = new TextDecoder(label, { fatal: true });
-  // As a stream, since in one call some Node releases decode windows-1252 as Latin-1 and lose the euro sign.
-  return decoder.decode(Buffer.from(bytes), { stream: true }) + decoder.decode();
 }
 
 function markedEncoding([a, b, c]: Uint8Array): string | undefined {

@@ -1,4 +1,5 @@
-import { invalidArgument, syntaxError } from "../errors.js";
+import { invalidArgument } from "../../../spi.js";
+import { syntaxError } from "../errors.js";
 import { FORMATS, parseDocument } from "../formats/format.js";
 import { fromValues } from "../formats/values.js";
 import type { ConfigSource, SourceContent } from "../sources/source.js";

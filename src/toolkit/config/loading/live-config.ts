@@ -1,7 +1,8 @@
 import { setMaxListeners } from "node:events";
 import { isDeepStrictEqual } from "node:util";
+import { invalidArgument } from "../../../spi.js";
 import type { Config } from "../config.js";
-import { ConfigError, invalidArgument, reasonOf } from "../errors.js";
+import { ConfigError, reasonOf } from "../errors.js";
 import type { ConfigSource } from "../sources/source.js";
 import type { Entry } from "../tree/entry.js";
 import { type ConfigOptions, Loader, settingsOf } from "./loader.js";

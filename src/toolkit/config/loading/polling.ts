@@ -1,7 +1,4 @@
-import { invalidOption, option, readOptions } from "../../../spi.js";
-
-/** Past this, `setTimeout` fires at once. */
-export const MAX_TIMER_MS = 2 ** 31 - 1;
+import { invalidOption, MAX_TIMER_MS, option, readOptions } from "../../../spi.js";
 
 /** When a source is loaded again. The interval grows while nothing changes, and starts over after a change. */
 export interface PollOptions {
@@ -21,10 +18,10 @@ export const factorRule = (fallback: number) =>
 export function readPollOptions(value: unknown, name: string): Required<PollOptions> | undefined {
   if (value === undefined) return undefined;
   const poll = readOptions(name, value, {
-    intervalMs: option.integer(60_000, 1, MAX_TIMER_MS),
-    stepMs: option.integer(0, 0, MAX_TIMER_MS),
+    intervalMs: option.delay(60_000, 1),
+    stepMs: option.delay(0, 0),
     factor: factorRule(1),
-    maxIntervalMs: option.integer(undefined, 1, MAX_TIMER_MS),
+    maxIntervalMs: option.delay(undefined, 1),
   });
   const maxIntervalMs = poll.maxIntervalMs ?? Math.min(10 * poll.intervalMs, MAX_TIMER_MS);
   if (maxIntervalMs < poll.intervalMs)

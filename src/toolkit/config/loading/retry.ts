@@ -1,7 +1,7 @@
 import { option, readOptions } from "../../../spi.js";
 import { compose, type Policy, retry, timeout } from "../../resilience/index.js";
 import { ConfigError } from "../errors.js";
-import { factorRule, MAX_TIMER_MS } from "./polling.js";
+import { factorRule } from "./polling.js";
 
 /** How a source that is absent or cannot be reached is tried again. A mistake in its content is not. */
 export interface LoadRetryOptions {
@@ -20,10 +20,10 @@ export interface LoadRetryOptions {
 export function readRetryOptions(value: unknown, name: string) {
   return readOptions(name, value, {
     attempts: option.integer(value === undefined ? 1 : 3, 1),
-    delayMs: option.integer(200, 0, MAX_TIMER_MS),
+    delayMs: option.delay(200, 0),
     factor: factorRule(2),
-    attemptTimeoutMs: option.integer(30_000, 1, MAX_TIMER_MS),
-    totalTimeoutMs: option.integer(undefined, 1, MAX_TIMER_MS),
+    attemptTimeoutMs: option.delay(30_000, 1),
+    totalTimeoutMs: option.delay(undefined, 1),
   });
 }
 

@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { ConfigError, invalidArgument } from "../errors.js";
+import { invalidArgument } from "../../../spi.js";
+import { ConfigError } from "../errors.js";
 import type { Entry } from "../tree/entry.js";
 import { formatKey, type Path } from "../tree/key.js";
 import { AS_LIST, Offer, readings } from "./offer.js";

@@ -10,9 +10,10 @@ import {
   type Server,
   type ServerOptions,
 } from "../../../index.js";
+import { invalidArgument } from "../../../spi.js";
 import type { WebSocketOptions } from "../../../websocket.js";
 import { Config } from "../config.js";
-import { ConfigError, invalidArgument } from "../errors.js";
+import { ConfigError } from "../errors.js";
 import type { Options, Shape } from "../reading/shape.js";
 import type { Entry } from "../tree/entry.js";
 import { bareName, formatKey } from "../tree/key.js";

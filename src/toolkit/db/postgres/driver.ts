@@ -1,7 +1,7 @@
 import type Pg from "pg";
 import { option, readOptions, requirePeer } from "../../../spi.js";
 import type { Driver } from "../driver.js";
-import { ignore, MAX_TIMER_MS } from "../errors.js";
+import { ignore } from "../errors.js";
 import { type ServerOptions, serverRules } from "../server-options.js";
 import { parsePostgres } from "../sql/dialects.js";
 import { narrow } from "../sql/integers.js";
@@ -15,7 +15,7 @@ export interface PostgresOptions extends ServerOptions {
 
 const rules = {
   ...serverRules(["postgres", "postgresql"]),
-  statementMs: option.integer(undefined, 1, MAX_TIMER_MS),
+  statementMs: option.delay(undefined, 1),
 };
 
 /** PostgreSQL. Needs `pg`. */

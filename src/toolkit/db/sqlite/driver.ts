@@ -4,7 +4,6 @@ import type Sqlite from "better-sqlite3";
 import { MartletError } from "../../../index.js";
 import { option, readOptions, requirePeer } from "../../../spi.js";
 import type { Driver } from "../driver.js";
-import { MAX_TIMER_MS } from "../errors.js";
 import { parseSqlite } from "../sql/dialects.js";
 import { Turns } from "../turns.js";
 import { SqliteConnection } from "./connection.js";
@@ -23,7 +22,7 @@ export interface SqliteOptions {
 const MEMORY = ":memory:";
 const rules = {
   file: option.string(MEMORY),
-  busyMs: option.integer(5000, 1, MAX_TIMER_MS),
+  busyMs: option.delay(5000, 1),
   onOpen: option.string(""),
 };
 

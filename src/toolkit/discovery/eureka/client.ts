@@ -1,9 +1,9 @@
 import { Buffer } from "node:buffer";
 import { unescape as percentDecode } from "node:querystring";
 import { MartletError } from "../../../index.js";
-import { invalidOption } from "../../../spi.js";
+import { invalidOption, option } from "../../../spi.js";
 import { type Policy, timeout } from "../../resilience/index.js";
-import { duration, stringsRule } from "../rules.js";
+import { stringsRule } from "../rules.js";
 
 /** How to reach Eureka. */
 export interface EurekaConnectionOptions {
@@ -36,7 +36,7 @@ interface EurekaRequest {
 const MAX_RESPONSE_BYTES = 16 * 1024 * 1024;
 const PATH_ADVICE = '"url" usually ends in /eureka or /eureka/v2';
 
-export const connectionRules = { url: readPeers, headers: stringsRule, timeoutMs: duration(3000) };
+export const connectionRules = { url: readPeers, headers: stringsRule, timeoutMs: option.delay(3000, 1) };
 
 /** Eureka's REST operations, on the peer that last answered. */
 export class EurekaClient {

@@ -1,14 +1,8 @@
 import { isIP } from "node:net";
-import {
-  type Logger,
-  MartletError,
-  type Server,
-  type ServerFeature,
-  type ServerSetup,
-} from "../../../index.js";
-import { invalidOption, option, readOptions } from "../../../spi.js";
+import type { Logger, Server, ServerFeature, ServerSetup } from "../../../index.js";
+import { invalidArgument, invalidOption, option, readOptions } from "../../../spi.js";
 import { type InstanceStatus, STATUSES, uriOf } from "../instance.js";
-import { duration, stringsRule } from "../rules.js";
+import { stringsRule } from "../rules.js";
 import { connectionRules, EurekaClient, type EurekaConnectionOptions } from "./client.js";
 import { type OwnAddress, ownAddress } from "./own-address.js";
 
@@ -55,8 +49,8 @@ const rules = {
   instanceId: option.string(undefined),
   status: option.oneOf(...STATUSES),
   metadata: stringsRule,
-  heartbeatMs: duration(30_000),
-  leaseMs: duration(undefined),
+  heartbeatMs: option.delay(30_000, 1),
+  leaseMs: option.delay(undefined, 1),
 };
 
 type Settings = { readonly [Name in keyof typeof rules]: ReturnType<(typeof rules)[Name]> };
@@ -92,8 +86,7 @@ export class EurekaRegistration implements ServerFeature {
 
   /** Tells Eureka a new status. If that fails, it is logged, and tried again in place of the next heartbeat. */
   async setStatus(status: InstanceStatus): Promise<void> {
-    if (!STATUSES.includes(status))
-      throw new MartletError("ERR_INVALID_ARGUMENT", `setStatus() takes one of ${STATUSES.join(", ")}`);
+    if (!STATUSES.includes(status)) throw invalidArgument(`setStatus() takes one of ${STATUSES.join(", ")}`);
     this.#status = status;
     this.#changedAt = Math.max(Date.now(), this.#changedAt + 1);
     this.#queue = this.#queue.then(() => this.#beat());
