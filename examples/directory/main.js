@@ -1,7 +1,7 @@
 // People and their addresses in SQLite, as REST, gRPC and GraphQL on one port.
 import { Router } from "martlet";
 import { configuredServer, grpcOptions } from "martlet/config";
-import { databaseFromConfig, dbHealthCheck, dbMetrics } from "martlet/db";
+import { configuredDatabase, dbHealthCheck, dbMetrics } from "martlet/db";
 import { health, metrics } from "martlet/observe";
 import { config } from "./config.js";
 import { Directory } from "./directory.js";
@@ -16,7 +16,7 @@ const dataDir = config.string("dataDir");
 prepareKeys(dataDir);
 
 const figures = metrics();
-const db = databaseFromConfig(config.at("db"), { interceptors: [dbMetrics(figures)] });
+const db = configuredDatabase(config.at("db"), { interceptors: [dbMetrics(figures)] });
 const directory = new Directory(db);
 
 const services = grpcApi(directory, grpcOptions(config));

@@ -72,7 +72,7 @@ describe("PostgreSQL", () => {
   });
 
   test("a slow statement and a wrong password fail with the server's words", async (t) => {
-    await assert.rejects(connect(t, { statementMs: 50 }).query("SELECT pg_sleep(60)").all(), {
+    await assert.rejects(connect(t, { statementTimeoutMs: 50 }).query("SELECT pg_sleep(60)").all(), {
       code: "57014",
     });
     await assert.rejects(connect(t, { password: "wrong" }).ping(), { code: "28P01" });

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, test } from "node:test";
 import { ndjson, Router } from "martlet";
 import { loadConfig, objectSource } from "martlet/config";
-import { databaseFromConfig, sqlite } from "martlet/db";
+import { configuredDatabase, sqlite } from "martlet/db";
 import { scratchFolder } from "../support/processes.js";
 import { serve } from "../support/serve.js";
 import { driverSuite, SQL } from "../toolkit/db/suite.js";
@@ -24,10 +24,10 @@ test("a configured file keeps its data when it is opened again", async (t) => {
     statements: SQL,
   };
   const config = await loadConfig({ sources: [objectSource(settings)] });
-  const first = databaseFromConfig(config);
+  const first = configuredDatabase(config);
   await first.script(`\uFEFF${SQL.create};\r\nINSERT INTO martlet_people VALUES (1, 'Ada');`);
   await first.close();
-  const second = databaseFromConfig(config);
+  const second = configuredDatabase(config);
   assert.deepEqual(await second.named("list").all(), [{ id: 1, name: "Ada" }]);
   assert.deepEqual(await second.query("PRAGMA cache_size").one(), { cache_size: 77 });
   await second.close();

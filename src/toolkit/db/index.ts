@@ -1,8 +1,8 @@
 // `martlet/db`: statements with bound parameters, transactions and a pool, for SQLite, PostgreSQL and MongoDB.
 
+export { configuredDatabase } from "./configured.js";
 export { createDatabase, type Database, type DatabaseOptions } from "./database.js";
 export type { Connection, Cursor, Driver, Outcome, Parsed, Row } from "./driver.js";
-export { databaseFromConfig } from "./from-config.js";
 export type { DbCall, DbInterceptor } from "./interceptor.js";
 export { type MongodbOptions, mongodb } from "./mongodb/driver.js";
 export {

@@ -1,7 +1,7 @@
 import { invalidOption, type OptionRules, option } from "../../spi.js";
 
 /** How a database server is reached. */
-export interface ServerOptions {
+export interface DbServerOptions {
   /** A connection URL, with the name of the database. */
   url: string;
   /** In place of the URL's. Default: none. */
@@ -9,12 +9,12 @@ export interface ServerOptions {
   /** In place of the URL's, and without its escaping. Default: none. */
   password?: string;
   /** How long connecting may take. Default: 10 s. */
-  connectMs?: number;
+  connectTimeoutMs?: number;
   /** Passed on to the client of `pg` or `mongodb`, for such things as certificates. Default: none. */
   client?: object;
 }
 
-type Settled = ServerOptions & Required<Pick<ServerOptions, "connectMs" | "client">>;
+type Settled = DbServerOptions & Required<Pick<DbServerOptions, "connectTimeoutMs" | "client">>;
 
 /** Unlike the usual rules, these do not show a wrong URL or password in their message. */
 export function serverRules(schemes: readonly string[]): OptionRules<Settled> {
@@ -29,7 +29,7 @@ export function serverRules(schemes: readonly string[]): OptionRules<Settled> {
       if (value === undefined || typeof value === "string") return value;
       throw invalidOption(name, "must be a string");
     },
-    connectMs: option.delay(10_000, 1),
+    connectTimeoutMs: option.delay(10_000, 1),
     client: option.custom<object>({}, "an object", (value) => typeof value === "object"),
   };
 }

@@ -14,7 +14,6 @@ export {
   type Lookup,
   lazy,
   optional,
-  type Resolved,
   type Selection,
 } from "./lookup.js";
 export { createRegistry, type Registry, type RegistryOptions } from "./registry.js";

@@ -171,7 +171,9 @@ test("a transaction's commands carry its number, and it commits or aborts", asyn
 
 test("the server's errors reach the caller, and so does its absence", async (t) => {
   const refusal = { ok: 0, code: 11000, errmsg: "duplicate key" };
-  const { db, on, stop } = await setUp(t, ({ insert }) => (insert ? refusal : {}), { connectMs: 2000 });
+  const { db, on, stop } = await setUp(t, ({ insert }) => (insert ? refusal : {}), {
+    connectTimeoutMs: 2000,
+  });
   await assert.rejects(on("insertOne", '"document": {}').execute(), { code: 11000 });
   await db.ping();
   stop();

@@ -1,22 +1,22 @@
 import type * as Mongo from "mongodb";
 import { readOptions, requirePeer } from "../../../spi.js";
 import type { Driver } from "../driver.js";
-import { type ServerOptions, serverRules } from "../server-options.js";
+import { type DbServerOptions, serverRules } from "../server-options.js";
 import { MongoConnection } from "./connection.js";
 import { parseMongo, type Template } from "./parse.js";
 
 /** What `mongodb` takes. */
-export type MongodbOptions = ServerOptions;
+export type MongodbOptions = DbServerOptions;
 
 const rules = serverRules(["mongodb", "mongodb+srv"]);
 
 /** MongoDB, with statements as JSON. Needs `mongodb`. */
 export function mongodb(options: MongodbOptions): Driver {
-  const { url, user, password, connectMs, client: further } = readOptions("mongodb", options, rules);
+  const { url, user, password, connectTimeoutMs, client: further } = readOptions("mongodb", options, rules);
   const { MongoClient, BSON } = requirePeer<typeof Mongo>("mongodb", "mongodb()", "6");
   const client = new MongoClient(url, {
-    connectTimeoutMS: connectMs,
-    serverSelectionTimeoutMS: connectMs,
+    connectTimeoutMS: connectTimeoutMs,
+    serverSelectionTimeoutMS: connectTimeoutMs,
     ...(user === undefined && password === undefined ? {} : { auth: { username: user, password } }),
     ...further,
   });

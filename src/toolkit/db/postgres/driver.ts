@@ -2,30 +2,34 @@ import type Pg from "pg";
 import { option, readOptions, requirePeer } from "../../../spi.js";
 import type { Driver } from "../driver.js";
 import { ignore } from "../errors.js";
-import { type ServerOptions, serverRules } from "../server-options.js";
+import { type DbServerOptions, serverRules } from "../server-options.js";
 import { parsePostgres } from "../sql/dialects.js";
 import { narrow } from "../sql/integers.js";
 import { PostgresConnection } from "./connection.js";
 
 /** What `postgres` takes. */
-export interface PostgresOptions extends ServerOptions {
+export interface PostgresOptions extends DbServerOptions {
   /** The server cancels a statement that takes longer. Default: the server's own setting. */
-  statementMs?: number;
+  statementTimeoutMs?: number;
 }
 
 const rules = {
   ...serverRules(["postgres", "postgresql"]),
-  statementMs: option.delay(undefined, 1),
+  statementTimeoutMs: option.delay(undefined, 1),
 };
 
 /** PostgreSQL. Needs `pg`. */
 export function postgres(options: PostgresOptions): Driver {
-  const { url, user, password, connectMs, statementMs, client } = readOptions("postgres", options, rules);
+  const { url, user, password, connectTimeoutMs, statementTimeoutMs, client } = readOptions(
+    "postgres",
+    options,
+    rules,
+  );
   const pg = requirePeer<typeof Pg>("pg", "postgres()", "8");
   const config = {
     connectionString: withCredentials(url, { user, password }),
-    connectionTimeoutMillis: connectMs,
-    statement_timeout: statementMs,
+    connectionTimeoutMillis: connectTimeoutMs,
+    statement_timeout: statementTimeoutMs,
     keepAlive: true,
     ...client,
   };

@@ -3,12 +3,12 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { test } from "node:test";
 import { environmentSource, fileSource, loadConfig, objectSource } from "martlet/config";
-import { databaseFromConfig, mongodb, postgres } from "martlet/db";
+import { configuredDatabase, mongodb, postgres } from "martlet/db";
 import { scratchFolder } from "../../support/processes.js";
 import { fakeDriver } from "./support.js";
 
 const from = async (db, variables = {}) =>
-  databaseFromConfig(
+  configuredDatabase(
     (await loadConfig({ sources: [environmentSource({ variables }), objectSource({ db })] })).at("db"),
   );
 
@@ -26,7 +26,7 @@ test("statements and the pool come from a file, the environment and code", async
   await writeFile(file, [...lines, "  pool: { waitMs: 2s, maxWaiting: 0 }"].join("\r\n"));
   const variables = { DB_POOL_MAX_CONNECTIONS: "1", DB_STATEMENTS_TWO: "rows 2" };
   const config = await loadConfig({ sources: [environmentSource({ variables }), fileSource(file)] });
-  const db = databaseFromConfig(config.at("db"), { driver: fakeDriver(), statements: { three: "rows 3" } });
+  const db = configuredDatabase(config.at("db"), { driver: fakeDriver(), statements: { three: "rows 3" } });
   assert.deepEqual(await db.named("people.find").one({ id: 7 }), { values: [7] });
   assert.deepEqual([await db.named("two").execute(), await db.named("three").execute()], [2, 3]);
   await Promise.all([db.ping(), assert.rejects(db.ping(), /All 1 database connections/)]);
@@ -35,7 +35,7 @@ test("statements and the pool come from a file, the environment and code", async
 test("the URL chooses the driver", async () => {
   const url = "postgresql://127.0.0.1/a";
   assert.equal(
-    (await from({ url, password: 1234, statementMs: "5s", client: { ssl: false } })).system,
+    (await from({ url, password: 1234, statementTimeoutMs: "5s", client: { ssl: false } })).system,
     "postgresql",
   );
   assert.equal((await from({}, { DB_URL: "mongodb://127.0.0.1/a" })).system, "mongodb");

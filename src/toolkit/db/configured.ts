@@ -7,7 +7,7 @@ import { postgres } from "./postgres/driver.js";
 import { sqlite } from "./sqlite/driver.js";
 
 const OWN_KEYS = ["statements", "pool"];
-const SERVER_KEYS = ["url", "user", "password", "connectMs", "client"];
+const SERVER_KEYS = ["url", "user", "password", "connectTimeoutMs", "client"];
 const SQLITE_KEYS = ["file", "busyMs", "onOpen"];
 const POOL_KEYS = ["maxConnections", "maxWaiting", "waitMs", "idleMs"];
 
@@ -15,7 +15,7 @@ const POOL_KEYS = ["maxConnections", "maxWaiting", "waitMs", "idleMs"];
  * The database that a part of the configuration describes: `statements`, `pool`, and the options of a driver.
  * The scheme of `url` chooses the driver; without a `url` it is SQLite. `options` add what only code can give.
  */
-export function databaseFromConfig(config: Config, options: DatabaseOptions = {}): Database {
+export function configuredDatabase(config: Config, options: DatabaseOptions = {}): Database {
   return createDatabase({
     ...options,
     driver: options.driver ?? driverOf(config),
@@ -34,7 +34,7 @@ function driverOf(config: Config): Driver {
   const others = [...OWN_KEYS, ...SQLITE_KEYS];
   if (url.startsWith("mongodb")) return mongodb({ ...read(config, SERVER_KEYS, others), url });
   if (url.startsWith("postgres"))
-    return postgres({ ...read(config, [...SERVER_KEYS, "statementMs"], others), url });
+    return postgres({ ...read(config, [...SERVER_KEYS, "statementTimeoutMs"], others), url });
   throw invalidOption(
     nameOf(config, "url"),
     'must begin with postgres:// or mongodb://. For SQLite, set "file"',
