@@ -42,17 +42,16 @@ export function accessLog(options?: AccessLogOptions): Filter {
 }
 
 function readSettings(options: AccessLogOptions | undefined): Settings {
-  const isFunction = (value: unknown): boolean => typeof value === "function";
   return readOptions<Settings>("accessLog", options, {
     format: option.oneOf("common", "combined", "json"),
     destination: option.custom<LogDestination>(
       process.stdout,
       "a stream, or an object with a method write(line)",
-      (destination) => isFunction(destination.write),
+      (destination) => typeof destination.write === "function",
     ),
     query: option.boolean(true),
-    user: option.custom<Settings["user"]>(() => undefined, "a function (req)", isFunction),
-    skip: option.custom<Settings["skip"]>(() => false, "a function (req, res)", isFunction),
+    user: option.callback<Settings["user"]>(() => undefined),
+    skip: option.callback<Settings["skip"]>(() => false),
     maxPendingBytes: option.integer(16 * 1024 * 1024, 0),
   });
 }

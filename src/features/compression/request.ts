@@ -1,5 +1,6 @@
 import type { Transform } from "node:stream";
 import { HttpError, type ServerRequest } from "../../index.js";
+import { quote } from "../../spi.js";
 import { CODINGS } from "./codings.js";
 
 /** Each layer multiplies the work that a few bytes can ask for, and the limits see only the last one's output. */
@@ -20,7 +21,7 @@ export function decompressRequest(req: ServerRequest): void {
 function decompressorFor(name: string): () => Transform {
   const open = CODINGS.get(name === "x-gzip" ? "gzip" : name)?.decompressor;
   if (open !== undefined) return open;
-  throw unsupported(`The content encoding ${JSON.stringify(name.slice(0, 40))} is not supported`);
+  throw unsupported(`The content encoding ${quote(name)} is not supported`);
 }
 
 /** RFC 9110 §12.5.3: `Accept-Encoding` tells this 415 from one about the media type. */

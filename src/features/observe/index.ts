@@ -1,6 +1,5 @@
 // `martlet/observe`: health checks, Prometheus metrics and OpenTelemetry traces, for every protocol.
 
-export type { EndpointOptions } from "./endpoint.js";
 export { diskCheck, eventLoopCheck, heapCheck } from "./health/built-in.js";
 export type { CheckResult, HealthCheck, Probe } from "./health/check.js";
 export { type Health, type HealthOptions, type HealthReport, health } from "./health/health.js";

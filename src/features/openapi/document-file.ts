@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { parse } from "yaml";
-import { invalidOption } from "../../spi.js";
+import { detectEncoding, invalidOption } from "../../spi.js";
 import type { OpenApiDocument } from "./document.js";
 import { isObject } from "./schemas.js";
 
@@ -18,10 +18,8 @@ export function readDocument(file: string | URL): OpenApiDocument {
   }
 }
 
-/** YAML 1.2 §5.2: a byte-order mark, or the zero byte of a first ASCII character, tells UTF-16. */
+/** YAML 1.2 §5.2: a byte-order mark, or a zero byte, tells UTF-16. */
 function decode(bytes: Uint8Array): string {
-  const isBigEndian = bytes[0] === 0xfe || bytes[0] === 0;
-  const isLittleEndian = bytes[0] === 0xff || bytes[1] === 0;
-  const encoding = isBigEndian ? "utf-16be" : isLittleEndian ? "utf-16le" : "utf-8";
+  const encoding = detectEncoding(bytes, bytes.includes(0) ? "utf-16" : undefined);
   return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
 }

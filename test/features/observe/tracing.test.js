@@ -169,7 +169,7 @@ test("an ignored request has no span, and never the span of another request", as
   const propagator = { inject() {}, extract: (context) => context, fields: () => [] };
   const server = await serve(t, {
     router,
-    features: [tracing({ tracerProvider, propagator, ignore: () => true })],
+    features: [tracing({ tracerProvider, propagator, skip: () => true })],
   });
   assert.equal(await (await traces.clientSpan("outer", {}, () => request(server, "/"))).text(), "undefined");
   assert.deepEqual(spansOf(SpanKind.SERVER), []);

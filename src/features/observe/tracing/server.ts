@@ -37,12 +37,12 @@ const HEADERS: TextMapGetter<HeaderView> = {
 };
 
 /** Makes the filter that runs each request in a server span. */
-export function serverSpans(telemetry: Telemetry, ignore: (req: ServerRequest) => boolean): Filter {
+export function serverSpans(telemetry: Telemetry, skip: (req: ServerRequest) => boolean): Filter {
   const { api, tracer, propagator } = telemetry;
   return (req, res, next) => {
     // Not from the active context, which on a shared connection may be that of the request before.
     const parent = propagator.extract(api.ROOT_CONTEXT, req.headers, HEADERS);
-    if (ignore(req)) return api.context.with(parent, next);
+    if (skip(req)) return api.context.with(parent, next);
     const [name, attributes] = isGrpcRequest(req) ? describeCall(req) : describeRequest(req);
     const options = { kind: api.SpanKind.SERVER, attributes: { ...attributes, ...peerAttributes(req) } };
     const span = tracer.startSpan(name, options, parent);

@@ -16,7 +16,7 @@ export interface TracingOptions {
   /** Default: the one that the SDK has registered, which is W3C Trace Context and Baggage unless you chose another. */
   propagator?: OpenTelemetry.TextMapPropagator;
   /** Picks requests that get no span, such as probes. Default: none. */
-  ignore?: (req: ServerRequest) => boolean;
+  skip?: (req: ServerRequest) => boolean;
 }
 
 /** As a feature, it makes server spans. Its members make client spans, with or without a server. */
@@ -46,12 +46,12 @@ const rules = {
     "a TextMapPropagator",
     ({ inject, extract }) => typeof inject === "function" && typeof extract === "function",
   ),
-  ignore: option.callback<(req: ServerRequest) => boolean>(() => false),
+  skip: option.callback<(req: ServerRequest) => boolean>(() => false),
 };
 
 /** OpenTelemetry spans for HTTP and gRPC. Needs `@opentelemetry/api`, and an SDK to record them. */
 export function tracing(options?: TracingOptions): Tracing {
-  const { tracerProvider, propagator, ignore } = readOptions("tracing", options, rules);
+  const { tracerProvider, propagator, skip } = readOptions("tracing", options, rules);
   const api = requirePeer<typeof OpenTelemetry>("@opentelemetry/api", "tracing()");
   const tracer = (tracerProvider ?? api.trace).getTracer("martlet");
   const telemetry = { api, tracer, propagator: propagator ?? api.propagation };
@@ -60,7 +60,7 @@ export function tracing(options?: TracingOptions): Tracing {
     // Outermost, so that the work of other features is in the span.
     weight: 1000,
     setup({ listeners, logger }) {
-      const filter = serverSpans(telemetry, ignore);
+      const filter = serverSpans(telemetry, skip);
       for (const { router } of listeners) router.filter(filter);
       if (tracerProvider !== undefined && telemetry.propagator.fields().length === 0)
         logger.warn({}, 'Traces will not cross services: register the SDK, or set "tracing.propagator"');
