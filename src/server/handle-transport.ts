@@ -165,7 +165,7 @@ export class HandleTransport extends BaseTransport implements Endpoints {
   }
 
   protected close(_error: Error | undefined, reset: boolean): void {
-    // A reset closes the handle even if it fails, and closing twice is harmless.
+    // A pipe has no reset, and closing after one is harmless.
     if (reset) this.#handle.reset?.();
     this.#handle.close();
   }

@@ -141,12 +141,14 @@ export abstract class BaseTransport implements Transport {
   destroy(error?: Error, options?: { reset?: boolean }): void {
     if (this.#state & CLOSED) return;
     this.#state |= CLOSED;
+    // libuv refuses a reset during a shutdown, and Node then never closes the socket, nor exits.
+    const isEnding = (this.#state & END_SENT) !== 0 && this.#sendingBytes > 0;
     if (this.#sendingBytes === 0 && this.output.length > 0) this.send(this.output.take(MAX_SEND_BYTES));
     this.output.clear();
     this.#sendingBytes = 0;
     this.#timeout.stop();
     this.#stallTimeout?.stop();
-    this.close(error, options?.reset === true);
+    this.close(error, options?.reset === true && !isEnding);
     // Later, so that no connection hears of its end in the middle of its own call.
     process.nextTick(() => this.#closed(error));
   }

@@ -180,6 +180,24 @@ test("a reset reaches onClose once as an error, and an onClose that throws is on
   assert.deepEqual([onClose.mock.callCount(), server.log.errors.length], [1, 1]);
 });
 
+test("a reset while the end is being sent still frees the socket", async (t) => {
+  const { socket, closed } = await session(t, (transport) => ({
+    onData() {
+      transport.end();
+      // The end is handed to the system when onData returns, and confirmed in a later turn.
+      process.nextTick(() => transport.destroy(new Error("too late"), { reset: true }));
+    },
+  }));
+  socket.write("x");
+  assert.equal((await closed).message, "too late");
+  // A socket that is still open takes any number of these. One that is closed answers with a reset.
+  const write = () => new Promise((resolve) => socket.write("x", resolve));
+  for (let writes = 0; !(await write()); writes++) {
+    assert.ok(writes < 10_000, "the server's socket is still open");
+    await new Promise(setImmediate);
+  }
+});
+
 test("a Duplex carries a pipeline both ways, to its end", async (t) => {
   const input = randomBytes(3 * MIB);
   let piped;
