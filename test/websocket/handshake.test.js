@@ -118,6 +118,7 @@ for (const [name, onUpgrade, status, logged] of [
     500,
     /cannot set/,
   ],
+  ["gives a Headers object", () => ({ headers: new Headers({ a: "b" }) }), 500, /must be a plain object/],
 ]) {
   test(`an onUpgrade that ${name} gives ${status}`, async (t) => {
     const server = await serveSocket(t, { onUpgrade });
