@@ -84,9 +84,9 @@ function summarize(results) {
   for (const { name, seconds } of results.toSorted((a, b) => b.seconds - a.seconds).slice(0, 5)) {
     console.log(`  ${seconds.toFixed(1)} s  ${name}`);
   }
-  const seconds = Math.round(process.uptime());
-  console.log(`\n${total("passed")} tests passed and ${total("skipped")} were skipped, in ${seconds} s`);
+  console.log(`  ${process.uptime().toFixed(1)} s  in all\n`);
   for (const { name, problem } of results) if (problem) console.log(`✖ ${name} ${problem}`);
+  console.log(`${total("passed")} passed, ${total("failed")} failed, ${total("skipped")} skipped`);
 }
 
 const [jobs, deadlineMs] = [positive("jobs"), positive("deadline") * 1000];

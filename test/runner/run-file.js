@@ -3,7 +3,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 
-/** Gives `{ problem, output, passed, skipped, seconds }`. `problem` is undefined if the file passed. */
+/** Gives `{ problem, output, passed, failed, skipped, seconds }`. `problem` is undefined if the file passed. */
 export async function runFile(file, { node = process.execPath, env = process.env, deadlineMs }) {
   const startedAt = performance.now();
   const child = spawn(node, ["--test-reporter=spec", file], {
@@ -30,5 +30,7 @@ export async function runFile(file, { node = process.execPath, env = process.env
   else if (code !== 0) problem = `ended with ${signal ?? `code ${code}`}`;
   else if (count("tests") + count("suites") === 0) problem = "reported no tests";
   const seconds = (performance.now() - startedAt) / 1000;
-  return { problem, output, passed: count("pass"), skipped: count("skipped"), seconds };
+  // A file that was killed, or died outside a test, counts as one failure.
+  const failed = problem === undefined ? 0 : Math.max(count("fail"), 1);
+  return { problem, output, passed: count("pass"), failed, skipped: count("skipped"), seconds };
 }
