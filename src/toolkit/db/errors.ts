@@ -9,8 +9,8 @@ export const invalidParameter = (problem: string): MartletError =>
 
 export const databaseClosed = (): MartletError => new MartletError("ERR_DB_CLOSED", "The database is closed");
 
-export const transactionOver = (problem: string): MartletError =>
-  new MartletError("ERR_DB_TRANSACTION_OVER", problem);
+export const transactionOver = (problem: string, cause?: unknown): MartletError =>
+  new MartletError("ERR_DB_TRANSACTION_OVER", problem, cause === undefined ? undefined : { cause });
 
 /** For a clean-up whose failure must not hide the error that led to it. */
 export function ignore(): void {}

@@ -1,9 +1,11 @@
-import type { AbstractCursor, BSON, ClientSession, Db } from "mongodb";
+import type { AbstractCursor, BSON, ClientSession, Db, MongoServerError } from "mongodb";
 import type { Connection, Cursor, Outcome, Row } from "../driver.js";
-import { databaseClosed, invalidStatement } from "../errors.js";
+import { databaseClosed, invalidStatement, transactionOver } from "../errors.js";
 import { fill } from "./fill.js";
 import { OPERATIONS } from "./operations.js";
 import type { Template } from "./parse.js";
+
+const NO_SUCH_TRANSACTION = 251;
 
 /** A session. The official driver has the sockets, and replaces those that break. */
 export class MongoConnection implements Connection<Template> {
@@ -49,7 +51,15 @@ export class MongoConnection implements Connection<Template> {
   }
 
   async commit(): Promise<void> {
-    await this.#session.commitTransaction();
+    try {
+      await this.#session.commitTransaction();
+    } catch (cause) {
+      if ((cause as MongoServerError).code !== NO_SUCH_TRANSACTION) throw cause;
+      throw transactionOver(
+        "The server has rolled the transaction back, as it does when a statement fails",
+        cause,
+      );
+    }
   }
 
   async rollback(): Promise<void> {

@@ -73,6 +73,12 @@ export const OPERATIONS: Readonly<Record<string, Operation>> = {
   deleteMany: remove("deleteMany"),
   command: {
     needs: ["command"],
-    start: async (db, { command, options }) => found([await db.command(command, options)]),
+    async start(db, { command, options }) {
+      const reply = await db.command(command, options);
+      // The server calls a write command "ok" even if it has refused every document.
+      const [refusal] = reply.writeErrors ?? [];
+      if (refusal === undefined) return found([reply]);
+      throw Object.assign(new Error(refusal.errmsg), { code: refusal.code, reply });
+    },
   },
 };
