@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { after, before, describe, test } from "node:test";
-import { setTimeout as delay } from "node:timers/promises";
 import { postgres } from "martlet/db";
 import { driverSuite, SQL } from "../toolkit/db/suite.js";
 import { collect, open } from "../toolkit/db/support.js";
+import { restartUnderLoad } from "./db-restart.js";
 import { startPostgres } from "./postgres-server.js";
 
 describe("PostgreSQL", () => {
@@ -82,51 +82,13 @@ describe("PostgreSQL", () => {
     test(`under load, a restart (${mode}) loses no commit, splits no transaction, and heals`, async (t) => {
       const db = open(t, { driver: driver(), pool: { maxConnections: 4 } });
       await db.script(`CREATE TABLE ${mode}_pairs (id integer)`);
-      const add = (tx, id) => tx.query(`INSERT INTO ${mode}_pairs VALUES (?)`).execute([id]);
-      const stream = db.query("SELECT generate_series(1, 1000000000)").stream();
-      await stream.next();
-
-      const committed = [];
-      const deadline = AbortSignal.timeout(120_000);
-      let [nextId, failures, isRunning] = [0, 0, true];
-      const load = Array.from({ length: 8 }, async () => {
-        while (isRunning && !deadline.aborted) {
-          const id = nextId++;
-          await db
-            .transaction((tx) => add(tx, id).then(() => add(tx, id)))
-            .then(
-              () => committed.push(id),
-              () => delay(10, failures++),
-            );
-        }
+      await restartUnderLoad(db, {
+        stop: () => server.stop(mode),
+        start: server.start,
+        add: (tx, id) => tx.query(`INSERT INTO ${mode}_pairs VALUES (?)`).execute([id]),
+        longQuery: db.query("SELECT generate_series(1, 1000000000)"),
+        counts: db.query(`SELECT id, count(*) FROM ${mode}_pairs GROUP BY id`),
       });
-      const commits = async (more) => {
-        for (const goal = committed.length + more; committed.length < goal; )
-          await delay(5, null, { signal: deadline });
-      };
-      try {
-        await commits(100);
-        await server.stop(mode);
-        await assert.rejects(db.ping()).finally(server.start);
-        await commits(100);
-      } finally {
-        isRunning = false;
-        await Promise.all(load);
-      }
-
-      await assert.rejects(collect(stream));
-      const rows = await db.query(`SELECT id, count(*) FROM ${mode}_pairs GROUP BY id`).all();
-      const stored = new Set(rows.map(({ id }) => id));
-      assert.ok(failures > 0);
-      assert.deepEqual(
-        rows.filter(({ count }) => count !== 2),
-        [],
-      );
-      assert.deepEqual(
-        committed.filter((id) => !stored.has(id)),
-        [],
-      );
-      assert.equal(db.stats.used, 0);
     });
   }
 });
