@@ -4,6 +4,8 @@ import { FailedResponse } from "./failures.js";
 import { expectPolicy, type Policy } from "./policy.js";
 
 const HANDLED = Symbol("handled");
+/** Their handlers are still running, so no retry may start them again, in this filter or another. */
+const abandoned = new WeakSet<ServerRequest>();
 
 /**
  * Runs what follows in a route under `policy`, until the handler's promise settles. Refusals answer 503,
@@ -20,7 +22,7 @@ export function toFilter(policy: Policy<unknown>): Filter {
       if (failure !== undefined) res.status(status).discardContent();
       failure = undefined;
       try {
-        await interruptibly(req, signal, next);
+        await interruptibly(req, res, signal, next);
       } catch (error) {
         failure = { error };
         throw res.headSent ? new FailedResponse(500, undefined, { cause: error }) : error;
@@ -30,7 +32,7 @@ export function toFilter(policy: Policy<unknown>): Filter {
     }
 
     try {
-      const result = await policy.run(attempt, { signal: req.signal });
+      const result = await policy.run(attempt, { signal: req.signal, mayRepeat: () => !abandoned.has(req) });
       if (result === HANDLED) return;
       if (!res.headSent) return sendSubstitute(res.status(status), result);
     } catch (error) {
@@ -42,14 +44,27 @@ export function toFilter(policy: Policy<unknown>): Filter {
   };
 }
 
-async function interruptibly(req: ServerRequest, signal: AbortSignal, next: Next): Promise<void> {
-  const watcher = { onAbort: () => req.interrupt(signal.reason) };
+async function interruptibly(
+  req: ServerRequest,
+  res: ServerResponse,
+  signal: AbortSignal,
+  next: Next,
+): Promise<void> {
+  const watcher = { onAbort: () => abandon(req, res, signal.reason) };
   watchSignal(signal, watcher);
   try {
     await next();
   } finally {
     unwatchSignal(signal, watcher);
   }
+}
+
+/** The handlers hear of it only once the outcome is settled, or what they make of the abort would be the answer. */
+function abandon(req: ServerRequest, res: ServerResponse, reason: Error): void {
+  if (req.signal.aborted) return;
+  abandoned.add(req);
+  if (res.headSent) res.abort(reason);
+  else res.onHead(() => req.interrupt(reason));
 }
 
 function sendSubstitute(res: ServerResponse, value: unknown): void {

@@ -71,9 +71,7 @@ function handlerOf(
   function call(instance: Instance, args: unknown[], req: ServerRequest, res: ServerResponse): unknown {
     if (policy === undefined) return answer(instance[member](...args), res, takesResponse);
     return toFilter(policy(instance, args))(req, res, async () => {
-      const result = await instance[member](...args);
-      // A method that returns because its time is up must not get ahead of the timeout's own answer.
-      if (!req.signal.aborted) await answer(result, res, takesResponse);
+      await answer(instance[member](...args), res, takesResponse);
     });
   }
 
