@@ -1,8 +1,8 @@
 import { HttpError, MartletError } from "../../index.js";
 
 /**
- * A response whose status is not 2xx. As an `HttpError`, one below 500 is no failure to a policy. A handler that
- * lets it through answers with the same status, and with none of the response's headers or body.
+ * A response whose status is not 2xx; that status is `response.status`. Its own `status` is 502, which a handler
+ * that lets it through answers with: the other service's 401 or 404 is not about this server's client.
  */
 export class ResponseError extends HttpError {
   /** The head of the response. Its body has been read. */
@@ -12,8 +12,7 @@ export class ResponseError extends HttpError {
 
   /** @internal */
   constructor(message: string, response: Response, body: unknown) {
-    const { status } = response;
-    super(status >= 300 && status <= 599 ? status : 502, message, { code: "ERR_RESPONSE_STATUS" });
+    super(502, message, { code: "ERR_RESPONSE_STATUS" });
     // Not enumerable, so that logs get neither its cookies nor its URL.
     Object.defineProperty(this, "response", { value: response, enumerable: false });
     this.body = body;

@@ -3,8 +3,13 @@ import { option } from "../../spi.js";
 
 /** The option `when`. By default, a request that was wrong says nothing about the service that refused it. */
 export const whenRule = option.callback<(error: unknown) => boolean>(
-  (error) => !(error instanceof HttpError && error.status < 500),
+  (error) => !(error instanceof HttpError && statusOf(error) < 500),
 );
+
+/** The HTTP client's `ResponseError` is a 502 whatever it was told, and has the other service's answer. */
+function statusOf({ status, response }: HttpError & { response?: Response }): number {
+  return response?.status ?? status;
+}
 
 /** What `timeout` rejects with, and the reason of the signal that it aborts. */
 export class TimedOut extends HttpError {

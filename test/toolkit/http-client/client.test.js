@@ -121,7 +121,13 @@ test("another status is a ResponseError with the body", async (t) => {
   );
   assert.ok(error instanceof ResponseError);
   assert.deepEqual(
-    [error.message, error.status, error.body.detail, error.response.headers.get("x-a"), error.headers],
+    [
+      error.message,
+      error.response.status,
+      error.body.detail,
+      error.response.headers.get("x-a"),
+      error.headers,
+    ],
     ["GET /{id} answered 404", 404, "nobody", "1", {}],
   );
   assert.equal((await failure(typed("application/json", "{broken", 500))).body, "{broken");

@@ -77,7 +77,9 @@ test("a redirect that is not followed is an error that says why", async (t) => {
     ["/", /maxRedirects is 5/],
   ]) {
     const call = callOf(await peer(t, redirecting(307, location)), { method: "POST", body: "text" });
-    await assert.rejects(call({ body: "a" }), { status: 307, message });
+    const error = await call({ body: "a" }).catch((thrown) => thrown);
+    assert.equal(error.response.status, 307);
+    assert.match(error.message, message);
   }
   const streaming = callOf(await peer(t, redirecting(307, other.url)), {
     method: "POST",

@@ -19,7 +19,7 @@ test("only what is safe to repeat is retried", async (t) => {
   ]) {
     const server = await peer(t, status(code));
     await assert.rejects(callOf(server, endpoint, { policy: thrice })({ body: endpoint.body ?? [1] }), {
-      status: code,
+      message: `${endpoint.method} / answered ${code}`,
     });
     assert.deepEqual(
       server.seen.map(({ body }) => body),
