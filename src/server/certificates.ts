@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import type { SecureContextOptions } from "node:tls";
+import { Socket } from "node:net";
+import { createSecureContext, type SecureContextOptions, TLSSocket } from "node:tls";
 
 const PEM_OPTIONS = ["key", "cert", "ca", "crl"] as const;
 
@@ -35,10 +36,21 @@ export function checkCertificate({ key, cert, ca, passphrase }: SecureContextOpt
   }
 }
 
-/** Throws if the certificate has expired. */
-export function checkExpiry({ cert }: SecureContextOptions): void {
-  for (const chain of [cert ?? []].flat()) {
-    const { validTo } = new X509Certificate(chain);
+/** Throws if a certificate has expired. */
+export function checkExpiry({ cert, pfx, passphrase }: SecureContextOptions): void {
+  const certificates = [
+    ...[cert ?? []].flat().map((chain) => new X509Certificate(chain)),
+    ...[pfx ?? []].flat().flatMap((archive) => certificateIn({ pfx: [archive], passphrase }) ?? []),
+  ];
+  for (const { validTo } of certificates) {
     if (Date.parse(validTo) < Date.now()) throw new Error(`the certificate expired on ${validTo}`);
   }
+}
+
+/** Node shows what a PKCS #12 archive holds only through a socket, which need not be connected. */
+function certificateIn(options: SecureContextOptions): X509Certificate | undefined {
+  const socket = new TLSSocket(new Socket(), { secureContext: createSecureContext(options) });
+  const certificate = socket.getX509Certificate();
+  socket.destroy();
+  return certificate;
 }

@@ -138,7 +138,7 @@ export class Listener {
     const name = this.name === "default" ? "tls" : `listeners.${this.name}.tls`;
     const tls = mergeTlsOptions(this.#tls, changes ?? {}, name);
     const alpn = [...new Set(this.#settings.selectors.flatMap((selector) => selector.alpn ?? []))];
-    this.#terminator = new TlsTerminator(tls, { name, alpn, refusesExpired: changes !== undefined });
+    this.#terminator = new TlsTerminator(tls, { name, alpn, previous: changes && this.#tls });
     this.#tls = tls;
   }
 

@@ -10,6 +10,7 @@ import {
   type Server,
   type TLSSocket,
 } from "node:tls";
+import { isDeepStrictEqual } from "node:util";
 import { MartletError, toError } from "../buffers/martlet-error.js";
 import type { TlsInfo } from "../http/connection-info.js";
 import { MAX_TIMER_MS } from "../spi/timer.js";
@@ -27,8 +28,8 @@ export interface TerminatorSettings {
   /** The name of the option, for errors. */
   readonly name: string;
   readonly alpn: readonly string[];
-  /** An expired certificate is no reason not to start, but it must not replace a good one. */
-  readonly refusesExpired: boolean;
+  /** At a reload, the options in use. An expired certificate is no reason not to start, but none may join. */
+  readonly previous: TlsOptions | undefined;
 }
 
 type ObservedServer = Server & { observer: HandshakeObserver | undefined };
@@ -43,7 +44,9 @@ export class TlsTerminator {
     const { key: _key, cert: _cert, pfx: _pfx, ...shared } = options;
     for (const [host, own] of Object.entries(serverNames ?? {})) {
       const name = `${settings.name}.serverNames.${host}`;
-      this.#contexts.set(host, load({ ...shared, ...own }, { ...settings, name }, createSecureContext));
+      const previous = settings.previous && (settings.previous.serverNames?.[host] ?? {});
+      const context = load({ ...shared, ...own }, { ...settings, name, previous }, createSecureContext);
+      this.#contexts.set(host, context);
     }
     const defaults = {
       ALPNProtocols: settings.alpn.length > 0 ? [...settings.alpn] : undefined,
@@ -73,13 +76,14 @@ export class TlsTerminator {
 
 function load<Options extends SecureContextOptions, T>(
   given: Options,
-  { name, refusesExpired }: TerminatorSettings,
+  { name, previous }: TerminatorSettings,
   make: (options: Options) => T,
 ): T {
   try {
     const options = withPlainPem(given);
     checkCertificate(options);
-    if (refusesExpired) checkExpiry(options);
+    const isNew = previous && !isDeepStrictEqual([given.cert, given.pfx], [previous.cert, previous.pfx]);
+    if (isNew) checkExpiry(options);
     return make(options);
   } catch (cause) {
     const message = `Option "${name}" cannot be used: ${toError(cause).message}`;
