@@ -6,7 +6,7 @@ import { invalidArgument, type MartletError, toError } from "../buffers/martlet-
 import { chunksOf } from "./body-chunks.js";
 import { type BodyFlow, BodyQueue, type BodyReceiver } from "./body-queue.js";
 import { decodeText, detectEncoding } from "./charset.js";
-import type { Codec } from "./codec.js";
+import type { Codec, StreamDecoder } from "./codec.js";
 import { chooseReader, unsupportedType } from "./codec-choice.js";
 import type { Exchange } from "./exchange.js";
 import { form } from "./form.js";
@@ -143,13 +143,11 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     try {
       const codec = chooseCodec();
       if (codec?.decodeStream === undefined) throw cannotDecode("a stream", "as");
-      const decode = codec.decodeStream(this.#typeAmong(codec.mediaTypes));
+      const decode = this.#bounded(codec.decodeStream(this.#typeAmong(codec.mediaTypes)));
       const reader = new DataReader();
       for await (const chunk of this) {
         reader.append(chunk);
         for (let item = decode(reader, false); item !== undefined; item = decode(reader, false)) yield item;
-        if (reader.available > this.#limits.maxBufferedBodyBytes)
-          throw this.#tooLarge("An item of the request body");
       }
       for (let item = decode(reader, true); item !== undefined; item = decode(reader, true)) yield item;
       if (reader.available > 0) {
@@ -158,6 +156,18 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     } catch (error) {
       throw this.claim(error);
     }
+  }
+
+  /** An item counts whether it is still gathering or came in one chunk, which is the client's choice. */
+  #bounded<T>(decode: StreamDecoder<T>): StreamDecoder<T> {
+    const max = this.#limits.maxBufferedBodyBytes;
+    return (reader, ended) => {
+      const before = reader.available;
+      const item = decode(reader, ended);
+      const length = item === undefined ? reader.available : before - reader.available;
+      if (length > max) throw this.#tooLarge("An item of the request body");
+      return item;
+    };
   }
 
   /** `convert` runs before the promise settles, which saves the second promise of an async method. */
