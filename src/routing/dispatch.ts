@@ -1,7 +1,7 @@
 import type { AnyCodec } from "../http/codec-choice.js";
 import { sendError, setErrorHead } from "../http/error-response.js";
 import type { Exchange, Supervisor } from "../http/exchange.js";
-import { surviveIfUncaught } from "../http/stray-errors.js";
+import { surviveIfDropped } from "../http/stray-errors.js";
 import { errorHandlerFor } from "./error-handlers.js";
 import type { Handler } from "./handler.js";
 import type { Chooser } from "./path-tree.js";
@@ -95,7 +95,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       () => this.#finishOne(),
       (error) => {
         // It is dealt with here, but a filter may have dropped a promise that follows from this one.
-        surviveIfUncaught(error);
+        surviveIfDropped(error);
         this.#trace(error, scope);
         if (promise === this.#outermost) this.#fail(error);
         else this.failUnlessAnswered(error);

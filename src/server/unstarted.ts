@@ -9,7 +9,7 @@ export function noteCreated(): void {
   process.once("beforeExit", warn);
 }
 
-/** A program that has started or stopped any server knows how to. */
+/** A program that has started, stopped or tested any server knows what it is doing. */
 export function noteUsed(): void {
   if (state === "created") process.off("beforeExit", warn);
   state = "used";

@@ -8,6 +8,7 @@ import { nextConnectionId } from "../server/connection.js";
 import type { ConnectionHost } from "../server/connection-host.js";
 import { Listener } from "../server/listener.js";
 import { Server } from "../server/server.js";
+import { noteUsed } from "../server/unstarted.js";
 import { MemoryExchange, type TestResponse } from "./memory-exchange.js";
 import { createHost } from "./transport-pair.js";
 
@@ -36,9 +37,11 @@ export async function request(
 
 function hostOf(target: unknown): ConnectionHost {
   if (target instanceof Router) return createHost({ router: target });
-  if (target instanceof Server) return target.listener().connections;
-  if (target instanceof Listener) return target.connections;
-  throw invalidArgument("request() takes a Router, a server or a listener first");
+  const listener = target instanceof Server ? target.listener() : target;
+  if (!(listener instanceof Listener))
+    throw invalidArgument("request() takes a Router, a server or a listener first");
+  noteUsed();
+  return listener.connections;
 }
 
 function connectionTo({ name, limits, logger, draining }: ConnectionHost): ExchangeConnection {
