@@ -112,12 +112,25 @@ function keysOf(owner: string, settings: Settings): Pick<KeyCache, "satisfy"> {
   if (jwk !== undefined) return { satisfy: (test) => test([jwk]) };
   if (file !== undefined) {
     const parse = (bytes: Uint8Array): JWK[] => parseKeys(bytes, String(file));
-    return new KeyCache(() => readFile(file).then(parse), settings, parse(readFileSync(file)));
+    return new KeyCache(
+      () => readFile(file).then(parse),
+      settings,
+      parse(readAtStart(file, `${owner}.jwksFile`)),
+    );
   }
   const url = new URL(jwksUrl as string | URL);
   if (!settings.allowCleartext && !isPrivate(url))
     throw invalidOption(`${owner}.jwksUrl`, 'must be an https URL, unless "allowCleartext" is set');
   return new KeyCache(() => downloadKeys(url, settings.timeoutMs), settings);
+}
+
+function readAtStart(file: string | URL, optionName: string): Uint8Array {
+  try {
+    return readFileSync(file);
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    throw invalidOption(optionName, `names ${file}, which cannot be read (${code})`);
+  }
 }
 
 function candidates(keys: readonly JWK[], { header: { alg, kid } }: Jwt): JWK[] {
