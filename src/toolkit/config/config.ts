@@ -139,15 +139,23 @@ export class Config {
   }
 
   #missing<D>(key: string, fallback: Default<D>): D {
-    if (fallback.length === 1) return fallback[0];
     const path = parseKey(key);
-    const siblings = this.#entry?.find(path.slice(0, -1))?.writtenChildren() ?? [];
-    const twin = siblings.find(([name]) => bareName(name) === bareName(path.at(-1) ?? ""))?.[1];
+    const [parent, last = ""] = [this.#entry?.find(path.slice(0, -1)), path.at(-1)];
+    if (parent !== undefined) checkNotRunTogether(parent, last);
+    if (fallback.length === 1) return fallback[0];
+    const twin = parent?.writtenChildren().find(([name]) => bareName(name) === bareName(last))?.[1];
     const hint = twin ? `, but "${twin.key}" is (${describeOrigin(twin.node.origin)})` : "";
     throw new ConfigError("ERR_CONFIG_MISSING", `is not set in any source${hint}`, {
       key: formatKey([...this.#path, ...path]),
     });
   }
+}
+
+/** To YAML, lines such as `port:80` are one text and no keys, so a read would get its default without a word. */
+function checkNotRunTogether(parent: Entry, name: string): void {
+  const { text, origin } = parent.node;
+  if (origin.line === undefined || !text?.split(" ").some((word) => word.startsWith(`${name}:`))) return;
+  throw parent.error(`is text, not a section; in YAML, put a space behind "${name}:"`, "ERR_CONFIG_SYNTAX");
 }
 
 function shown(leaf: Entry): ConfigValue {

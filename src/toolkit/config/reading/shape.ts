@@ -98,9 +98,15 @@ export const file: Shape<Buffer> = (entry) => {
   }
 };
 
+const PEM_START = "-----BEGIN ";
+
 /** PEM text, or the name of a file with it. */
-export const pem: Shape<string | Buffer> = (entry) =>
-  text(entry).includes("-----BEGIN ") ? readString(entry) : file(entry);
+export const pem: Shape<string | Buffer> = (entry) => {
+  if (text(entry).includes(PEM_START)) return readString(entry);
+  const bytes = file(entry);
+  if (bytes.includes(PEM_START)) return bytes;
+  throw entry.error("names a file that is not PEM; convert one in DER, and save one in UTF-16 as UTF-8");
+};
 
 function expectSection(entry: Entry): void {
   const { text, children, isList } = entry.node;

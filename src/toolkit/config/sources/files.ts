@@ -72,7 +72,8 @@ export function directorySource(path: string | URL, options?: DirectoryOptions):
         const source = join(name, ...names);
         const bytes = await readBytes(join(root, ...names), source, signal);
         // Editors and `echo` end a file with a line break that is no part of a password.
-        if (bytes !== undefined) texts.push([names.join("."), decode(bytes, source).replace(/\r?\n$/, "")]);
+        if (bytes !== undefined)
+          texts.push([names.join("."), decode(bytes, source).replace(/(?:\r\n?|\n)$/, "")]);
       }
       return { texts };
     },

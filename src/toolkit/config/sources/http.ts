@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { unescape as percentDecode } from "node:querystring";
 import { invalidOption, option } from "../../../spi.js";
 
 /** What sources that speak HTTP take. */
@@ -19,7 +20,7 @@ export function readUrl(value: unknown, name: string): URL {
 /** Moves a URL's user and password, which `fetch` refuses, to `headers`. */
 export function moveCredentials(url: URL, headers: Headers): void {
   if (url.username === "" && url.password === "") return;
-  const pair = decodeURIComponent(`${url.username}:${url.password}`);
+  const pair = percentDecode(`${url.username}:${url.password}`);
   headers.set("authorization", `Basic ${Buffer.from(pair).toString("base64")}`);
   url.username = url.password = "";
 }
