@@ -9,6 +9,7 @@ import { PayloadSchema, TestService } from "./grpc/gen/grpc/testing/test_pb.js";
 import { encode } from "./grpc/wire.js";
 import { connected as connectedHttp2 } from "./support/frame-client.js";
 import { data, post } from "./support/frames.js";
+import { head, Wire } from "./support/http1-wire.js";
 import { liveBytes } from "./support/memory.js";
 import { RawClient } from "./support/raw-client.js";
 import { serve } from "./support/serve.js";
@@ -116,6 +117,16 @@ test("a small chunk of an HTTP/1.1 body keeps no read buffer alive", async (t) =
   client.send(`POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n${chunks}0\r\n\r\n`);
   await client.response();
   assertSmallAreAlone(held, 8);
+});
+
+test("an idle HTTP/1.1 connection keeps none of the requests that had waited in line", async () => {
+  const router = new Router().get("/", async (_req, res) => res.send(await "ok"));
+  const held = [];
+  for (let i = 0; i < COUNT; i++) {
+    held.push(await new Wire(router).feed(head("GET /", `x-more: ${filler(8)}`).repeat(8)));
+    assert.deepEqual(held[i].bodies, Array(8).fill("ok"));
+  }
+  await assertFreesLittle(held, COUNT);
 });
 
 test("a small chunk of an HTTP/2 body keeps no slab alive", async (t) => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { mkdir, rename, symlink, truncate, utimes, writeFile } from "node:fs/promises";
+import { mkdir, rename, stat, symlink, truncate, utimes, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { pathToFileURL } from "node:url";
@@ -267,6 +267,28 @@ test("a kept file is served anew when it changes, even with its size and time as
     assert.equal(await textOf(router, "/files/digits.txt"), content);
     assert.notEqual(await tagOf("/files/digits.txt"), before);
   }
+});
+
+test("a link to a folder whose name begins like the root's is refused, also as the first request", async (t) => {
+  const root = await site(t);
+  await symlink("../public-too", join(root, "out"));
+  assert.equal((await request(routerFor(root), "/files/out/a.txt")).status, 404);
+});
+
+test("a kept file is served anew when it is overwritten in place, with its size and time as before", async (t) => {
+  const root = await site(t);
+  const path = join(root, "digits.txt");
+  const later = Date.now() + 60_000;
+  t.mock.method(Date, "now", () => later);
+  const router = routerFor(root);
+  assert.equal(await textOf(router, "/files/digits.txt"), "0123456789");
+  const { ctimeMs } = await stat(path);
+  // The file system's clock moves in steps of some milliseconds.
+  do {
+    await writeFile(path, "9876543210");
+    await utimes(path, new Date(MODIFIED), new Date(MODIFIED));
+  } while ((await stat(path)).ctimeMs === ctimeMs);
+  assert.equal(await textOf(router, "/files/digits.txt"), "9876543210");
 });
 
 test("the root may be a link that is pointed at a new release", async (t) => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { gzipSync } from "node:zlib";
+import { deflateSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { Router } from "martlet";
 import { Code, grpc } from "martlet/grpc";
@@ -38,6 +38,12 @@ const cases = {
     RESOURCE_EXHAUSTED,
     /decompressed/,
     GZIP,
+  ],
+  "a deflate message that expands too far": [
+    framed(deflateSync(payloadOf("a".repeat(1000))), 1),
+    RESOURCE_EXHAUSTED,
+    /decompressed/,
+    { "grpc-encoding": "deflate" },
   ],
   "a cut prefix": [Buffer.of(0, 0), INTERNAL, /inside the prefix/],
   "a cut message": [request("abc").subarray(0, 7), INTERNAL, /after 2 of 5 bytes/],

@@ -9,6 +9,7 @@ import { StringValueSchema } from "@bufbuild/protobuf/wkt";
 import { Router } from "martlet";
 import { Code, GrpcError, grpc } from "martlet/grpc";
 import { StatusSchema } from "../../dist/grpc/gen/google/rpc/status_pb.js";
+import { collectGarbage } from "../support/memory.js";
 import { deferred } from "../support/serve.js";
 import { CHAT, COLLECT, EchoService, echo, REPEAT, request, SAY, start, startEcho, textOf } from "./wire.js";
 
@@ -165,6 +166,16 @@ test("the deadline is what grpc-timeout says, and the signal stays quiet after a
   assert.ok(calls[0][0] >= before + 120_000 && calls[0][0] <= Date.now() + 120_000);
   assert.equal(calls[2][0], undefined);
   assert.ok(calls.every(([, signal]) => !signal.aborted));
+});
+
+test("a call that has ended is not kept until its deadline", async (t) => {
+  const calls = [];
+  const { call } = await startEcho(t, { say: (_, call) => ({ index: calls.push(new WeakRef(call)) }) });
+  // Something may still point at the latest call, so another follows the one that is watched.
+  for (let i = 0; i < 2; i++)
+    assert.equal((await call(SAY, request(""), { "grpc-timeout": "1H" })).code, Code.OK);
+  await collectGarbage();
+  assert.ok(calls[0].deref() === undefined, "The call is still alive");
 });
 
 test("a deadline passes while the request is awaited, or has passed already", async (t) => {

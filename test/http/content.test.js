@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { PassThrough, Readable, Transform } from "node:stream";
+import { Duplex, PassThrough, Readable, Transform } from "node:stream";
 import { test } from "node:test";
 import fc from "fast-check";
 import { form, json, Router } from "martlet";
@@ -136,6 +136,32 @@ forEachVersion((start) => {
     assert.equal((await send("/", { body: "a" })).text, '["Ax",false]');
     const bad = await send("/bad", { body: "a" });
     assert.deepEqual([bad.status, bad.text], [400, "The request body cannot be decoded: broken"]);
+  });
+
+  test("a request filter that expands its input waits for a slow reader", async (t) => {
+    const [piece, total] = [Buffer.alloc(16 * 1024), 4 * 1024 * 1024];
+    let produced = 0;
+    const expanding = () =>
+      new Duplex({
+        write: (_chunk, _, done) => done(),
+        read() {
+          if (produced === total) return this.push(null);
+          produced += piece.length;
+          this.push(piece);
+        },
+      });
+    const router = new Router().post("/", async (req, res) => {
+      let [read, ahead] = [0, 0];
+      for await (const chunk of req.filterBody(expanding).body) {
+        read += chunk.length;
+        await new Promise(setImmediate);
+        ahead = Math.max(ahead, produced - read);
+      }
+      res.json({ read, ahead });
+    });
+    const { read, ahead } = JSON.parse((await (await start(t, router)).send("/", { body: "a" })).text);
+    assert.equal(read, total);
+    assert.ok(ahead < total / 8, `The filter was ${ahead} bytes ahead`);
   });
 
   test("cookies are separate lines with safe defaults, and go with a redirect", async (t) => {

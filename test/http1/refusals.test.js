@@ -98,6 +98,7 @@ const refusals = [
   ["a bare LF after the last chunk", chunked("0\r\n\n"), /bare LF/],
   ["a folded trailer", chunked("0\r\nA: 1\r\n 2\r\n\r\n"), /folded/],
   ["a length as a trailer", chunked("0\r\nContent-Length: 1\r\n\r\n"), /cannot be trailers/],
+  ["a coding as a trailer", chunked("0\r\nTransfer-Encoding: chunked\r\n\r\n"), /cannot be trailers/],
   ["a request line one byte too long", head(`GET /${"a".repeat(27)}`), /40 bytes .*maxRequestLineBytes/, 414],
   ["a header block one byte too long", post(`A: ${"a".repeat(65)}`), /80 bytes .*maxHeaderBytes/, 431],
   ["one field too many", post("A:", "B:", "C:", "D:"), /limit of 4 .*maxHeaderCount/, 431],

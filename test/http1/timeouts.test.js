@@ -93,6 +93,31 @@ test("a client that reads nothing is reset after stallMs", async (t) => {
   assert.deepEqual([await pass(59), await pass(2), responses[0].closed], ["open", "reset", true]);
 });
 
+test("a client that has caught up is not reset for having been behind", async (t) => {
+  const { wire, pass, responses } = connect(t);
+  wire.isPeerStuck = true;
+  await wire.feed(head("GET /slow"));
+  responses[0].write("a");
+  await settle();
+  await pass(30);
+  await wire.takeWrite();
+  assert.deepEqual([await pass(120), responses[0].closed], ["open", false]);
+});
+
+test("a refused client that goes on sending keeps its socket for half a minute and no longer", async (t) => {
+  const { wire, pass } = connect(t);
+  const close = t.mock.method(wire, "close").mock;
+  async function trickle(seconds) {
+    for (let second = 0; second < seconds; second++) {
+      await wire.feed("a");
+      await pass(1);
+    }
+    return close.callCount();
+  }
+  await wire.feed("no request\r\n\r\n");
+  assert.deepEqual([wire.statuses, await trickle(29), await trickle(5)], [[400], 0, 1]);
+});
+
 test("a response that is still on its way is not idle, and the request behind it is served", async (t) => {
   const { wire, pass, responses } = connect(t, { idleMs: 5 * SECOND });
   wire.isPeerStuck = true;

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { test } from "node:test";
 import { Router } from "martlet";
 import { http2 } from "martlet/http2";
+import { Timer } from "../../dist/spi/timer.js";
 import { connected, FrameClient, serveHttp2 } from "../support/frame-client.js";
 import {
   block,
@@ -23,6 +24,7 @@ import {
   uint32,
   windowUpdate,
 } from "../support/frames.js";
+import { Wire } from "../support/http1-wire.js";
 import { deferred, serve } from "../support/serve.js";
 
 /** `/wait` runs until `release`, whatever happens to its stream. */
@@ -249,4 +251,17 @@ test("a client that stops answering keep-alive pings is dropped", async (t) => {
   await client.answerPing();
   assert.equal((await service.aborted).cause.code, "ERR_HTTP2_KEEP_ALIVE");
   await ended;
+});
+
+test("keep-alive does not cut off the last answer to a client that has ended its side", async (t) => {
+  t.mock.timers.enable({ apis: ["setInterval"] });
+  const [selector] = http2({ keepAliveIntervalMs: 1000, keepAliveTimeoutMs: 1000 }).selectors;
+  const answering = new Router().get("/", (_req, res) => res.send("last"));
+  const wire = new Wire(answering, { selector, timer: new Timer().start() });
+  wire.isPeerStuck = true;
+  await (await wire.feed(bytes(PREFACE, settings(), get(1)).latin1Slice())).feedEnd();
+  t.mock.timers.tick(10_000);
+  assert.equal(wire.closedBy, undefined);
+  await wire.takeWrite();
+  assert.deepEqual([wire.text.endsWith("last"), wire.closedBy], [true, "end"]);
 });

@@ -74,6 +74,19 @@ test("every kind of frame is read alike whole and byte by byte", () => {
   assert.deepEqual(eventsOf(wire, [1]), expected);
 });
 
+test("short frames are read alike wherever a second read begins", () => {
+  const samples = SAMPLES.filter(([sample]) => sample.length < 100);
+  const wire = bytes(...samples.map(([sample]) => sample));
+  const expected = samples.map(([, event]) => event);
+  for (let at = 1; at < wire.length; at++) assert.deepEqual(eventsOf(wire, [at, wire.length]), expected);
+});
+
+test("the limit on a frame's size holds for DATA that arrives right behind other DATA", () => {
+  const read = (length) => eventsOf(bytes(settings(), data(1, "a"), data(1, "b".repeat(length))), [20_000]);
+  assert.equal(read(16_384).at(-1)[2].length, 16_385);
+  assert.throws(() => read(16_385), /16385 bytes is above the limit/);
+});
+
 test("any split of the bytes gives the same frames", () => {
   const samples = fc.array(fc.constantFrom(...SAMPLES.map(([sample]) => sample)), { maxLength: 20 });
   const size = fc.oneof(fc.integer({ min: 1, max: 20 }), fc.integer({ min: 1, max: 4000 }));

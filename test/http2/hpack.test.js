@@ -123,6 +123,14 @@ test("a list past the limit is dropped, and the table stays in step", () => {
   assert.deepEqual(decode(decoder, bytes([0x80 | 62])), [["x-kept", "1"]]);
 });
 
+test("fields that fill the table to the last byte all stay in it", () => {
+  const decoder = new HpackDecoder(Infinity);
+  // RFC 7541 §4.1: each counts its name, its value and 32 bytes more.
+  const fields = ["a", "b"].map((name) => [name, "v".repeat(2048 - 1 - 32)]);
+  decode(decoder, block(fields, { indexed: true }));
+  assert.deepEqual(decode(decoder, bytes([0x80 | 63, 0x80 | 62])), fields);
+});
+
 test("a field larger than the table empties it", () => {
   const decoder = new HpackDecoder(Infinity);
   decode(decoder, block([["x-small", "1"]], { indexed: true }));

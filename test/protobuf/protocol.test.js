@@ -6,8 +6,9 @@ import { test } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
+import { create, toBinary } from "@bufbuild/protobuf";
 import { HttpError, Router } from "martlet";
-import { connectDelimited, delimitedProtocol } from "martlet/protobuf";
+import { connectDelimited, delimitedProtocol, encodeVarintFrame } from "martlet/protobuf";
 import { createTransportPair } from "martlet/testing";
 import { NoteSchema } from "../../examples/gen/notes_pb.js";
 import { notesProtocol, notesRouter } from "../../examples/notes.js";
@@ -73,6 +74,27 @@ test("a peer that does not read stops the handler's loop, and is not read from",
   for (let turn = 0; turn < 20; turn++) await nextTurn();
   assert.ok(served > 0 && served < 10, `${served} served`);
   assert.ok(client.bufferedBytes > 500_000);
+  server.destroy();
+  client.destroy();
+});
+
+test("a handler that is busy holds its peer back, and then gets every message", async () => {
+  const { client, server, context } = createTransportPair();
+  const [mayRead, received] = [deferred(), deferred()];
+  const protocol = delimitedProtocol({ ...definition, preface: "" }, async (socket) => {
+    await mayRead;
+    received.resolve(await idsOf(socket));
+  });
+  server.handOver("echo", () => protocol.selectors[0].connect(server, context));
+  const note = encodeVarintFrame(
+    toBinary(NoteSchema, create(NoteSchema, { id: 1, attachment: new Uint8Array(50_000) })),
+  );
+  for (let i = 0; i < 40; i++) client.write(note);
+  client.endWrite();
+  for (let turn = 0; turn < 20; turn++) await nextTurn();
+  assert.ok(client.bufferedBytes > 500_000, `${server.reader.available} bytes were read ahead`);
+  mayRead.resolve();
+  assert.deepEqual(await received, Array(40).fill(1));
   server.destroy();
   client.destroy();
 });

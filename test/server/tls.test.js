@@ -7,6 +7,7 @@ import { Duplex } from "node:stream";
 import { test } from "node:test";
 import { createServer } from "martlet";
 import { createAuthority } from "../support/certificates.js";
+import { settle } from "../support/http1-wire.js";
 import { scratchFolder } from "../support/processes.js";
 import { RawClient } from "../support/raw-client.js";
 import { serve } from "../support/serve.js";
@@ -155,6 +156,22 @@ test("a handshake that trickles is closed after headMs, and a silent one without
   await Promise.all([silent.rest(), slow.rest()]);
   assert.match((await reported)[0].message, /handshake did not finish within 300 ms \(timeouts.headMs\)/);
   assert.equal(server.statistics().default.protocolErrors, 1);
+});
+
+test("a connection whose handshake finishes during a stop is served once, and closed", async (t) => {
+  const server = await start(t);
+  const tcp = connect(server.port, "127.0.0.1");
+  t.after(() => tcp.destroy());
+  const relay = new Duplex({ read() {}, write: (chunk, _encoding, done) => tcp.write(chunk, done) });
+  const opening = open(t, server, { socket: relay });
+  // The server's half of the handshake is held back until the stop has begun.
+  await once(tcp, "readable");
+  const stopping = server.stop({ graceMs: Infinity });
+  await settle();
+  tcp.on("data", (chunk) => relay.push(chunk));
+  const { status, headers } = await (await opening).send(get()).response();
+  assert.deepEqual([status, headers.connection], [200, "close"]);
+  await stopping;
 });
 
 test("a stop does not wait for a peer that never begins its handshake", async (t) => {

@@ -80,6 +80,24 @@ test("an echo without onDrain is not read from while its peer is behind, and los
   assert.equal(received, total);
 });
 
+test("small writes that wait for a slow peer are not overwritten by those of another connection", async (t) => {
+  const slow = await session(t, () => ({ onData() {} }));
+  const other = await session(t, () => ({ onData() {} }));
+  /** Pieces this small are gathered in memory that all connections share. */
+  async function writeInPieces({ transport }, bytes) {
+    for (let at = 0; at < bytes.length; at += 1000) transport.write(bytes.subarray(at, at + 1000));
+    for (let turn = 0; turn < 2; turn++) await new Promise(setImmediate);
+  }
+  const sent = [];
+  while (slow.transport.bufferedBytes === 0) {
+    sent.push(randomBytes(100_000));
+    await writeInPieces(slow, sent.at(-1));
+  }
+  await writeInPieces(other, Buffer.alloc(100_000));
+  slow.transport.end();
+  assert.equal(digest(Buffer.concat(await slow.socket.toArray())), digest(Buffer.concat(sent)));
+});
+
 test("a peer that reads nothing is cut off after stallMs", async (t) => {
   const { transport, closed } = await session(t, () => ({ onData() {} }), { timeouts: { stallMs: 100 } });
   for (let i = 0, chunk = Buffer.alloc(MIB); i < 64; i++) transport.write(chunk);

@@ -21,6 +21,20 @@ test("bytes and a half-close cross in both directions, also those written before
   assert.equal(String(await near.toArray()), "ping");
 });
 
+test("the writer of a Duplex may reuse its buffer once the write has called back", async () => {
+  const { client, server } = createTransportPair();
+  const near = streamOf(client);
+  const size = 32 * 1024;
+  const buffer = Buffer.alloc(size);
+  for (const letter of "abc") await new Promise((resolve) => near.write(buffer.fill(letter), resolve));
+  near.end();
+  const received = Buffer.concat(await streamOf(server).toArray()).toString();
+  assert.deepEqual(
+    received.match(/a+|b+|c+/g).map((run) => [run[0], run.length]),
+    [..."abc"].map((letter) => [letter, size]),
+  );
+});
+
 test("a peer that does not read holds the writer back until it does", async () => {
   const { client, server } = createTransportPair();
   const near = streamOf(client);

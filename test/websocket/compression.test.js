@@ -107,6 +107,11 @@ test("a message may inflate to exactly the limit", async (t) => {
 for (const [name, frames, code] of [
   ["inflating one byte past the limit", [compressed(deflated("a".repeat(10_001)))], 1009],
   ["inflating far past the limit", [compressed(deflated(Buffer.alloc(8_000_000)))], 1009],
+  [
+    "passing the limit long before a flaw, which inflating never reaches,",
+    [compressed(Buffer.concat([deflated(Buffer.alloc(1_000_000)), hex("00 00 ff ff ff ff ff")]))],
+    1009,
+  ],
   ["data that is not DEFLATE", [compressed(hex("ff ff ff"))], 1007],
   ["data that is cut short", [compressed(hex("00 20 00 df ff 48"))], 1007],
   ["a reference to an earlier message without takeover", [compressed(hex("f2 00 11 00 00"))], 1007],

@@ -167,6 +167,14 @@ test("a consumer further behind than maxBufferedBytes is closed with 1008", asyn
   assert.equal(errors[0].code, "ERR_WEBSOCKET_SLOW_CONSUMER");
 });
 
+test("messages that wait for the last fragment of another count against maxBufferedBytes", async (t) => {
+  const { socket } = await connected(t, echo, { maxBufferedBytes: 2500 });
+  socket.sendFragment("a", false);
+  const results = Array.from({ length: 4 }, () => socket.send(Buffer.alloc(1000)));
+  assert.deepEqual(results, ["buffered", "buffered", "buffered", "dropped"]);
+  assert.equal((await socket.closed).code, 1008);
+});
+
 test("pongs count against maxBufferedBytes", async (t) => {
   const { peer, socket } = await connected(t, echo, { maxBufferedBytes: 1000 });
   peer.send(...Array(100).fill(frame(PING, "x".repeat(125))));
@@ -205,6 +213,12 @@ test("a slow loop stops the reading, and leaving a loop keeps the socket open", 
 test("a socket that nobody reads still sees its close, and a late loop is told what it missed", async (t) => {
   const { peer, socket } = await connected(t, {});
   await peer.send(...numbered(1000), closeFrame(1000)).expectClose(1000);
+  await assert.rejects(socket[Symbol.asyncIterator]().next(), { code: "ERR_MESSAGES_DISCARDED" });
+});
+
+test("a socket that nobody reads does not keep even a few messages if they are large", async (t) => {
+  const { peer, socket } = await connected(t, {});
+  await peer.send(...Array(3).fill(frame(BINARY, Buffer.alloc(100_000)))).settle();
   await assert.rejects(socket[Symbol.asyncIterator]().next(), { code: "ERR_MESSAGES_DISCARDED" });
 });
 
