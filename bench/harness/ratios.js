@@ -9,31 +9,35 @@ export function percentile(values, fraction) {
   return Float64Array.from(values).sort()[Math.ceil(values.length * fraction) - 1];
 }
 
-function median(rounds, field) {
-  const values = rounds.map((round) => round[field]).filter((value) => value !== undefined);
-  if (values.length === 0) return undefined;
-  values.sort((a, b) => a - b);
-  return (values[(values.length - 1) >> 1] + values[values.length >> 1]) / 2;
+function median(values) {
+  const sorted = values.filter((value) => value !== undefined).sort((a, b) => a - b);
+  if (sorted.length === 0) return undefined;
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-/** Speed is work per CPU second, so more is better. Other costs are a share of the peer's. */
-function ratioOf(kind, cost, peerCost) {
-  return kind !== "cpu" ? cost / peerCost : peerCost / cost;
+/**
+ * Speed is work per CPU second, so more is better. Other costs are a share of the peer's. The two are
+ * compared round by round, since a shared machine changes speed between rounds by more than servers differ.
+ */
+export function ratioOf(kind, server, peer) {
+  const [above, below] = kind === "cpu" ? [peer, server] : [server, peer];
+  return median(above.rounds.map(({ cost }, round) => cost / below.rounds[round].cost));
 }
 
 export function summarize(kind, servers, baseline) {
-  const baselineRounds = servers.find(({ name }) => name === baseline)?.rounds;
+  const peer = servers.find(({ name }) => name === baseline);
   return servers.map((server) => {
     const costs = server.rounds.map((round) => round.cost);
-    const cost = median(server.rounds, "cost");
+    const cost = median(costs);
+    const medianOf = (field) => median(server.rounds.map((round) => round[field]));
     return {
       ...server,
       cost,
       spread: costs.length > 1 ? (Math.max(...costs) - Math.min(...costs)) / cost : undefined,
-      perSecond: median(server.rounds, "perSecond"),
-      p99Ms: median(server.rounds, "p99Ms"),
-      ownMs: median(server.rounds, "ownMs"),
-      ratio: baselineRounds && ratioOf(kind, cost, median(baselineRounds, "cost")),
+      perSecond: medianOf("perSecond"),
+      p99Ms: medianOf("p99Ms"),
+      ownMs: medianOf("ownMs"),
+      ratio: peer && ratioOf(kind, server, peer),
     };
   });
 }
@@ -43,7 +47,7 @@ export function judge(kind, servers, targets) {
   const find = (wanted) => servers.find(({ name }) => name === wanted);
   return targets.flatMap(({ server = SUBJECT, against, mustReach, aim }) => {
     if (!find(server) || !find(against)) return [];
-    const ratio = ratioOf(kind, find(server).cost, find(against).cost);
+    const ratio = ratioOf(kind, find(server), find(against));
     const verdict = (goal) => goal && { goal, met: kind !== "cpu" ? ratio <= goal : ratio >= goal };
     return { server, against, ratio, mustReach: verdict(mustReach), aim: verdict(aim) };
   });

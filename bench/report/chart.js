@@ -39,7 +39,7 @@ export function drawChart({ comparisons, machine }) {
 
 function drawPanel({ id, kind, servers }, left, top) {
   const isShare = kind !== "cpu";
-  const sizes = servers.map(({ cost }) => Math.max(0, isShare ? cost : 1 / cost));
+  const sizes = servers.map(({ cost, ratio }) => Math.max(0, isShare ? cost : (ratio ?? 1 / cost)));
   const bars = servers.flatMap(({ name, cost, ratio }, index) => {
     const y = (index + 1) * ROW_HEIGHT + 4;
     const length = Math.round((BAR_WIDTH * sizes[index]) / Math.max(...sizes));

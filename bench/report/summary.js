@@ -1,5 +1,5 @@
 // Results as one Markdown table, with a row for each comparison.
-import { SUBJECT } from "../harness/ratios.js";
+import { ratioOf, SUBJECT } from "../harness/ratios.js";
 
 const HEADINGS = [
   "Workload",
@@ -45,7 +45,7 @@ function rowOf({ id, kind, unit, baseline, servers, targets }) {
       baseline,
       times(ratio),
       times(named(`${SUBJECT}-socket`)?.ratio),
-      times(bun && ratio / bun.ratio),
+      times(bun && ratioOf(kind, subject, bun)),
       goals("mustReach"),
       goals("aim"),
     ],
