@@ -1,4 +1,5 @@
 import { ConfigError, reasonOf } from "../errors.js";
+import { isSecret } from "../reading/scalars.js";
 import type { Entry } from "../tree/entry.js";
 import { formatKey, type Path, parseKey } from "../tree/key.js";
 import type { Node } from "../tree/node.js";
@@ -43,16 +44,17 @@ export function applyFilters(filters: readonly ConfigFilter[], path: Path, node:
     isLiteral: node.isLiteral ?? false,
     isSecret: node.isSecret ?? false,
     get(key: string): string | undefined {
-      const other = root.find(parseKey(key))?.node;
-      if (other?.text === undefined && other?.children !== undefined) {
+      const other = root.find(parseKey(key));
+      if (other === undefined || other.isImplied) return undefined;
+      if (other.node.text === undefined) {
         throw new ConfigError(
           "ERR_CONFIG_REFERENCE",
           `refers to "${key}", which is not a single value`,
           about,
         );
       }
-      if (other?.isSecret) context.markSecret();
-      return other?.text;
+      if (isSecret(other)) context.markSecret();
+      return other.node.text;
     },
     markSecret(): void {
       context.isSecret = true;

@@ -1,6 +1,7 @@
 import { ConfigError, type Origin } from "../errors.js";
 import { applyFilters, type ConfigFilter } from "../filters/filter.js";
 import { checkDepth, limitError, MAX_DEPTH, valueCounter } from "../limits.js";
+import { isSecret } from "../reading/scalars.js";
 import { Entry } from "./entry.js";
 import { formatKey, type Path } from "./key.js";
 import { copy, isSection, merge, type Node, section } from "./node.js";
@@ -60,7 +61,9 @@ class Resolver implements Scope {
   #snapshot(entry: Entry): Node {
     this.#count(entry.node.origin);
     const children = entry.writtenChildren().map(([name, child]) => [name, this.#snapshot(child)] as const);
-    return { ...entry.node, isFiltered: true, children: entry.node.children && new Map(children) };
+    // The copy gets another key, whose name may not tell that it is a secret.
+    const marks = { isFiltered: true, isSecret: isSecret(entry) };
+    return { ...entry.node, ...marks, children: entry.node.children && new Map(children) };
   }
 
   readonly #resolve = (parent: Entry, name: string): Entry | undefined => {
