@@ -110,10 +110,18 @@ function parseUrl(address: string | URL): URL {
   );
 }
 
+/** Unlike `option.string`, it does not quote what it refuses. */
+function passwordRule(value: unknown, name: string): string {
+  if (!isName(value)) throw invalidOption(name, "must be a string that is not empty");
+  return value;
+}
+
 function readBasic(value: unknown, name: string): string {
   if (typeof value !== "object") throw invalidOption(name, "must be { username, password }");
-  const text = required(option.string(undefined));
-  const { username, password } = readOptions(name, value, { username: text, password: text });
+  const { username, password } = readOptions(name, value, {
+    username: required(option.string(undefined)),
+    password: required(passwordRule),
+  });
   if (username.includes(":")) throw invalidOption(`${name}.username`, "has a colon, which Basic cannot send");
   return Buffer.from(`${username}:${password}`).toString("base64");
 }

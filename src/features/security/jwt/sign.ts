@@ -14,7 +14,11 @@ export interface SignJwtOptions {
 }
 
 const rules = {
-  jwk: required(option.custom<JWK, undefined>(undefined, A_SIGNING_KEY, isSigningKey)),
+  jwk: required((value, name) => {
+    // Not `option.custom`, which would quote a secret that is given as a string.
+    if (!isSigningKey(value as JWK)) throw invalidOption(name, `must be ${A_SIGNING_KEY}`);
+    return value as JWK;
+  }),
   algorithm: option.custom<JwtAlgorithm, undefined>(undefined, `one of ${ALGORITHMS.join(", ")}`, (name) =>
     ALGORITHMS.includes(name),
   ),
