@@ -1,3 +1,4 @@
+import { X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { closest, distance } from "fastest-levenshtein";
 import { ConfigError } from "../errors.js";
@@ -101,11 +102,22 @@ export const file: Shape<Buffer> = (entry) => {
 const PEM_START = "-----BEGIN ";
 
 /** PEM text, or the name of a file with it. */
-export const pem: Shape<string | Buffer> = (entry) => {
-  if (text(entry).includes(PEM_START)) return readString(entry);
-  const bytes = file(entry);
-  if (bytes.includes(PEM_START)) return bytes;
+export const pem: Shape<string> = (entry) => {
+  const content = text(entry).includes(PEM_START) ? readString(entry) : file(entry).toString();
+  // OpenSSL does not end a line at a lone CR.
+  if (content.includes(PEM_START)) return content.replace(/\r\n?/g, "\n");
   throw entry.error("names a file that is not PEM; convert one in DER, and save one in UTF-16 as UTF-8");
+};
+
+/** PEM with certificates to trust. Node passes over what it cannot read there, and every handshake then fails. */
+export const authority: Shape<string> = (entry) => {
+  const content = pem(entry);
+  try {
+    new X509Certificate(content);
+  } catch {
+    throw entry.error("holds no certificate that can be read; it must be whole, and have real line breaks");
+  }
+  return content;
 };
 
 function expectSection(entry: Entry): void {

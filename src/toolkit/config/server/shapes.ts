@@ -14,6 +14,7 @@ import type {
 } from "../../../index.js";
 import type { CompressionOptions, WebSocketOptions } from "../../../websocket.js";
 import {
+  authority,
   boolean,
   duration,
   exactText,
@@ -34,7 +35,7 @@ import { securityShape } from "./security.js";
 const identity = { key: pem, cert: pem, pfx: file, passphrase: exactText };
 const secureContext = {
   ...identity,
-  ca: listOf(pem),
+  ca: listOf(authority),
   crl: listOf(pem),
   ciphers: text,
   ecdhCurve: text,
