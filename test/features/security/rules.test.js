@@ -119,4 +119,20 @@ forEachVersion((start, version) => {
     await fc.assert(property, { seed: 9, numRuns: 250 });
     assert.ok(reached > 50, `only ${reached} spellings led to a handler`);
   });
+
+  test("a rule holds for a path that the router takes for its own, though it resolves to another", async (t) => {
+    const router = new Router()
+      .get("/admin/*", (_req, res) => res.end())
+      .get("/users/{id}/keys", (_req, res) => res.end());
+    const rules = [
+      { path: "/admin/*", roles: "admin" },
+      { path: "/users/{id}/keys", roles: "admin" },
+    ];
+    const { send } = await start(t, router, { features: [security({ providers: [byHeader], rules })] });
+    for (const path of ["/admin/..%2Fopen", "/admin/a%5C..%5C..", "/users/a%2Fb/keys", "/users/%2F/keys"]) {
+      const statuses = [];
+      for (const init of [{}, as("bob"), as("ada admin")]) statuses.push((await send(path, init)).status);
+      assert.deepEqual(statuses, [401, 403, 200], path);
+    }
+  });
 });
