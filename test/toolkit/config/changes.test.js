@@ -100,6 +100,28 @@ test("changes during a load cause one more load, and the last state wins", async
   assert.equal(error.message, "own: cannot be watched: lost");
 });
 
+test("a tree that is slow to validate does not replace a newer one", async (t) => {
+  const [values, entered, gate] = [{ n: 1 }, deferred(), deferred()];
+  async function validate(config) {
+    if (config.number("n") !== 2) return;
+    entered.resolve();
+    await gate;
+  }
+  const live = await watch(t, [objectSource(values)], { validate });
+  const heard = [];
+  live.onChange("n", (now, before) => heard.push(`${before.number("n")} to ${now.number("n")}`));
+  values.n = 2;
+  const slow = live.reload();
+  await entered;
+  values.n = 3;
+  const quick = live.reload();
+  await turn();
+  gate.resolve();
+  await Promise.all([slow, quick]);
+  assert.equal(live.current.number("n"), 3);
+  assert.deepEqual(heard, ["1 to 2", "2 to 3"]);
+});
+
 test("the signal closes it", async (t) => {
   const [controller, watching] = [new AbortController(), deferred()];
   const live = await watch(t, [{ ...objectSource({ a: 1 }), watch: watching.resolve }], {
