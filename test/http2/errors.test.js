@@ -143,6 +143,7 @@ const STREAM_ERRORS = {
     "the path * on GET": [get(1, "*")],
     "a user in :authority": [get(1, "/", { ":authority": "user@localhost" })],
     "a host that differs from :authority": [fieldsWith(["host", "other"])],
+    "a host that differs from :authority in its port alone": [fieldsWith(["host", "localhost:8080"])],
     ...Object.fromEntries(
       ["connection", "keep-alive", "proxy-connection", "transfer-encoding", "upgrade", "te"].map((name) => [
         `the field ${name}`,
