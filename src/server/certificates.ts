@@ -5,7 +5,7 @@ import { createSecureContext, type SecureContextOptions, TLSSocket } from "node:
 
 const PEM_OPTIONS = ["key", "cert", "ca", "crl"] as const;
 
-/** The options with their PEM files as OpenSSL reads them, also those saved as UTF-16 or with a BOM. */
+/** The options with their PEM files as OpenSSL reads them, also those saved as UTF-16, with a BOM or with lone CRs. */
 export function withPlainPem<Options extends SecureContextOptions>(options: Options): Options {
   const given = PEM_OPTIONS.filter((name) => options[name] !== undefined);
   return { ...options, ...Object.fromEntries(given.map((name) => [name, plainPem(options[name])])) };
@@ -16,16 +16,12 @@ function plainPem(value: unknown): unknown {
   if (typeof value !== "string" && !(value instanceof Uint8Array)) return value;
   // PEM is ASCII, so UTF-16 in either byte order differs from it only in its zero bytes and its mark.
   const text = typeof value === "string" ? value : Buffer.from(value).toString("latin1");
-  return text.replace(/[^\t\n\r -~]/g, "");
+  return text.replace(/[^\t\n\r -~]/g, "").replace(/\r\n?/g, "\n");
 }
 
 /** Throws for mistakes that OpenSSL lets pass, and that would fail every handshake or every client's check. */
 export function checkCertificate({ key, cert, ca, passphrase }: SecureContextOptions): void {
-  for (const authority of [ca ?? []].flat()) {
-    if (!String(authority).includes("CERTIFICATE-----")) {
-      throw new Error("ca holds no PEM certificate; pass the contents of the file, not its path");
-    }
-  }
+  for (const authority of [ca ?? []].flat()) checkAuthority(String(authority));
   if (typeof key !== "string" || typeof cert !== "string") return;
   if (!key.includes("-----BEGIN") || !cert.includes("-----BEGIN")) {
     throw new Error("key and cert must be PEM; pass the contents of the files, not their paths");
@@ -33,6 +29,17 @@ export function checkCertificate({ key, cert, ca, passphrase }: SecureContextOpt
   // OpenSSL compares the two only if they are of the same type.
   if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey({ key, passphrase }))) {
     throw new Error("the key does not belong to the certificate");
+  }
+}
+
+function checkAuthority(pem: string): void {
+  if (!pem.includes("CERTIFICATE-----")) {
+    throw new Error("ca holds no PEM certificate; pass the contents of the file, not its path");
+  }
+  try {
+    new X509Certificate(pem);
+  } catch (cause) {
+    throw new Error("ca cannot be read; its certificate must be whole, and have real line breaks", { cause });
   }
 }
 

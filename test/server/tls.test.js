@@ -108,6 +108,8 @@ test("a bad new certificate keeps the old one and says why", async (t) => {
     [{ ...other, cert: other.cert.slice(0, 200) }, /"tls" cannot be used/],
     [{ key: "key.pem", cert: "cert.pem" }, /not their paths/],
     [{ ca: "ca.pem" }, /not its path/],
+    [{ ca: ca.slice(0, 200) }, /ca cannot be read/],
+    [{ ca: [ca, ca.replaceAll("\n", "\\n")] }, /real line breaks/],
     [await authority.issueServer(["old.test"], past), /expired on Feb +1/],
     [{ serverNames: { a: { ...other, key: identity.key } } }, /"tls.serverNames.a" cannot be used/],
   ]) {
@@ -126,6 +128,7 @@ test("a start with a bad certificate names the listener's option", async () => {
 for (const [form, save] of Object.entries({
   "a BOM and CRLF": (text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`),
   "a BOM, read as a string": (text) => `\ufeff${text}`,
+  "lone CRs": (text) => text.replaceAll("\n", "\r"),
   "UTF-16LE": (text) => Buffer.from(`\ufeff${text}`, "utf16le"),
   "UTF-16BE": (text) => Buffer.from(`\ufeff${text}`, "utf16le").swap16(),
 })) {
