@@ -140,6 +140,13 @@ test("an IPv4 proxy is trusted on an IPv6 socket, and a Unix one by the word uni
   assert.equal((await factsOf((await openAt(t, { path })).send(V1))).remoteAddress, "192.0.2.1");
 });
 
+test("without the word unix, a Unix peer is served directly and cannot claim an address", async (t) => {
+  const path = join(await scratchFolder(t), "direct.sock");
+  await start(t, ["127.0.0.1", "::1"], { path });
+  assert.equal((await (await openAt(t, { path })).send(V1 + get()).response()).status, 400);
+  assert.equal((await factsOf(await openAt(t, { path }))).listener, "default");
+});
+
 test("the header goes ahead of TLS, in a packet of its own or with the ClientHello", async (t) => {
   const authority = await createAuthority();
   const server = await start(t, ["127.0.0.1"], { tls: await authority.issueServer() });
