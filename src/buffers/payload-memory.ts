@@ -8,16 +8,17 @@ import { Buffer } from "node:buffer";
 
 /** Just under the largest block that glibc takes as a hint. */
 const HINT_BYTES = 31 * 1024 * 1024;
-/** Smaller buffers come from Node's pool. */
+/** Only smaller buffers come from Node's pool. Node 24 would pool larger ones too, and each keep 64 KiB alive. */
 const LARGE_BYTES = 4096;
 
 let bytesUntilHint = HINT_BYTES;
 
 /** An uninitialised buffer for a received payload. */
 export function allocatePayload(length: number): Buffer {
-  if (length >= LARGE_BYTES && bytesUntilHint > 0) {
+  if (length < LARGE_BYTES) return Buffer.allocUnsafe(length);
+  if (bytesUntilHint > 0) {
     bytesUntilHint -= length;
     if (bytesUntilHint <= 0) Buffer.allocUnsafeSlow(HINT_BYTES);
   }
-  return Buffer.allocUnsafe(length);
+  return Buffer.allocUnsafeSlow(length);
 }
