@@ -93,7 +93,11 @@ async function createFiles(t) {
 
 /** What a sample finds at localhost:8080. */
 async function startStandIn(t) {
-  const router = new Router().use(echoService).any("/*", (_req, res) => res.json({}));
+  const router = new Router()
+    .use(echoService)
+    .any("/v1/people/*", (_req, res) => res.json({ id: 1, name: "Ada" }))
+    .get("/v1/names", (_req, res) => res.header("content-type", "application/x-ndjson").send('"Ada"\n'))
+    .any("/*", (_req, res) => res.json({}));
   const server = await createServer({ router, protocols: [http2()] }).start();
   t.after(() => server.stop());
   return server;
