@@ -116,6 +116,29 @@ forEachVersion((start) => {
     }
   });
 
+  test("a date counts in each of its three forms, and anything else is ignored", async (t) => {
+    const { get } = await startSite(t);
+    const inYears = (years) => String(new Date().getUTCFullYear() + years).slice(2);
+    for (const [date, modifiedSince, unmodifiedSince] of [
+      ["Tuesday, 02-Jan-24 03:04:05 GMT", 304, 200],
+      ["Tuesday, 02-Jan-24 03:04:04 GMT", 200, 412],
+      ["Tue Jan 02 03:04:04 2024", 200, 412],
+      ["Sat, 31 Dec 2016 23:59:60 GMT", 200, 412],
+      ["Thu, 29 Feb 2024 00:00:00 GMT", 304, 200],
+      ["Tue, 02 Jan 0024 03:04:05 GMT", 200, 412],
+      [`Monday, 01-Jan-${inYears(49)} 00:00:00 GMT`, 304, 200],
+      [`Monday, 01-Jan-${inYears(52)} 00:00:00 GMT`, 200, 412],
+      ["Sun, junk 06 Nov 2094 08:49:37 GMT", 200, 200],
+      ["Sun, 5 08:49:37 GMT", 200, 200],
+      ["Sun, 30 Feb 2025 00:00:00 GMT", 200, 200],
+      ["Wed, 01 Jan 2025 24:00:00 GMT", 200, 200],
+      [`${MODIFIED}, ${MODIFIED}`, 200, 200],
+    ]) {
+      assert.equal((await get("/digits.txt", { "if-modified-since": date })).status, modifiedSince, date);
+      assert.equal((await get("/digits.txt", { "if-unmodified-since": date })).status, unmodifiedSince, date);
+    }
+  });
+
   test("one range is served, and other uses of Range get the whole file", async (t) => {
     const { get } = await startSite(t);
     for (const [range, expected] of [

@@ -1,5 +1,6 @@
 import type { HeaderView } from "../../index.js";
 import type { Validators } from "./file.js";
+import { parseHttpDate } from "./http-date.js";
 
 /** The status that the preconditions of a GET or HEAD lead to, in the order of RFC 9110 §13.2.2. */
 export function statusByConditions(headers: HeaderView, { etag, lastModified }: Validators): 200 | 304 | 412 {
@@ -21,9 +22,7 @@ export function allowsRange(headers: HeaderView, { etag, lastModified }: Validat
   return validator === undefined || validator === etag || validator === lastModified;
 }
 
-/** `NaN`, for which no comparison holds, unless `date` is an HTTP date (RFC 9110 §5.6.7). */
+/** `NaN`, for which no comparison holds, unless `date` is an HTTP date. */
 function timeSince(date: string | undefined, lastModified: string): number {
-  // Date.parse takes nearly anything, and would take the asctime form for local time.
-  if (date === undefined || !/^[A-Z][a-z]+,? .+ \d\d:\d\d:\d\d (?:GMT|\d{4})$/.test(date)) return Number.NaN;
-  return Date.parse(lastModified) - Date.parse(date.endsWith("GMT") ? date : `${date} GMT`);
+  return date === undefined ? Number.NaN : Date.parse(lastModified) - parseHttpDate(date);
 }
