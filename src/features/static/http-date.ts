@@ -16,7 +16,7 @@ const FORMS = [
  * anything, read the `asctime` form as local time, and put two-digit years in another century.
  */
 export function parseHttpDate(text: string): number {
-  const parts = FORMS.find((form) => form.test(text))?.exec(text)?.groups;
+  const parts = partsOf(text);
   if (parts === undefined) return Number.NaN;
   const year = parts.year.length === 2 ? fullYear(Number(parts.year)) : Number(parts.year);
   const day = Number(parts.day);
@@ -25,6 +25,14 @@ export function parseHttpDate(text: string): number {
   // A day that the month lacks has run over into the next one.
   if (date.getUTCDate() !== day) return Number.NaN;
   return date.setUTCHours(Number(parts.hour), Number(parts.minute), Number(parts.second));
+}
+
+function partsOf(text: string): Record<string, string> | undefined {
+  for (const form of FORMS) {
+    const match = form.exec(text);
+    if (match !== null) return match.groups;
+  }
+  return undefined;
 }
 
 /** The latest year that ends in `lastDigits` and is at most 50 years ahead. */
