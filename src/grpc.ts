@@ -11,7 +11,6 @@ export {
   createClient,
 } from "./client/grpc/client.js";
 export type { ClientCall } from "./client/grpc/client-call.js";
-export { type InProcessOptions, inProcessChannel } from "./client/grpc/in-process.js";
 export { Code, codeName } from "./grpc/code.js";
 export { GrpcError, type GrpcErrorOptions, type StatusDetail } from "./grpc/grpc-error.js";
 export {
@@ -33,3 +32,4 @@ export { type CallSummary, GRPC_CALL, type ServerCall } from "./grpc/server/call
 export type { ServerInterceptor, ServiceHandlers } from "./grpc/server/handler.js";
 export type { GrpcOptions } from "./grpc/server/options.js";
 export { type GrpcServices, grpc } from "./grpc/server/services.js";
+export { type InProcessOptions, inProcessChannel } from "./testing/in-process-channel.js";

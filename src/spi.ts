@@ -1,22 +1,28 @@
 // `martlet/spi`: what it takes to write a transport, a protocol that carries HTTP, or a module like ours.
 
-export { invalidArgument } from "./buffers/martlet-error.js";
 export type { WriteBuffer } from "./buffers/write-buffer.js";
-export { decodeText, detectEncoding } from "./http/charset.js";
+export { surviveIfUncaught } from "./diagnostics/stray-errors.js";
+export { invalidArgument } from "./errors/martlet-error.js";
+export { decodeText, detectEncoding } from "./http/body/charset.js";
 export { Exchange, type RequestHandler } from "./http/exchange.js";
-export { HeaderList } from "./http/header-list.js";
-export { isOwnOrigin, normalizeOrigin } from "./http/origin.js";
-export type { RequestHead } from "./http/request.js";
-export type { ResponseHead } from "./http/response-head.js";
-export { surviveIfUncaught } from "./http/stray-errors.js";
-export { isAuthority, isToken, quote } from "./http/syntax.js";
+export { HeaderList } from "./http/fields/header-list.js";
+export { isAuthority, isToken, quote } from "./http/fields/syntax.js";
+export { isOwnOrigin, normalizeOrigin } from "./http/request/origin.js";
+export type { RequestHead } from "./http/request/request.js";
+export type { ResponseHead } from "./http/response/head.js";
+export { loggerRule } from "./logging/logger-rule.js";
+export {
+  invalidOption,
+  MAX_TIMER_MS,
+  type OptionRule,
+  type OptionRules,
+  option,
+  readOptions,
+} from "./options/rules.js";
 export { PathMatcher } from "./routing/path-matcher.js";
-export { loggerRule } from "./server/logger-rule.js";
 export { TrustedProxies } from "./server/trusted-proxies.js";
 export { type Abortable, unwatchSignal, watchSignal } from "./spi/abort-listeners.js";
-export { BaseTransport, type TransportOwner } from "./spi/base-transport.js";
-export { invalidOption, type OptionRule, type OptionRules, option, readOptions } from "./spi/options.js";
 export { requirePeer } from "./spi/peer-dependency.js";
-export type { TransportSettings } from "./spi/settings.js";
-export { MAX_TIMER_MS } from "./spi/timer.js";
-export { toDuplex } from "./spi/transport-duplex.js";
+export { BaseTransport, type TransportOwner } from "./transport/base-transport.js";
+export { toDuplex } from "./transport/duplex.js";
+export type { TransportSettings } from "./transport/settings.js";

@@ -9,24 +9,23 @@ const entryPoints = Object.values(manifest.exports).flatMap(
   (entry) => entry.default?.replace("./dist/", "").replace(/\.js$/, ".ts") ?? [],
 );
 
-const base = ["spi", "http", "buffers"];
-const belowWire = ["routing", "upgrade", "protobuf", ...base];
-const wire = ["http1", "http2", ...belowWire];
-const mayImport = {
-  buffers: [],
-  http: ["buffers"],
-  spi: ["buffers"],
-  routing: base,
-  upgrade: base,
-  protobuf: base,
-  http1: ["upgrade", ...base],
-  http2: ["upgrade", ...base],
-  grpc: belowWire,
-  websocket: belowWire,
-  server: base,
-};
-const engine = ["server", "grpc", "websocket", ...wire];
-const mayNameTypesOf = { http: ["spi"], spi: ["http"] };
+/** From the bottom up. A folder may import from the rows before its own. */
+const layers = [
+  ["errors"],
+  ["buffers", "options"],
+  ["logging", "diagnostics"],
+  ["transport"],
+  ["http"],
+  ["spi"],
+  ["routing", "upgrade", "protobuf"],
+  ["http1", "http2"],
+  ["grpc", "websocket"],
+  ["client"],
+  ["server"],
+  ["testing"],
+  [""],
+];
+const rowOf = (folder) => layers.findIndex((row) => row.includes(folder));
 
 const importsOf = new Map(
   readdirSync(new URL("src", root), { recursive: true })
@@ -58,8 +57,7 @@ function isAllowed(file, { local, isType }) {
   if (from === to) return true;
   if (from.startsWith("features/")) return entryPoints.includes(local) && !to.startsWith("toolkit/");
   if (from.startsWith("toolkit/")) return entryPoints.includes(local);
-  if (["", "client", "testing"].includes(from)) return [...engine, "client", "testing"].includes(to);
-  return mayImport[from].includes(to) || (isType && mayNameTypesOf[from]?.includes(to));
+  return (rowOf(to) !== -1 && rowOf(to) < rowOf(from)) || (isType && from === "http" && to === "spi");
 }
 
 function offenders(isOffence) {
@@ -84,7 +82,7 @@ test("the wire protocols are our own", () => {
 });
 
 test("protocol cores do no I/O", () => {
-  const isCore = (file) => layerOf(file) in mayImport && layerOf(file) !== "server";
+  const isCore = (file) => rowOf(layerOf(file)) >= rowOf("http") && rowOf(layerOf(file)) <= rowOf("grpc");
   assert.deepEqual(
     offenders((file, { name, isType }) => isCore(file) && !isType && /^node:(net|tls|fs)/.test(name)),
     [],

@@ -1,9 +1,9 @@
 import { DataReader } from "martlet";
-import { parseCookies } from "../../dist/http/cookies.js";
-import { parseUrlEncoded } from "../../dist/http/url-encoded.js";
-import { HeadParser } from "../../dist/http1/head-parser.js";
-import { readOptions } from "../../dist/spi/options.js";
-import { limitRules } from "../../dist/spi/settings.js";
+import { parseCookies } from "#internal/http/fields/cookies.js";
+import { parseUrlEncoded } from "#internal/http/url/url-encoded.js";
+import { HeadParser } from "#internal/http1/server/head-parser.js";
+import { readOptions } from "#internal/options/rules.js";
+import { limitRules } from "#internal/transport/settings.js";
 import { BROWSER_HEAD } from "../load/heads.js";
 
 const { headers } = new HeadParser().parse(

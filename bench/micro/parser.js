@@ -1,8 +1,8 @@
 import { DataReader } from "martlet";
-import { ChunkedDecoder } from "../../dist/http1/chunked-decoder.js";
-import { HeadParser } from "../../dist/http1/head-parser.js";
-import { readOptions } from "../../dist/spi/options.js";
-import { limitRules } from "../../dist/spi/settings.js";
+import { ChunkedDecoder } from "#internal/http1/chunked-decoder.js";
+import { HeadParser } from "#internal/http1/server/head-parser.js";
+import { readOptions } from "#internal/options/rules.js";
+import { limitRules } from "#internal/transport/settings.js";
 import { BROWSER_HEAD } from "../load/heads.js";
 
 const limits = readOptions("limits", {}, limitRules);

@@ -1,5 +1,5 @@
-import { parsePattern } from "../../dist/routing/path-pattern.js";
-import { RouteTable } from "../../dist/routing/route-table.js";
+import { parsePattern } from "#internal/routing/path-pattern.js";
+import { RouteTable } from "#internal/routing/route-table.js";
 
 const scope = { parent: undefined, filters: [], errorHandlers: new Map() };
 const first = { choose: (routes) => routes[0] };

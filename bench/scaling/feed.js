@@ -1,7 +1,7 @@
 // Connections in memory, so that a case decides how large each read is and no kernel time blurs it.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { BaseTransport } from "martlet/spi";
-import { Connection } from "../../dist/server/connection.js";
+import { Connection } from "#internal/server/connection.js";
 
 /** As large as a read from a socket. */
 export const READ_BYTES = 64 * 1024;

@@ -2,10 +2,10 @@
 // Exits with 1 if either grows much faster than the input.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { http2 } from "martlet/http2";
-import { http1Rules } from "../../dist/http1/options.js";
-import { http1Selector } from "../../dist/http1/selector.js";
-import { readOptions } from "../../dist/spi/options.js";
-import { createHost } from "../../dist/testing/transport-pair.js";
+import { http1Rules } from "#internal/http1/server/options.js";
+import { http1Selector } from "#internal/http1/server/selector.js";
+import { readOptions } from "#internal/options/rules.js";
+import { createHost } from "#internal/testing/transport-pair.js";
 import { liveBytes } from "../../test/support/memory.js";
 import { cases } from "./cases.js";
 import { connect, READ_BYTES } from "./feed.js";

@@ -1,8 +1,8 @@
 import { Buffer } from "node:buffer";
+import { MartletError } from "../errors/martlet-error.js";
 import { asBuffer, bytesOf, CR, copyOf, LF, latin1Of, NO_BYTES, putBytes, utf8Of } from "./bytes.js";
 import { hexDump } from "./hex-dump.js";
 import { LazyString } from "./lazy-string.js";
-import { MartletError } from "./martlet-error.js";
 import { Pull } from "./pull.js";
 import { MAX_VARINT_BYTES } from "./varint.js";
 

@@ -1,4 +1,4 @@
-import { MartletError } from "./martlet-error.js";
+import { MartletError } from "../errors/martlet-error.js";
 
 /** The wait of a `DataReader`'s pull-style consumer. A reader makes it on the first `ensureAvailable`. */
 export class Pull {

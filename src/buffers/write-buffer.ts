@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
+import { invalidArgument } from "../errors/martlet-error.js";
 import { copyOf, NO_BYTES, putUtf8 } from "./bytes.js";
-import { invalidArgument } from "./martlet-error.js";
 import { putVarint, varintLength } from "./varint.js";
 
 /** From this size on, a piece goes out as its own vector of the system call instead of being copied. */

@@ -1,12 +1,12 @@
 import type { ConnectionOptions } from "node:tls";
 import type { DescMessage } from "@bufbuild/protobuf";
-import { MartletError } from "../buffers/martlet-error.js";
-import type { HeaderValue } from "../http/response-fields.js";
+import { MartletError } from "../errors/martlet-error.js";
+import type { HeaderValue } from "../http/response/fields.js";
+import { invalidOption, option, readOptions } from "../options/rules.js";
 import { type DelimitedDefinition, readDefinition } from "../protobuf/definition.js";
 import { DelimitedConnection, type DelimitedSocket } from "../protobuf/socket.js";
-import { authorityOf } from "../server/bind.js";
-import { invalidOption, option, readOptions } from "../spi/options.js";
-import type { Transport } from "../spi/transport.js";
+import { authorityOf } from "../transport/endpoints.js";
+import type { Transport } from "../transport/transport.js";
 import { dial } from "./dial.js";
 import { dialRules, signalRule, upgradeFieldsRule } from "./options.js";
 import { dialAndUpgrade, type UpgradeRequest } from "./upgrade.js";

@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import { connect as connectTcp, isIP, type Socket } from "node:net";
 import type { ConnectionOptions, TLSSocket } from "node:tls";
-import { MartletError } from "../buffers/martlet-error.js";
-import { defaultLogger, type Logger } from "../http/logger.js";
-import { SocketTransport } from "../server/socket-transport.js";
-import { readOptions } from "../spi/options.js";
-import { limitRules, type TransportSettings, timeoutRules } from "../spi/settings.js";
-import { Timer } from "../spi/timer.js";
-import type { Transport } from "../spi/transport.js";
+import { MartletError } from "../errors/martlet-error.js";
+import { defaultLogger, type Logger } from "../logging/logger.js";
+import { readOptions } from "../options/rules.js";
+import { limitRules, type TransportSettings, timeoutRules } from "../transport/settings.js";
+import { SocketTransport } from "../transport/socket-transport.js";
+import { Timer } from "../transport/timer.js";
+import type { Transport } from "../transport/transport.js";
 
 /** Where and how to connect. */
 export interface DialOptions {

@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from "node:tls";
-import { toFields } from "../http/response-fields.js";
-import { invalidOption, type OptionRule, option } from "../spi/options.js";
+import { toFields } from "../http/response/fields.js";
+import { invalidOption, type OptionRule, option } from "../options/rules.js";
 import { headersRule, isHandshakeField } from "../upgrade/handshake-headers.js";
 
 /** Rules for the options that all clients pass on to `dial`. */

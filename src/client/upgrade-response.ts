@@ -1,7 +1,7 @@
 import type { DataReader } from "../buffers/data-reader.js";
-import { HeaderList } from "../http/header-list.js";
-import type { HeaderView } from "../http/header-view.js";
-import { isToken, quote, trimmed } from "../http/syntax.js";
+import { HeaderList } from "../http/fields/header-list.js";
+import type { HeaderView } from "../http/fields/header-view.js";
+import { isToken, quote, trimmed } from "../http/fields/syntax.js";
 
 /** For all heads together, so that interim responses cannot go on for ever. */
 const MAX_HEAD_BYTES = 64 * 1024;

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
-import { MartletError, toError } from "../buffers/martlet-error.js";
-import { HeaderList } from "../http/header-list.js";
+import { MartletError, toError } from "../errors/martlet-error.js";
+import { HeaderList } from "../http/fields/header-list.js";
 import { type Dialed, type DialOptions, dial } from "./dial.js";
 import { type UpgradeResponse, UpgradeResponseReader } from "./upgrade-response.js";
 

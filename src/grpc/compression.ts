@@ -1,6 +1,6 @@
 import { constants } from "node:buffer";
 import { deflateSync, gunzipSync, gzipSync, inflateSync } from "node:zlib";
-import { quote } from "../http/syntax.js";
+import { quote } from "../http/fields/syntax.js";
 
 /** A way to compress each message by itself. */
 export interface Compression {

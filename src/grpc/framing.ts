@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { copyOf } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
-import { toError } from "../buffers/martlet-error.js";
+import { toError } from "../errors/martlet-error.js";
 import { Code } from "./code.js";
 import { type Compression, unsupportedEncoding } from "./compression.js";
 import { GrpcError } from "./grpc-error.js";

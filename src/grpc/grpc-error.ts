@@ -1,6 +1,6 @@
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
-import { MartletError } from "../buffers/martlet-error.js";
+import { MartletError } from "../errors/martlet-error.js";
 import { Code, codeName, isCode } from "./code.js";
 import { Metadata, type MetadataInit } from "./metadata.js";
 

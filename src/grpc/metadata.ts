@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { asBuffer } from "../buffers/bytes.js";
-import { MartletError } from "../buffers/martlet-error.js";
-import { quote } from "../http/syntax.js";
+import { MartletError } from "../errors/martlet-error.js";
+import { quote } from "../http/fields/syntax.js";
 
 /** Bytes for a key that ends in `-bin`, and printable ASCII for any other. */
 export type MetadataValue<Key extends string = string> = string extends Key

@@ -5,8 +5,8 @@ import type {
   MessageInitShape,
   MessageShape,
 } from "@bufbuild/protobuf";
-import { invalidArgument } from "../buffers/martlet-error.js";
-import { type OptionRule, option, readOptions, required } from "../spi/options.js";
+import { invalidArgument } from "../errors/martlet-error.js";
+import { type OptionRule, option, readOptions, required } from "../options/rules.js";
 import { type Marshaller, protobufMarshaller } from "./marshaller.js";
 
 /** Which sides of a call are streams. */

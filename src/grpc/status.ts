@@ -1,7 +1,7 @@
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
-import type { HeaderView } from "../http/header-view.js";
-import { percentDecode, percentEncode } from "../http/percent-encoding.js";
-import { parseLength, quote } from "../http/syntax.js";
+import type { HeaderView } from "../http/fields/header-view.js";
+import { parseLength, quote } from "../http/fields/syntax.js";
+import { percentDecode, percentEncode } from "../http/url/percent-encoding.js";
 import { Code, isCode } from "./code.js";
 import { StatusSchema } from "./gen/google/rpc/status_pb.js";
 import { GrpcError, type StatusDetail } from "./grpc-error.js";

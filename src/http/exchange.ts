@@ -1,14 +1,14 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { MartletError } from "../errors/martlet-error.js";
+import { callListener } from "../logging/logger.js";
 import type { Upgrade } from "../spi/protocol.js";
-import { BodyQueue } from "./body-queue.js";
-import { type AnyCodec, DEFAULT_CODECS } from "./codec-choice.js";
-import type { ConnectionInfo } from "./connection-info.js";
-import type { HeaderView } from "./header-view.js";
-import type { Limits } from "./limits.js";
-import { callListener } from "./logger.js";
-import { type RequestHead, ServerRequest } from "./request.js";
-import { ServerResponse } from "./response.js";
-import type { ResponseHead } from "./response-head.js";
+import type { ConnectionInfo } from "../transport/connection-info.js";
+import type { Limits } from "../transport/limits.js";
+import { BodyQueue } from "./body/body-queue.js";
+import { type AnyCodec, DEFAULT_CODECS } from "./body/codec-choice.js";
+import type { HeaderView } from "./fields/header-view.js";
+import { type RequestHead, ServerRequest } from "./request/request.js";
+import type { ResponseHead } from "./response/head.js";
+import { ServerResponse } from "./response/response.js";
 
 /** What an exchange needs of its connection. A `ConnectionContext` has it. */
 export interface ExchangeConnection extends ConnectionInfo {

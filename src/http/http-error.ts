@@ -1,6 +1,6 @@
-import { MartletError } from "../buffers/martlet-error.js";
-import type { Timeouts } from "./limits.js";
-import { reasonPhrase } from "./status.js";
+import { MartletError } from "../errors/martlet-error.js";
+import type { Timeouts } from "../transport/limits.js";
+import { reasonPhrase } from "./response/status.js";
 
 /** What an `HttpError` may carry besides its status and message. */
 export interface HttpErrorOptions extends ErrorOptions {

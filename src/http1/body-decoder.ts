@@ -1,5 +1,5 @@
 import type { DataReader } from "../buffers/data-reader.js";
-import type { HeaderView } from "../http/header-view.js";
+import type { HeaderView } from "../http/fields/header-view.js";
 
 /** `malloc` maps larger blocks afresh each time, and the page faults more than double the cost of an upload. */
 const MAX_CHUNK_BYTES = 64 * 1024;

@@ -1,10 +1,10 @@
 import { CR, LF } from "../buffers/bytes.js";
 import type { DataReader } from "../buffers/data-reader.js";
+import { TOKEN_CHARACTER } from "../http/fields/syntax.js";
 import { badRequest } from "../http/http-error.js";
-import type { Limits } from "../http/limits.js";
-import { hexValue } from "../http/percent-encoding.js";
-import { bodyTooLarge } from "../http/refusals.js";
-import { TOKEN_CHARACTER } from "../http/syntax.js";
+import { bodyTooLarge } from "../http/request/refusals.js";
+import { hexValue } from "../http/url/percent-encoding.js";
+import type { Limits } from "../transport/limits.js";
 import { type BodyDecoder, type BodySink, moveBytes } from "./body-decoder.js";
 import { FieldScanner } from "./field-scanner.js";
 import { HeaderBlock } from "./header-block.js";

@@ -1,9 +1,9 @@
 import { CR, dataViewOf, LF } from "../buffers/bytes.js";
 import type { DataReader } from "../buffers/data-reader.js";
+import { FIELD_VALUE_BYTES, isWhitespace, TOKEN_BYTES } from "../http/fields/syntax.js";
 import { badRequest, type HttpError, overLimit } from "../http/http-error.js";
-import type { Limits } from "../http/limits.js";
-import { tooManyFields } from "../http/refusals.js";
-import { FIELD_VALUE_BYTES, isWhitespace, TOKEN_BYTES } from "../http/syntax.js";
+import { tooManyFields } from "../http/request/refusals.js";
+import type { Limits } from "../transport/limits.js";
 import { noteKnownField } from "./known-fields.js";
 import { PARTIAL, skipLineEnd } from "./line-end.js";
 

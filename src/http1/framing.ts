@@ -1,6 +1,6 @@
-import type { HeaderView } from "../http/header-view.js";
+import type { HeaderView } from "../http/fields/header-view.js";
+import { parseLength, quote, trimmed } from "../http/fields/syntax.js";
 import { badRequest, HttpError } from "../http/http-error.js";
-import { parseLength, quote, trimmed } from "../http/syntax.js";
 import { CONTENT_LENGTH, TRANSFER_ENCODING } from "./known-fields.js";
 
 /** The length of a body that comes in chunks. */

@@ -1,6 +1,6 @@
-import { HeaderView } from "../http/header-view.js";
-import { detached } from "../http/substring.js";
-import { trimmed } from "../http/syntax.js";
+import { HeaderView } from "../http/fields/header-view.js";
+import { detached } from "../http/fields/substring.js";
+import { trimmed } from "../http/fields/syntax.js";
 
 /** Field lines as one string and offsets into it. A name or value becomes a string when it is asked for. */
 export class HeaderBlock extends HeaderView {

@@ -1,7 +1,7 @@
 // The fields that the connection acts on are spotted while their bytes are at hand, so that an ordinary
 // request needs no look-up and no string for any header.
 
-import { byteTable } from "../http/syntax.js";
+import { byteTable } from "../http/fields/syntax.js";
 
 export const HOST = 1 << 0;
 /** A `Host` that is repeated, or that is more than a plain name and port and needs a closer look. */

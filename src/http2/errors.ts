@@ -1,4 +1,4 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { MartletError } from "../errors/martlet-error.js";
 
 /** The codes of RST_STREAM and GOAWAY (RFC 9113 §7). */
 export const ErrorCode = {

@@ -7,7 +7,7 @@ import {
   parseLength,
   quote,
   TARGET_BYTES,
-} from "../http/syntax.js";
+} from "../http/fields/syntax.js";
 import { malformed } from "./errors.js";
 import type { HpackEncoder } from "./hpack/encoder.js";
 import type { Field } from "./hpack/field.js";

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { NO_BYTES, putBytes, putUtf8 } from "../buffers/bytes.js";
 import type { WriteBuffer } from "../buffers/write-buffer.js";
-import type { Transport } from "../spi/transport.js";
+import type { Transport } from "../transport/transport.js";
 import {
   ACK,
   CONTINUATION,

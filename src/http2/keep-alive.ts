@@ -1,5 +1,5 @@
-import { MartletError } from "../buffers/martlet-error.js";
-import type { Timeout, Timer } from "../spi/timer.js";
+import { MartletError } from "../errors/martlet-error.js";
+import type { Timeout, Timer } from "../transport/timer.js";
 import type { FrameWriter } from "./frame-writer.js";
 import type { SessionOptions } from "./options.js";
 

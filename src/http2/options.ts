@@ -1,4 +1,4 @@
-import { type OptionRules, option } from "../spi/options.js";
+import { type OptionRules, option } from "../options/rules.js";
 import { MAX_UINT31 } from "./frame.js";
 import { INITIAL_TABLE_BYTES } from "./hpack/dynamic-table.js";
 import { INITIAL_WINDOW_BYTES, MAX_FRAME_LIMIT, MIN_FRAME_LIMIT } from "./settings.js";

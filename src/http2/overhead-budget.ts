@@ -1,4 +1,4 @@
-import type { Timer } from "../spi/timer.js";
+import type { Timer } from "../transport/timer.js";
 import { ConnectionError, ErrorCode } from "./errors.js";
 
 /** An empty budget is full again after this long. */

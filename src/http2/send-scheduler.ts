@@ -1,4 +1,4 @@
-import type { Timer } from "../spi/timer.js";
+import type { Timer } from "../transport/timer.js";
 import { ConnectionError, ErrorCode } from "./errors.js";
 import { MAX_UINT31 } from "./frame.js";
 import type { FrameWriter } from "./frame-writer.js";

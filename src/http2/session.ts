@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
-import { MartletError } from "../buffers/martlet-error.js";
-import type { Timer } from "../spi/timer.js";
-import type { ServerConnection, Transport } from "../spi/transport.js";
+import { MartletError } from "../errors/martlet-error.js";
+import type { Timer } from "../transport/timer.js";
+import type { ServerConnection, Transport } from "../transport/transport.js";
 import { ConnectionError, ErrorCode, errorCodeName, protocolError, StreamError } from "./errors.js";
 import { type FrameListener, FrameReader } from "./frame-reader.js";
 import { FrameWriter } from "./frame-writer.js";

@@ -7,12 +7,12 @@ import {
   type Registry,
   toJsonString,
 } from "@bufbuild/protobuf";
-import { invalidArgument } from "../buffers/martlet-error.js";
-import type { Codec, StreamDecoder } from "../http/codec.js";
-import type { HeaderView } from "../http/header-view.js";
-import { JSON_TYPE } from "../http/json.js";
-import { ndjson } from "../http/ndjson.js";
-import { option, readOptions } from "../spi/options.js";
+import { invalidArgument } from "../errors/martlet-error.js";
+import type { Codec, StreamDecoder } from "../http/body/codec.js";
+import { JSON_TYPE } from "../http/body/json.js";
+import { ndjson } from "../http/body/ndjson.js";
+import type { HeaderView } from "../http/fields/header-view.js";
+import { option, readOptions } from "../options/rules.js";
 import { decodeMessage, encodeMessage, toMessage } from "./message.js";
 import { MessageTypes, type TypeSource } from "./message-types.js";
 import {

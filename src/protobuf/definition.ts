@@ -1,6 +1,6 @@
 import type { DescMessage } from "@bufbuild/protobuf";
-import { isToken } from "../http/syntax.js";
-import { option, readOptions, required } from "../spi/options.js";
+import { isToken } from "../http/fields/syntax.js";
+import { option, readOptions, required } from "../options/rules.js";
 import { frameRules, type VarintFrameOptions } from "./varint-frame.js";
 
 /** What the server and the client of a delimited protocol agree on. */

@@ -5,10 +5,10 @@ import {
   type Message,
   type Registry,
 } from "@bufbuild/protobuf";
-import { invalidArgument } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../errors/martlet-error.js";
+import type { MediaType } from "../http/fields/media-type.js";
+import { quote } from "../http/fields/syntax.js";
 import { HttpError } from "../http/http-error.js";
-import type { MediaType } from "../http/media-type.js";
-import { quote } from "../http/syntax.js";
 
 /** One message type, or several among which `messageType` chooses. */
 export type TypeSource = DescMessage | DescFile | Registry;

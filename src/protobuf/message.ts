@@ -7,7 +7,7 @@ import {
   type MessageShape,
   toBinary,
 } from "@bufbuild/protobuf";
-import { invalidArgument, type MartletError, toError } from "../buffers/martlet-error.js";
+import { invalidArgument, type MartletError, toError } from "../errors/martlet-error.js";
 import { HttpError } from "../http/http-error.js";
 
 /** Decodes a whole body, or the message at `position` in a stream. Throws a 400 that says why it cannot. */

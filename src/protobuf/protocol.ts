@@ -1,10 +1,10 @@
 import type { DescMessage } from "@bufbuild/protobuf";
-import { invalidArgument, MartletError, toError } from "../buffers/martlet-error.js";
-import type { ConnectionInfo } from "../http/connection-info.js";
+import { invalidArgument, MartletError, toError } from "../errors/martlet-error.js";
 import { HttpError } from "../http/http-error.js";
-import type { ServerRequest } from "../http/request.js";
+import type { ServerRequest } from "../http/request/request.js";
 import type { ConnectionContext, ConnectionSelector, Protocol, Upgrader } from "../spi/protocol.js";
-import type { ServerConnection, Transport } from "../spi/transport.js";
+import type { ConnectionInfo } from "../transport/connection-info.js";
+import type { ServerConnection, Transport } from "../transport/transport.js";
 import { type DelimitedDefinition, readDefinition } from "./definition.js";
 import { DelimitedConnection, type DelimitedSocket } from "./socket.js";
 

@@ -1,7 +1,7 @@
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import { MartletError, toError } from "../buffers/martlet-error.js";
-import type { StreamDecoder } from "../http/codec.js";
-import type { ServerConnection, Transport } from "../spi/transport.js";
+import { MartletError, toError } from "../errors/martlet-error.js";
+import type { StreamDecoder } from "../http/body/codec.js";
+import type { ServerConnection, Transport } from "../transport/transport.js";
 import { messageDecoder } from "./codecs.js";
 import { encodeMessage } from "./message.js";
 import { VarintFrameDecoder } from "./varint-frame.js";

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import type { DataReader } from "../buffers/data-reader.js";
 import { putVarint, varintLength } from "../buffers/varint.js";
 import { HttpError } from "../http/http-error.js";
-import { type OptionRules, option, readOptions } from "../spi/options.js";
+import { type OptionRules, option, readOptions } from "../options/rules.js";
 
 /** How large a frame may be. */
 export interface VarintFrameOptions {

@@ -1,7 +1,7 @@
-import type { AnyCodec } from "../http/codec-choice.js";
-import { sendError, setErrorHead } from "../http/error-response.js";
+import { surviveIfDropped } from "../diagnostics/stray-errors.js";
+import type { AnyCodec } from "../http/body/codec-choice.js";
 import type { Exchange, Supervisor } from "../http/exchange.js";
-import { surviveIfDropped } from "../http/stray-errors.js";
+import { sendError, setErrorHead } from "../http/response/error-response.js";
 import { errorHandlerFor } from "./error-handlers.js";
 import type { Handler } from "./handler.js";
 import type { Chooser } from "./path-tree.js";

@@ -1,5 +1,5 @@
-import type { Params, ServerRequest } from "../http/request.js";
-import type { ServerResponse } from "../http/response.js";
+import type { Params, ServerRequest } from "../http/request/request.js";
+import type { ServerResponse } from "../http/response/response.js";
 
 /** Runs what comes next. It throws or rejects if that does, and gives a promise only if that is async. */
 export type Next = () => void | Promise<void>;

@@ -1,5 +1,5 @@
-import { MartletError } from "../buffers/martlet-error.js";
-import { quote } from "../http/syntax.js";
+import { MartletError } from "../errors/martlet-error.js";
+import { quote } from "../http/fields/syntax.js";
 
 /** The program added a route, filter or predicate that cannot work. */
 export function invalidRoute(message: string): MartletError {

@@ -1,4 +1,4 @@
-import type { AnyCodec } from "../http/codec-choice.js";
+import type { AnyCodec } from "../http/body/codec-choice.js";
 import type { ErrorHandler, Filter, Handler } from "./handler.js";
 import { invalidRoute } from "./invalid-route.js";
 import { joinPatterns, type PathPattern, parsePattern } from "./path-pattern.js";

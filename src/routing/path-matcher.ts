@@ -1,4 +1,4 @@
-import { isEncoded } from "../http/percent-encoding.js";
+import { isEncoded } from "../http/url/percent-encoding.js";
 import { parseRoutePath } from "./path-pattern.js";
 import { PathTree } from "./path-tree.js";
 

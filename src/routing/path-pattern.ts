@@ -1,5 +1,5 @@
-import { decodeSegment } from "../http/percent-encoding.js";
-import { quote } from "../http/syntax.js";
+import { quote } from "../http/fields/syntax.js";
+import { decodeSegment } from "../http/url/percent-encoding.js";
 import { invalidPath } from "./invalid-route.js";
 
 /** One segment of a route's path. */

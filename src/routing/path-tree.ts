@@ -1,5 +1,5 @@
-import { decodeSegment } from "../http/percent-encoding.js";
-import { detached } from "../http/substring.js";
+import { detached } from "../http/fields/substring.js";
+import { decodeSegment } from "../http/url/percent-encoding.js";
 import type { Segment } from "./path-pattern.js";
 
 /** Picks from the entries of one pattern that matches, or returns `undefined` to go on looking. */

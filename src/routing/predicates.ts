@@ -1,5 +1,5 @@
-import { MediaType } from "../http/media-type.js";
-import type { ServerRequest } from "../http/request.js";
+import { MediaType } from "../http/fields/media-type.js";
+import type { ServerRequest } from "../http/request/request.js";
 import { invalidRoute } from "./invalid-route.js";
 
 /** A test of a request, for `when` and `router.fallback`. Any function `(req) => boolean` is one. */

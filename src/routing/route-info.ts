@@ -1,4 +1,4 @@
-import { type AnyCodec, readersAmong, writersAmong } from "../http/codec-choice.js";
+import { type AnyCodec, readersAmong, writersAmong } from "../http/body/codec-choice.js";
 import type { Handler } from "./handler.js";
 import type { PathPattern, Segment } from "./path-pattern.js";
 import { codecsOf, type Scope } from "./route.js";

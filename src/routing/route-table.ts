@@ -1,5 +1,5 @@
-import { decodeSegment, isEncoded } from "../http/percent-encoding.js";
-import type { ServerRequest } from "../http/request.js";
+import type { ServerRequest } from "../http/request/request.js";
+import { decodeSegment, isEncoded } from "../http/url/percent-encoding.js";
 import type { Handler } from "./handler.js";
 import { namesIn, type PathPattern, type Segment } from "./path-pattern.js";
 import { type Chooser, PathTree } from "./path-tree.js";

@@ -1,5 +1,5 @@
-import { type AnyCodec, DEFAULT_CODECS } from "../http/codec-choice.js";
-import { NO_PARAMS, type Params } from "../http/request.js";
+import { type AnyCodec, DEFAULT_CODECS } from "../http/body/codec-choice.js";
+import { NO_PARAMS, type Params } from "../http/request/request.js";
 import type { ErrorHandler, Filter, Handler } from "./handler.js";
 
 /** One router at the place where it is mounted. */

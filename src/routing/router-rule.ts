@@ -1,4 +1,4 @@
-import { type OptionRule, option } from "../spi/options.js";
+import { type OptionRule, option } from "../options/rules.js";
 import { Router } from "./router.js";
 
 /** Reads the option `router`. */

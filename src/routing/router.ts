@@ -1,8 +1,8 @@
-import type { Codec } from "../http/codec.js";
+import { routerHabits } from "../diagnostics/habits.js";
+import { addSignposts } from "../diagnostics/signposts.js";
+import type { Codec } from "../http/body/codec.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
-import { routerHabits } from "../http/habits.js";
-import { addSignposts } from "../http/signposts.js";
-import { isToken } from "../http/syntax.js";
+import { isToken } from "../http/fields/syntax.js";
 import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
 import { invalidPath, invalidRoute } from "./invalid-route.js";

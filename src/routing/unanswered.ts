@@ -1,5 +1,5 @@
+import { warnOnce } from "../diagnostics/signposts.js";
 import type { Exchange } from "../http/exchange.js";
-import { warnOnce } from "../http/signposts.js";
 import type { Route } from "./route.js";
 
 /** Longer than most callbacks take, and shorter than a person waits for a first page. */

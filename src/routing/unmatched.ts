@@ -1,7 +1,7 @@
+import { quote } from "../http/fields/syntax.js";
 import { badRequest, HttpError } from "../http/http-error.js";
-import { decodeSegment } from "../http/percent-encoding.js";
-import type { ServerRequest } from "../http/request.js";
-import { quote } from "../http/syntax.js";
+import type { ServerRequest } from "../http/request/request.js";
+import { decodeSegment } from "../http/url/percent-encoding.js";
 import { routeFor } from "./route.js";
 import type { RouteTable } from "./route-table.js";
 

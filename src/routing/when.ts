@@ -1,4 +1,4 @@
-import type { Params, ServerRequest } from "../http/request.js";
+import type { Params, ServerRequest } from "../http/request/request.js";
 import type { Handler } from "./handler.js";
 import { invalidRoute } from "./invalid-route.js";
 import { headersOf, holds, type RequestPredicate } from "./predicates.js";

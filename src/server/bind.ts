@@ -1,6 +1,7 @@
 import { once } from "node:events";
-import { connect, isIPv6, type Server } from "node:net";
-import { MartletError } from "../buffers/martlet-error.js";
+import { connect, type Server } from "node:net";
+import { MartletError } from "../errors/martlet-error.js";
+import { authorityOf } from "../transport/endpoints.js";
 
 /** Where to listen: a Unix socket if `path` is set, else `host` and `port`. */
 export interface BindAddress {
@@ -20,11 +21,6 @@ const ADVICE: Readonly<Record<string, string>> = {
   EADDRNOTAVAIL: 'this machine does not have that address. Check the option "host"',
   ENOTFOUND: 'the host name does not resolve. Check the option "host"',
 };
-
-/** A host and port as a URL writes them. */
-export function authorityOf(host: string, port: number): string {
-  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
-}
 
 /** Starts listening. A failure keeps the system's `code`, and says what to change. */
 export async function bind(server: Server, address: BindAddress): Promise<void> {

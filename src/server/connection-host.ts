@@ -1,11 +1,11 @@
 import { setMaxListeners } from "node:events";
-import { MartletError } from "../buffers/martlet-error.js";
-import type { ConnectionInfo } from "../http/connection-info.js";
+import { MartletError } from "../errors/martlet-error.js";
 import type { RequestHandler } from "../http/exchange.js";
-import type { Logger } from "../http/logger.js";
+import type { Logger } from "../logging/logger.js";
 import type { ConnectionSelector, Upgrader } from "../spi/protocol.js";
-import type { TransportSettings } from "../spi/settings.js";
-import type { Timeout, Timer } from "../spi/timer.js";
+import type { ConnectionInfo } from "../transport/connection-info.js";
+import type { TransportSettings } from "../transport/settings.js";
+import type { Timeout, Timer } from "../transport/timer.js";
 import type { Connection } from "./connection.js";
 import type { Channels } from "./events.js";
 import type { ListenerLimits, ListenerTimeouts } from "./listener-limits.js";

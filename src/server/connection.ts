@@ -1,12 +1,12 @@
-import type { TlsInfo } from "../http/connection-info.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
-import type { Limits, Timeouts } from "../http/limits.js";
-import type { Logger } from "../http/logger.js";
-import type { BaseTransport, TransportOwner } from "../spi/base-transport.js";
+import type { Logger } from "../logging/logger.js";
 import type { ConnectionContext, Upgrader } from "../spi/protocol.js";
-import type { Timer } from "../spi/timer.js";
+import type { BaseTransport, TransportOwner } from "../transport/base-transport.js";
+import type { TlsInfo } from "../transport/connection-info.js";
+import type { Endpoints } from "../transport/endpoints.js";
+import type { Limits, Timeouts } from "../transport/limits.js";
+import type { Timer } from "../transport/timer.js";
 import type { ConnectionHost } from "./connection-host.js";
-import type { Endpoints } from "./endpoints.js";
 import type { ProtocolCounters } from "./statistics.js";
 
 /** A transport that a listener has accepted. */

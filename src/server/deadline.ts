@@ -1,4 +1,4 @@
-import { MAX_TIMER_MS } from "../spi/timer.js";
+import { MAX_TIMER_MS } from "../options/rules.js";
 
 /** Calls `force` if `work` has not settled within `delayMs`, and settles as `work` does. */
 export function withDeadline<T>(work: Promise<T>, delayMs: number, force: () => void): Promise<T> {

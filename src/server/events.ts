@@ -1,9 +1,9 @@
-import { invalidArgument } from "../buffers/martlet-error.js";
-import type { ConnectionInfo } from "../http/connection-info.js";
-import type { Logger } from "../http/logger.js";
-import { callListener } from "../http/logger.js";
-import type { ServerRequest } from "../http/request.js";
-import type { ServerResponse } from "../http/response.js";
+import { invalidArgument } from "../errors/martlet-error.js";
+import type { ServerRequest } from "../http/request/request.js";
+import type { ServerResponse } from "../http/response/response.js";
+import type { Logger } from "../logging/logger.js";
+import { callListener } from "../logging/logger.js";
+import type { ConnectionInfo } from "../transport/connection-info.js";
 
 /** What `server.on` can observe, with the arguments of each event. */
 export interface ServerEvents {

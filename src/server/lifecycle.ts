@@ -1,4 +1,4 @@
-import type { Logger } from "../http/logger.js";
+import type { Logger } from "../logging/logger.js";
 import type { Server } from "./server.js";
 
 /** The part of a feature that follows a server's start and stop. Each hook is awaited before the next. */

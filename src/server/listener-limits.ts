@@ -1,6 +1,6 @@
-import type { Limits, Timeouts } from "../http/limits.js";
-import { type OptionRules, option } from "../spi/options.js";
-import { limitRules, timeoutRules } from "../spi/settings.js";
+import { type OptionRules, option } from "../options/rules.js";
+import type { Limits, Timeouts } from "../transport/limits.js";
+import { limitRules, timeoutRules } from "../transport/settings.js";
 
 /** The limits of each connection, and those on a listener as a whole. */
 export interface ListenerLimits extends Limits {

@@ -1,16 +1,17 @@
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { MartletError } from "../buffers/martlet-error.js";
-import { authorityOf, type BindAddress, bind } from "./bind.js";
+import { MartletError } from "../errors/martlet-error.js";
+import { authorityOf } from "../transport/endpoints.js";
+import { acceptHandles, type Handle, HandleTransport } from "../transport/handle/handle-transport.js";
+import { SocketTransport } from "../transport/socket-transport.js";
+import { mergeTlsOptions, type TlsOptions } from "../transport/tls/options.js";
+import type { TlsTerminator } from "../transport/tls/terminator.js";
+import { type BindAddress, bind } from "./bind.js";
 import { Connection } from "./connection.js";
 import { ConnectionHost, type HostSettings, type ServerServices } from "./connection-host.js";
-import { acceptHandles, type Handle, HandleTransport } from "./handle-transport.js";
 import { ProxyPreamble } from "./proxy-preamble.js";
-import { SocketTransport } from "./socket-transport.js";
 import type { StopOptions } from "./stop-options.js";
 import { TlsArrival } from "./tls-arrival.js";
-import { mergeTlsOptions, type TlsOptions } from "./tls-options.js";
-import type { TlsTerminator } from "./tls-terminator.js";
 import type { TrustedProxies } from "./trusted-proxies.js";
 
 /** A flood of connections must not become a flood in the log. */
@@ -131,7 +132,7 @@ export class Listener {
   }
 
   async #loadTls(changes: TlsOptions | undefined): Promise<void> {
-    const { TlsTerminator } = await import("./tls-terminator.js");
+    const { TlsTerminator } = await import("../transport/tls/terminator.js");
     if (this.#tls === undefined) {
       throw new MartletError("ERR_NO_TLS", `The listener "${this.name}" was made without the option "tls"`);
     }

@@ -1,4 +1,4 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { MartletError } from "../errors/martlet-error.js";
 
 /** The error for asking a server for something by a name that it does not have. */
 export function unknownName(

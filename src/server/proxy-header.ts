@@ -2,9 +2,9 @@
 
 import { isIP, SocketAddress } from "node:net";
 import type { DataReader } from "../buffers/data-reader.js";
-import { MartletError } from "../buffers/martlet-error.js";
-import { MAX_PORT } from "../http/syntax.js";
-import type { Endpoints } from "./endpoints.js";
+import { MartletError } from "../errors/martlet-error.js";
+import { MAX_PORT } from "../http/fields/syntax.js";
+import type { Endpoints } from "../transport/endpoints.js";
 
 const V1_SIGNATURE = "PROXY ";
 /** Without the CRLF (§2.1). */

@@ -1,6 +1,6 @@
-import { toError } from "../buffers/martlet-error.js";
+import { toError } from "../errors/martlet-error.js";
 import { firstBytesGraceMs } from "../spi/grace.js";
-import type { ServerConnection } from "../spi/transport.js";
+import type { ServerConnection } from "../transport/transport.js";
 import type { Connection } from "./connection.js";
 import { proxyError, readProxyHeader } from "./proxy-header.js";
 

@@ -1,6 +1,6 @@
-import { sendError } from "../http/error-response.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
 import { HttpError } from "../http/http-error.js";
+import { sendError } from "../http/response/error-response.js";
 import type { Channels } from "./events.js";
 import type { ListenerCounters } from "./statistics.js";
 

@@ -1,7 +1,7 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { MartletError } from "../errors/martlet-error.js";
 import { firstBytesGraceMs } from "../spi/grace.js";
 import type { ConnectionContext, ConnectionSelector } from "../spi/protocol.js";
-import type { ServerConnection, Transport } from "../spi/transport.js";
+import type { ServerConnection, Transport } from "../transport/transport.js";
 
 /** Starts the protocol that ALPN names, or the only one, or else the first that knows the opening bytes. */
 export function selectProtocol(

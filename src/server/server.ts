@@ -1,9 +1,11 @@
-import { invalidArgument, MartletError } from "../buffers/martlet-error.js";
-import { serverHabits } from "../http/habits.js";
-import type { Logger } from "../http/logger.js";
-import { addSignposts } from "../http/signposts.js";
-import { readOptions } from "../spi/options.js";
-import { Timer } from "../spi/timer.js";
+import { serverHabits } from "../diagnostics/habits.js";
+import { addSignposts } from "../diagnostics/signposts.js";
+import { noteCreated, noteUsed } from "../diagnostics/unstarted.js";
+import { invalidArgument, MartletError } from "../errors/martlet-error.js";
+import type { Logger } from "../logging/logger.js";
+import { readOptions } from "../options/rules.js";
+import { Timer } from "../transport/timer.js";
+import type { TlsOptions } from "../transport/tls/options.js";
 import { withDeadline } from "./deadline.js";
 import { type Channels, createChannels, type Observer, type ServerEvents } from "./events.js";
 import { Lifecycle, type LifecycleHooks } from "./lifecycle.js";
@@ -12,8 +14,6 @@ import { listenerNamed, unknownName } from "./names.js";
 import { onSignals, STOP_SIGNALS } from "./signals.js";
 import type { ListenerStatistics } from "./statistics.js";
 import { type StopOptions, stopRules } from "./stop-options.js";
-import type { TlsOptions } from "./tls-options.js";
-import { noteCreated, noteUsed } from "./unstarted.js";
 
 /** A server's options, checked and complete. */
 export interface ServerSettings {

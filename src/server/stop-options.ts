@@ -1,4 +1,4 @@
-import { type OptionRules, option } from "../spi/options.js";
+import { type OptionRules, option } from "../options/rules.js";
 
 /** How a server stops. */
 export interface StopOptions {

@@ -1,16 +1,16 @@
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { DataReader } from "../buffers/data-reader.js";
-import { MartletError, toError } from "../buffers/martlet-error.js";
-import type { TlsInfo } from "../http/connection-info.js";
+import { MartletError, toError } from "../errors/martlet-error.js";
 import { firstBytesGraceMs } from "../spi/grace.js";
-import type { Timeout } from "../spi/timer.js";
+import type { TlsInfo } from "../transport/connection-info.js";
+import type { Endpoints } from "../transport/endpoints.js";
+import { SocketTransport } from "../transport/socket-transport.js";
+import type { Timeout } from "../transport/timer.js";
+import type { HandshakeObserver, TlsTerminator } from "../transport/tls/terminator.js";
 import { Connection, nextConnectionId } from "./connection.js";
 import type { ConnectionHost, Member } from "./connection-host.js";
-import type { Endpoints } from "./endpoints.js";
 import { readProxyHeader } from "./proxy-header.js";
-import { SocketTransport } from "./socket-transport.js";
-import type { HandshakeObserver, TlsTerminator } from "./tls-terminator.js";
 
 /** A socket of a TLS listener, from its accept to the end of the handshake. One timeout covers all of that. */
 export class TlsArrival implements Member, HandshakeObserver {

@@ -1,5 +1,5 @@
 import { BlockList, isIP } from "node:net";
-import { invalidOption, switchRule } from "../spi/options.js";
+import { invalidOption, switchRule } from "../options/rules.js";
 
 /** Which peers open their connections with a PROXY header, of version 1 or 2. */
 export interface ProxyProtocolOptions {

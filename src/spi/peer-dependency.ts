@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { MartletError } from "../buffers/martlet-error.js";
+import { MartletError } from "../errors/martlet-error.js";
 
 /**
  * Loads an optional peer dependency at the moment it is needed. If it is not installed, the error says

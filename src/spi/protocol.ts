@@ -1,9 +1,9 @@
 import type { DataReader } from "../buffers/data-reader.js";
-import type { ConnectionInfo } from "../http/connection-info.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
-import type { ServerRequest } from "../http/request.js";
-import type { TransportSettings } from "./settings.js";
-import type { ServerConnection, Transport } from "./transport.js";
+import type { ServerRequest } from "../http/request/request.js";
+import type { ConnectionInfo } from "../transport/connection-info.js";
+import type { TransportSettings } from "../transport/settings.js";
+import type { ServerConnection, Transport } from "../transport/transport.js";
 
 /** What the server knows about a connection, and what it offers to the protocol that runs on it. */
 export interface ConnectionContext extends ConnectionInfo, TransportSettings {

@@ -1,10 +1,10 @@
 import { Buffer } from "node:buffer";
-import { MartletError, toError } from "../buffers/martlet-error.js";
+import { MartletError, toError } from "../errors/martlet-error.js";
 import { clientGone, Exchange, type ExchangeConnection } from "../http/exchange.js";
-import { bodyTooLarge } from "../http/refusals.js";
-import type { RequestHead } from "../http/request.js";
-import type { ResponseHead } from "../http/response-head.js";
-import { forbidsContent, reasonPhrase } from "../http/status.js";
+import { bodyTooLarge } from "../http/request/refusals.js";
+import type { RequestHead } from "../http/request/request.js";
+import type { ResponseHead } from "../http/response/head.js";
+import { forbidsContent, reasonPhrase } from "../http/response/status.js";
 
 /** How far either side runs ahead of the one that reads. */
 const WINDOW_BYTES = 64 * 1024;

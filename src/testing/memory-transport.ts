@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
-import { MartletError } from "../buffers/martlet-error.js";
-import { BaseTransport, type TransportOwner } from "../spi/base-transport.js";
-import type { TransportSettings } from "../spi/settings.js";
+import { MartletError } from "../errors/martlet-error.js";
+import { BaseTransport, type TransportOwner } from "../transport/base-transport.js";
+import type { TransportSettings } from "../transport/settings.js";
 
 /** What an end takes in while it does not read, as a socket's buffer would. */
 const CAPACITY_BYTES = 64 * 1024;

@@ -1,14 +1,14 @@
 import { Buffer } from "node:buffer";
-import { invalidArgument } from "../buffers/martlet-error.js";
+import { noteUsed } from "../diagnostics/unstarted.js";
+import { invalidArgument } from "../errors/martlet-error.js";
 import type { ExchangeConnection } from "../http/exchange.js";
-import { HeaderList } from "../http/header-list.js";
-import type { RequestHead } from "../http/request.js";
+import { HeaderList } from "../http/fields/header-list.js";
+import type { RequestHead } from "../http/request/request.js";
 import { Router } from "../routing/router.js";
 import { nextConnectionId } from "../server/connection.js";
 import type { ConnectionHost } from "../server/connection-host.js";
 import { Listener } from "../server/listener.js";
 import { Server } from "../server/server.js";
-import { noteUsed } from "../server/unstarted.js";
 import { MemoryExchange, type TestResponse } from "./memory-exchange.js";
 import { createHost } from "./transport-pair.js";
 

@@ -1,16 +1,16 @@
-import type { Limits, Timeouts } from "../http/limits.js";
-import type { Logger } from "../http/logger.js";
+import type { Logger } from "../logging/logger.js";
+import { loggerRule } from "../logging/logger-rule.js";
+import { option, readOptions } from "../options/rules.js";
 import { Router } from "../routing/router.js";
 import { routerRule } from "../routing/router-rule.js";
 import { Connection } from "../server/connection.js";
 import { ConnectionHost } from "../server/connection-host.js";
 import { createChannels } from "../server/events.js";
 import { listenerLimitRules, listenerTimeoutRules } from "../server/listener-limits.js";
-import { loggerRule } from "../server/logger-rule.js";
-import { option, readOptions } from "../spi/options.js";
 import type { ConnectionContext, Upgrader } from "../spi/protocol.js";
-import { Timer } from "../spi/timer.js";
-import type { Transport } from "../spi/transport.js";
+import type { Limits, Timeouts } from "../transport/limits.js";
+import { Timer } from "../transport/timer.js";
+import type { Transport } from "../transport/transport.js";
 import { MemoryTransport } from "./memory-transport.js";
 
 /** What the server's end of a pair is given. The defaults are those of `createServer`. */

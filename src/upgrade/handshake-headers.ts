@@ -1,5 +1,5 @@
-import type { HeaderValue } from "../http/response-fields.js";
-import { type OptionRule, option } from "../spi/options.js";
+import type { HeaderValue } from "../http/response/fields.js";
+import { type OptionRule, option } from "../options/rules.js";
 
 /** Reads headers that a program adds to a handshake. A `Headers` or a `Map` would pass for an empty object. */
 export const headersRule: OptionRule<Record<string, HeaderValue>> = option.custom<

@@ -1,5 +1,5 @@
-import { sendError } from "../http/error-response.js";
 import type { Exchange } from "../http/exchange.js";
+import { sendError } from "../http/response/error-response.js";
 import type { Upgrader } from "../spi/protocol.js";
 
 /** Whether an element of `Upgrade`, such as `chat/2`, asks for `token`, such as `chat` (RFC 9110 §7.8). */

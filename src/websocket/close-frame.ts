@@ -2,7 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { NO_BYTES } from "../buffers/bytes.js";
-import { invalidArgument } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../errors/martlet-error.js";
 import { NO_STATUS, protocolError } from "./errors.js";
 import { MAX_CONTROL_BYTES } from "./frame.js";
 import { decodeUtf8 } from "./utf8.js";

@@ -1,8 +1,8 @@
 import type { Buffer } from "node:buffer";
 import { NO_BYTES } from "../buffers/bytes.js";
-import { MartletError, toError } from "../buffers/martlet-error.js";
+import { MartletError, toError } from "../errors/martlet-error.js";
 import type { ConnectionContext } from "../spi/protocol.js";
-import type { ServerConnection, Transport } from "../spi/transport.js";
+import type { ServerConnection, Transport } from "../transport/transport.js";
 import type { Batch } from "./batch.js";
 import { type CloseStatus, decodeClose, encodeClose } from "./close-frame.js";
 import type { WebSocketCounts } from "./counts.js";

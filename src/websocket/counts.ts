@@ -1,4 +1,4 @@
-import { ContextKey } from "../http/context.js";
+import { ContextKey } from "../http/request/context.js";
 
 /** The running counts of all sockets of one `webSocket()` handler. */
 export interface WebSocketCounts {

@@ -1,6 +1,6 @@
 // The parameters of permessage-deflate in `Sec-WebSocket-Extensions` (RFC 7692 §7.1).
 
-import { splitList } from "../http/syntax.js";
+import { splitList } from "../http/fields/syntax.js";
 import { Deflate } from "./deflate.js";
 import type { CompressionSettings } from "./options.js";
 

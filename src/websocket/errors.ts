@@ -1,4 +1,4 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { MartletError } from "../errors/martlet-error.js";
 
 // Close codes (RFC 6455 §7.4.1).
 export const NORMAL_CLOSURE = 1000;

@@ -1,10 +1,10 @@
 // The opening handshake (RFC 6455 §4.2). Over HTTP/2 it has no key (RFC 8441 §5).
 
 import { createHash } from "node:crypto";
+import { isToken, quote, TOKEN_CHARACTER } from "../http/fields/syntax.js";
 import { badRequest } from "../http/http-error.js";
-import type { ServerRequest } from "../http/request.js";
-import { upgradeRequired } from "../http/response-upgrade.js";
-import { isToken, quote, TOKEN_CHARACTER } from "../http/syntax.js";
+import type { ServerRequest } from "../http/request/request.js";
+import { upgradeRequired } from "../http/response/upgrade.js";
 
 export const TOKEN = "websocket";
 export const VERSION = "13";

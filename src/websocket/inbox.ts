@@ -1,4 +1,4 @@
-import { MartletError } from "../buffers/martlet-error.js";
+import { MartletError } from "../errors/martlet-error.js";
 import type { Message } from "./message.js";
 
 /** How far reading runs ahead of a loop. */

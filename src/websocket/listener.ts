@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { invalidArgument } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../errors/martlet-error.js";
 import type { Message } from "./message.js";
 import { socketRules } from "./options.js";
 import type { WebSocket } from "./socket.js";

@@ -1,7 +1,7 @@
 import { byteLengthOf } from "../buffers/bytes.js";
-import { invalidArgument } from "../buffers/martlet-error.js";
 import { WriteBuffer } from "../buffers/write-buffer.js";
-import type { Transport } from "../spi/transport.js";
+import { invalidArgument } from "../errors/martlet-error.js";
+import type { Transport } from "../transport/transport.js";
 import type { Batch } from "./batch.js";
 import type { Deflate } from "./deflate.js";
 import { COMPRESSED, CONTINUATION, FIN, opcodeOf } from "./frame.js";

@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { invalidArgument } from "../buffers/martlet-error.js";
+import { invalidArgument } from "../errors/martlet-error.js";
 
 /** A received message: a string for text, bytes for binary. It stays valid for as long as it is held. */
 export type Message = string | Buffer;

@@ -1,5 +1,5 @@
-import { isToken } from "../http/syntax.js";
-import { type OptionRules, option, switchRule } from "../spi/options.js";
+import { isToken } from "../http/fields/syntax.js";
+import { type OptionRules, option, switchRule } from "../options/rules.js";
 
 const MIB = 1024 * 1024;
 

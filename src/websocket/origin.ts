@@ -1,11 +1,11 @@
 // A browser lets any page open a WebSocket to any server, with the user's cookies, and only tells the
 // server which page it was (RFC 6455 §10.2).
 
+import { quote } from "../http/fields/syntax.js";
 import { HttpError } from "../http/http-error.js";
-import { isOwnOrigin, normalizeOrigin } from "../http/origin.js";
-import type { ServerRequest } from "../http/request.js";
-import { quote } from "../http/syntax.js";
-import { type OptionRule, option } from "../spi/options.js";
+import { isOwnOrigin, normalizeOrigin } from "../http/request/origin.js";
+import type { ServerRequest } from "../http/request/request.js";
+import { type OptionRule, option } from "../options/rules.js";
 
 /** Decides on an origin other than the server's own. Only `true` allows it. */
 export type OriginTest = (origin: string, req: ServerRequest<unknown>) => boolean;

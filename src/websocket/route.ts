@@ -1,8 +1,8 @@
 import { HttpError } from "../http/http-error.js";
-import type { Params, ServerRequest } from "../http/request.js";
-import type { ServerResponse } from "../http/response.js";
-import type { HeaderValue } from "../http/response-fields.js";
-import { invalidOption, option, readOptions } from "../spi/options.js";
+import type { Params, ServerRequest } from "../http/request/request.js";
+import type { HeaderValue } from "../http/response/fields.js";
+import type { ServerResponse } from "../http/response/response.js";
+import { invalidOption, option, readOptions } from "../options/rules.js";
 import type { Upgrade } from "../spi/protocol.js";
 import { headersRule, isHandshakeField } from "../upgrade/handshake-headers.js";
 import { type SocketGroup, WebSocketConnection } from "./connection.js";

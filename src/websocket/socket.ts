@@ -1,7 +1,7 @@
 import { byteLengthOf } from "../buffers/bytes.js";
-import { invalidArgument, MartletError } from "../buffers/martlet-error.js";
-import { webSocketHabits } from "../http/habits.js";
-import { addSignposts } from "../http/signposts.js";
+import { webSocketHabits } from "../diagnostics/habits.js";
+import { addSignposts } from "../diagnostics/signposts.js";
+import { invalidArgument, MartletError } from "../errors/martlet-error.js";
 import { type CloseStatus, checkCloseStatus } from "./close-frame.js";
 import type { WebSocketConnection } from "./connection.js";
 import { NORMAL_CLOSURE } from "./errors.js";

@@ -1,5 +1,5 @@
-import { invalidArgument } from "../buffers/martlet-error.js";
-import { option, readOptions } from "../spi/options.js";
+import { invalidArgument } from "../errors/martlet-error.js";
+import { option, readOptions } from "../options/rules.js";
 import { payloadOf, type Sendable } from "./message.js";
 import { Audiences, type Subscriber } from "./subscriptions.js";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import fc from "fast-check";
 import { DataReader } from "martlet";
-import { WriteBuffer } from "../../dist/buffers/write-buffer.js";
+import { WriteBuffer } from "#internal/buffers/write-buffer.js";
 
 const of = (text) => new DataReader(Buffer.from(text));
 const ofHex = (hex) => new DataReader(Buffer.from(hex.replaceAll(" ", ""), "hex"));

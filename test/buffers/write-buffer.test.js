@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { WriteBuffer } from "../../dist/buffers/write-buffer.js";
+import { WriteBuffer } from "#internal/buffers/write-buffer.js";
 
 const bytesOf = (taken) => (typeof taken === "string" ? Buffer.from(taken) : Buffer.concat(taken));
 

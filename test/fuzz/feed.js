@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { DataReader } from "martlet";
-import { Timer } from "../../dist/spi/timer.js";
+import { Timer } from "#internal/transport/timer.js";
 import { Wire } from "../support/http1-wire.js";
 
 export const toBytes = (text) => Buffer.from(text, "latin1");

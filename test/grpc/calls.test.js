@@ -8,7 +8,7 @@ import { fromBinary } from "@bufbuild/protobuf";
 import { StringValueSchema } from "@bufbuild/protobuf/wkt";
 import { Router } from "martlet";
 import { Code, GrpcError, grpc } from "martlet/grpc";
-import { StatusSchema } from "../../dist/grpc/gen/google/rpc/status_pb.js";
+import { StatusSchema } from "#internal/grpc/gen/google/rpc/status_pb.js";
 import { collectGarbage } from "../support/memory.js";
 import { deferred } from "../support/serve.js";
 import { CHAT, COLLECT, EchoService, echo, REPEAT, request, SAY, start, startEcho, textOf } from "./wire.js";

@@ -6,7 +6,7 @@ import {
   Health,
   HealthCheckRequestSchema,
   HealthCheckResponseSchema,
-} from "../../dist/grpc/gen/grpc/health/v1/health_pb.js";
+} from "#internal/grpc/gen/grpc/health/v1/health_pb.js";
 import { deferred } from "../support/serve.js";
 import { EchoService, encode, framed, start } from "./wire.js";
 

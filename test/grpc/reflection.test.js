@@ -6,7 +6,7 @@ import { Code, grpc } from "martlet/grpc";
 import {
   ServerReflectionRequestSchema,
   ServerReflectionResponseSchema,
-} from "../../dist/grpc/gen/grpc/reflection/v1/reflection_pb.js";
+} from "#internal/grpc/gen/grpc/reflection/v1/reflection_pb.js";
 import { Catalog } from "./gen/catalog_pb.js";
 import { encode, framed, start } from "./wire.js";
 

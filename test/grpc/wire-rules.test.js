@@ -4,15 +4,10 @@ import { Int32ValueSchema, StringValueSchema } from "@bufbuild/protobuf/wkt";
 import fc from "fast-check";
 import { Code, codeName, GrpcError, Metadata } from "martlet/grpc";
 import { HeaderList } from "martlet/spi";
-import { compressionNamed } from "../../dist/grpc/compression.js";
-import { Deframer, frameMessage } from "../../dist/grpc/framing.js";
-import {
-  decodeStatusMessage,
-  encodeStatusMessage,
-  readStatus,
-  statusFields,
-} from "../../dist/grpc/status.js";
-import { formatTimeout, parseTimeout } from "../../dist/grpc/timeout.js";
+import { compressionNamed } from "#internal/grpc/compression.js";
+import { Deframer, frameMessage } from "#internal/grpc/framing.js";
+import { decodeStatusMessage, encodeStatusMessage, readStatus, statusFields } from "#internal/grpc/status.js";
+import { formatTimeout, parseTimeout } from "#internal/grpc/timeout.js";
 
 const seeded = { seed: 6 };
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { BodyQueue } from "../../dist/http/body-queue.js";
+import { BodyQueue } from "#internal/http/body/body-queue.js";
 
 /** A queue with a receiver that is not attached yet. `seen` has what the receiver and the protocol were told. */
 function setUp(onData = () => {}) {

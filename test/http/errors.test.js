@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { format } from "node:util";
 import { HttpError, MartletError } from "martlet";
-import { toError } from "../../dist/buffers/martlet-error.js";
-import { defaultLogger } from "../../dist/http/logger.js";
+import { toError } from "#internal/errors/martlet-error.js";
+import { defaultLogger } from "#internal/logging/logger.js";
 
 test("an HttpError is named after its class, and by default says the name of its status", () => {
   class Gone extends HttpError {}

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { MediaType } from "martlet";
 import { HeaderList } from "martlet/spi";
-import { isAuthority } from "../../dist/http/syntax.js";
+import { isAuthority } from "#internal/http/fields/syntax.js";
 
 const headers = (...fields) => new HeaderList(fields);
 

@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { MutableParameters } from "martlet";
-import { parseCookies } from "../../dist/http/cookies.js";
-import { parseUrlEncoded } from "../../dist/http/url-encoded.js";
+import { parseCookies } from "#internal/http/fields/cookies.js";
+import { parseUrlEncoded } from "#internal/http/url/url-encoded.js";
 
 const of = (query) => new MutableParameters(new URLSearchParams(query));
 const textOf = (parameters) => String(new URLSearchParams([...parameters]));

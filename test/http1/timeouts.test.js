@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Router } from "martlet";
-import { Timer } from "../../dist/spi/timer.js";
+import { Timer } from "#internal/transport/timer.js";
 import { head, settle, Wire } from "../support/http1-wire.js";
 
 const SECOND = 1000;

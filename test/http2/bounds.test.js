@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { test } from "node:test";
 import { Router } from "martlet";
 import { http2 } from "martlet/http2";
-import { Timer } from "../../dist/spi/timer.js";
+import { Timer } from "#internal/transport/timer.js";
 import { connected, FrameClient, serveHttp2 } from "../support/frame-client.js";
 import {
   block,

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { ChunkAllocator } from "../../dist/http2/chunk-allocator.js";
+import { ChunkAllocator } from "#internal/http2/chunk-allocator.js";
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { DataReader } from "martlet";
-import { FrameReader } from "../../dist/http2/frame-reader.js";
+import { FrameReader } from "#internal/http2/frame-reader.js";
 import { bytes, data, FLAG, frame, ping, reset, settings, uint32, windowUpdate } from "../support/frames.js";
 
 /** What a listener hears when `wire` arrives in pieces of the given sizes, through one reused buffer. */

@@ -1,14 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { HpackDecoder } from "../../dist/http2/hpack/decoder.js";
-import { HpackEncoder } from "../../dist/http2/hpack/encoder.js";
-import {
-  decodeHuffman,
-  huffmanLength,
-  maxDecodedLength,
-  putHuffman,
-} from "../../dist/http2/hpack/huffman.js";
+import { HpackDecoder } from "#internal/http2/hpack/decoder.js";
+import { HpackEncoder } from "#internal/http2/hpack/encoder.js";
+import { decodeHuffman, huffmanLength, maxDecodedLength, putHuffman } from "#internal/http2/hpack/huffman.js";
 import { block, bytes } from "../support/frames.js";
 
 const seeded = { seed: 7541, numRuns: 300 };

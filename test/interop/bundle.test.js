@@ -20,9 +20,9 @@ const { createServer } = await import("./dist/index.js");
 await (await createServer().start()).stop();`;
 
 const CLASSES = `
-import { HttpError, MartletError, Router } from "./dist/index.js";
-import { invalidOption } from "./dist/spi.js";
-import { Router as Inner } from "./dist/routing/router.js";
+import { HttpError, MartletError, Router } from "martlet";
+import { invalidOption } from "martlet/spi";
+import { Router as Inner } from "#internal/routing/router.js";
 console.log(invalidOption("a", "b") instanceof MartletError, Inner === Router, new HttpError(404).name);`;
 
 test("the built package starts a server from two files, and has each class once", async (t) => {

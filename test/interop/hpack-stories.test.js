@@ -3,8 +3,8 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { HpackDecoder } from "../../dist/http2/hpack/decoder.js";
-import { HpackEncoder } from "../../dist/http2/hpack/encoder.js";
+import { HpackDecoder } from "#internal/http2/hpack/decoder.js";
+import { HpackEncoder } from "#internal/http2/hpack/encoder.js";
 
 function stories() {
   const folder = process.env.HPACK_STORIES;

@@ -5,7 +5,7 @@ import { Duplex } from "node:stream";
 import { test } from "node:test";
 import fc from "fast-check";
 import { DataReader } from "martlet";
-import { readProxyHeader } from "../../dist/server/proxy-header.js";
+import { readProxyHeader } from "#internal/server/proxy-header.js";
 import { createAuthority } from "../support/certificates.js";
 import { scratchFolder } from "../support/processes.js";
 import { RawClient } from "../support/raw-client.js";

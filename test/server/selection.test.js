@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { createTransportPair } from "martlet/testing";
-import { selectProtocol } from "../../dist/server/selection.js";
+import { selectProtocol } from "#internal/server/selection.js";
 import { RawClient } from "../support/raw-client.js";
 import { serve } from "../support/serve.js";
 import { echoing, factsOf, factsRouter, nextEvent, only } from "./support.js";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { http2 } from "martlet/http2";
-import { HpackDecoder } from "../../dist/http2/hpack/decoder.js";
+import { HpackDecoder } from "#internal/http2/hpack/decoder.js";
 import { bytes, CODES, FLAG, frame, PREFACE, ping, SETTING, settings, TYPES } from "./frames.js";
 import { RawClient } from "./raw-client.js";
 import { serve } from "./serve.js";

@@ -1,10 +1,10 @@
 import { Duplex } from "node:stream";
 import { BaseTransport } from "martlet/spi";
-import { http1Rules } from "../../dist/http1/options.js";
-import { http1Selector } from "../../dist/http1/selector.js";
-import { readOptions } from "../../dist/spi/options.js";
-import { limitRules, timeoutRules } from "../../dist/spi/settings.js";
-import { Timer } from "../../dist/spi/timer.js";
+import { http1Rules } from "#internal/http1/server/options.js";
+import { http1Selector } from "#internal/http1/server/selector.js";
+import { readOptions } from "#internal/options/rules.js";
+import { limitRules, timeoutRules } from "#internal/transport/settings.js";
+import { Timer } from "#internal/transport/timer.js";
 import { recordingLogger } from "./serve.js";
 
 const readBuffer = Buffer.alloc(1024 * 1024);

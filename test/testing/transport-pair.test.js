@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { Router } from "martlet";
 import { toDuplex } from "martlet/spi";
 import { createTransportPair } from "martlet/testing";
-import { http1Selector } from "../../dist/http1/selector.js";
+import { http1Selector } from "#internal/http1/server/selector.js";
 
 function streamOf(transport) {
   const stream = toDuplex(transport);

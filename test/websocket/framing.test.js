@@ -3,10 +3,10 @@ import { isUtf8 } from "node:buffer";
 import { test } from "node:test";
 import fc from "fast-check";
 import { DataReader } from "martlet";
-import { WriteBuffer } from "../../dist/buffers/write-buffer.js";
-import { writeFrame, writeMaskedFrame } from "../../dist/websocket/frame-writer.js";
-import { putMasked } from "../../dist/websocket/mask.js";
-import { MessageReader } from "../../dist/websocket/message-reader.js";
+import { WriteBuffer } from "#internal/buffers/write-buffer.js";
+import { writeFrame, writeMaskedFrame } from "#internal/websocket/frame-writer.js";
+import { putMasked } from "#internal/websocket/mask.js";
+import { MessageReader } from "#internal/websocket/message-reader.js";
 import { BINARY, CONTINUATION, frame, PING, TEXT } from "../support/websocket-peer.js";
 
 const check = (...args) => fc.assert(fc.property(...args), { seed: 6455, numRuns: 300 });

@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from "node:tls";
-import { MartletError } from "../../buffers/martlet-error.js";
-import { quote } from "../../http/syntax.js";
-import { authorityOf } from "../../server/bind.js";
+import { MartletError } from "../../errors/martlet-error.js";
+import { quote } from "../../http/fields/syntax.js";
+import { authorityOf } from "../../transport/endpoints.js";
 
 /** A server: `"host:port"`, `"http://host:port"`, `"https://host"`, `"unix:/path"`, or a host and a port. */
 export type Address = string | { readonly host: string; readonly port: number };

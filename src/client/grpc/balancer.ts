@@ -1,5 +1,5 @@
-import { toError } from "../../buffers/martlet-error.js";
-import type { ClientConnection } from "../http2/connection.js";
+import { toError } from "../../errors/martlet-error.js";
+import type { ClientConnection } from "../../http2/client/connection.js";
 import type { AddressWatch, Target } from "./address.js";
 import { Backoff } from "./backoff.js";
 import type { ChannelSettings } from "./channel-options.js";

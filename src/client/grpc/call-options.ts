@@ -1,5 +1,5 @@
 import type { Metadata, MetadataInit } from "../../grpc/metadata.js";
-import { type OptionRule, type OptionRules, option, readOptions } from "../../spi/options.js";
+import { type OptionRule, type OptionRules, option, readOptions } from "../../options/rules.js";
 import { signalRule } from "../options.js";
 
 /** What a client sets for all its calls, and each call may set for itself. */

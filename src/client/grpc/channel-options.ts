@@ -2,11 +2,10 @@ import type { ConnectionOptions } from "node:tls";
 import { DEFAULT_MAX_MESSAGE_BYTES } from "../../grpc/framing.js";
 import type { MetadataInit } from "../../grpc/metadata.js";
 import type { Method } from "../../grpc/method.js";
-import { isAuthority } from "../../http/syntax.js";
+import { isAuthority } from "../../http/fields/syntax.js";
+import type { ClientSessionOptions } from "../../http2/client/connection.js";
 import { sessionRules } from "../../http2/options.js";
-import { type OptionRules, option } from "../../spi/options.js";
-import { MAX_TIMER_MS } from "../../spi/timer.js";
-import type { ClientSessionOptions } from "../http2/connection.js";
+import { MAX_TIMER_MS, type OptionRules, option } from "../../options/rules.js";
 import { dialRules } from "../options.js";
 
 /** Gives the metadata that authenticates a call. It is asked for every call, so it should cache its token. */

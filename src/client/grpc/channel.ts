@@ -1,9 +1,9 @@
 import { constants } from "node:crypto";
 import { isIP } from "node:net";
 import type { TLSSocket } from "node:tls";
-import { MartletError } from "../../buffers/martlet-error.js";
+import { MartletError } from "../../errors/martlet-error.js";
 import { refusalOfTls } from "../../http2/errors.js";
-import { option, readOptions } from "../../spi/options.js";
+import { option, readOptions } from "../../options/rules.js";
 import { dial } from "../dial.js";
 import { type Address, type AddressSource, invalidAddress, type Target, toTarget } from "./address.js";
 import type { Network } from "./balancer.js";

@@ -1,9 +1,9 @@
 import { type Compression, compressionNamed } from "../../grpc/compression.js";
 import { Metadata, metadataFields, readMetadata } from "../../grpc/metadata.js";
 import type { Method } from "../../grpc/method.js";
-import { NO_FIELDS } from "../../http/response-head.js";
+import { NO_FIELDS } from "../../http/response/head.js";
+import type { Origin } from "../../http2/client/connection.js";
 import type { Field } from "../../http2/hpack/field.js";
-import type { Origin } from "../http2/connection.js";
 import { type CallDefaults, type CallOptions, checkCallOptions } from "./call-options.js";
 
 const NO_OPTIONS: CallOptions = {};

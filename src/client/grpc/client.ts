@@ -1,4 +1,4 @@
-import { invalidArgument } from "../../buffers/martlet-error.js";
+import { invalidArgument } from "../../errors/martlet-error.js";
 import {
   type Decoded,
   type Encodable,
@@ -8,7 +8,7 @@ import {
   type ServiceDescription,
   streamsResponses,
 } from "../../grpc/method.js";
-import { option, readOptions } from "../../spi/options.js";
+import { option, readOptions } from "../../options/rules.js";
 import { type CallDefaults, type CallOptions, defaultRules } from "./call-options.js";
 import { Channel } from "./channel.js";
 import { ClientCall } from "./client-call.js";

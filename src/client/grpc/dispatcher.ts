@@ -1,7 +1,7 @@
 import { Code } from "../../grpc/code.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
-import { MAX_TIMER_MS } from "../../spi/timer.js";
-import type { ClientConnection } from "../http2/connection.js";
+import type { ClientConnection } from "../../http2/client/connection.js";
+import { MAX_TIMER_MS } from "../../options/rules.js";
 import { Balancer, type Network } from "./balancer.js";
 import type { ChannelSettings } from "./channel-options.js";
 import { type Link, LinkedList } from "./linked-list.js";

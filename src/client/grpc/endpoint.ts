@@ -1,7 +1,7 @@
-import { toError } from "../../buffers/martlet-error.js";
-import type { Timer } from "../../spi/timer.js";
-import type { Transport } from "../../spi/transport.js";
-import { ClientConnection, type ConnectionOwner } from "../http2/connection.js";
+import { toError } from "../../errors/martlet-error.js";
+import { ClientConnection, type ConnectionOwner } from "../../http2/client/connection.js";
+import type { Timer } from "../../transport/timer.js";
+import type { Transport } from "../../transport/transport.js";
 import type { Target } from "./address.js";
 import { Backoff } from "./backoff.js";
 import type { ChannelSettings } from "./channel-options.js";

@@ -2,8 +2,8 @@ import { Code } from "../../grpc/code.js";
 import { ACCEPTED_ENCODINGS } from "../../grpc/compression.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
 import { formatTimeout } from "../../grpc/timeout.js";
+import type { ClientConnection, FieldSink } from "../../http2/client/connection.js";
 import { FIELD_OVERHEAD_BYTES } from "../../http2/hpack/field.js";
-import type { ClientConnection, FieldSink } from "../http2/connection.js";
 import type { ClientCall } from "./client-call.js";
 
 const USER_AGENT = "grpc-node-martlet";

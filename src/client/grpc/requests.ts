@@ -1,9 +1,9 @@
 import { NO_BYTES } from "../../buffers/bytes.js";
-import { invalidArgument, toError } from "../../buffers/martlet-error.js";
+import { invalidArgument, toError } from "../../errors/martlet-error.js";
 import { Code } from "../../grpc/code.js";
 import { frameMessage } from "../../grpc/framing.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
-import { NO_FIELDS } from "../../http/response-head.js";
+import { NO_FIELDS } from "../../http/response/head.js";
 import type { Stream } from "../../http2/stream.js";
 import type { ClientCall } from "./client-call.js";
 

@@ -1,4 +1,4 @@
-import { toError } from "../../buffers/martlet-error.js";
+import { toError } from "../../errors/martlet-error.js";
 import { Code } from "../../grpc/code.js";
 import { type Deframer, PREFIX_BYTES } from "../../grpc/framing.js";
 import { GrpcError } from "../../grpc/grpc-error.js";

@@ -3,7 +3,7 @@
 import { Code } from "../../grpc/code.js";
 import { cancelled, GrpcError } from "../../grpc/grpc-error.js";
 import type { Metadata } from "../../grpc/metadata.js";
-import { quote } from "../../http/syntax.js";
+import { quote } from "../../http/fields/syntax.js";
 import { ConnectionError, ErrorCode, StreamError } from "../../http2/errors.js";
 
 const BY_HTTP_STATUS: Readonly<Record<number, Code>> = {

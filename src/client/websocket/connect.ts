@@ -1,9 +1,9 @@
 import type { ConnectionOptions } from "node:tls";
-import { invalidArgument } from "../../buffers/martlet-error.js";
-import type { Logger } from "../../http/logger.js";
-import type { HeaderValue } from "../../http/response-fields.js";
-import { loggerRule } from "../../server/logger-rule.js";
-import { readOptions } from "../../spi/options.js";
+import { invalidArgument } from "../../errors/martlet-error.js";
+import type { HeaderValue } from "../../http/response/fields.js";
+import type { Logger } from "../../logging/logger.js";
+import { loggerRule } from "../../logging/logger-rule.js";
+import { readOptions } from "../../options/rules.js";
 import { type SocketGroup, WebSocketConnection } from "../../websocket/connection.js";
 import { TOKEN } from "../../websocket/handshake.js";
 import { checkListener, type WebSocketListener } from "../../websocket/listener.js";

@@ -3,10 +3,10 @@
 import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import { unescape as unescapeText } from "node:querystring";
-import { MartletError } from "../../buffers/martlet-error.js";
-import { HeaderList, NO_HEADERS } from "../../http/header-list.js";
-import type { HeaderView } from "../../http/header-view.js";
-import { quote } from "../../http/syntax.js";
+import { MartletError } from "../../errors/martlet-error.js";
+import { HeaderList, NO_HEADERS } from "../../http/fields/header-list.js";
+import type { HeaderView } from "../../http/fields/header-view.js";
+import { quote } from "../../http/fields/syntax.js";
 import type { Deflate } from "../../websocket/deflate.js";
 import { confirmDeflate, offerDeflate } from "../../websocket/deflate-negotiation.js";
 import { acceptValue, TOKEN, VERSION } from "../../websocket/handshake.js";

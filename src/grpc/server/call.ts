@@ -1,8 +1,8 @@
-import { toError } from "../../buffers/martlet-error.js";
-import { ContextKey, type RequestContext } from "../../http/context.js";
-import { callListener } from "../../http/logger.js";
-import type { ServerRequest } from "../../http/request.js";
-import type { ServerResponse } from "../../http/response.js";
+import { toError } from "../../errors/martlet-error.js";
+import { ContextKey, type RequestContext } from "../../http/request/context.js";
+import type { ServerRequest } from "../../http/request/request.js";
+import type { ServerResponse } from "../../http/response/response.js";
+import { callListener } from "../../logging/logger.js";
 import { Code } from "../code.js";
 import { type Compression, compressionNamed } from "../compression.js";
 import { frameMessage, messageTooLarge } from "../framing.js";

@@ -1,4 +1,4 @@
-import type { ServerRequest } from "../../http/request.js";
+import type { ServerRequest } from "../../http/request/request.js";
 
 /** The variant of the protocol that a request speaks. */
 export interface Dialect {

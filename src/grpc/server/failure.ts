@@ -1,5 +1,5 @@
 import { HttpError } from "../../http/http-error.js";
-import type { ServerRequest } from "../../http/request.js";
+import type { ServerRequest } from "../../http/request/request.js";
 import { Code } from "../code.js";
 import { GrpcError } from "../grpc-error.js";
 import { readMetadata } from "../metadata.js";

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
-import { quote } from "../../http/syntax.js";
+import { quote } from "../../http/fields/syntax.js";
 import { Code } from "../code.js";
 import { type Health, HealthCheckResponse_ServingStatus as Status } from "../gen/grpc/health/v1/health_pb.js";
 import { GrpcError } from "../grpc-error.js";

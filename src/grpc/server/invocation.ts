@@ -1,9 +1,9 @@
-import { MartletError } from "../../buffers/martlet-error.js";
-import type { ServerRequest } from "../../http/request.js";
-import type { ServerResponse } from "../../http/response.js";
-import { quote } from "../../http/syntax.js";
+import { MartletError } from "../../errors/martlet-error.js";
+import { quote } from "../../http/fields/syntax.js";
+import type { ServerRequest } from "../../http/request/request.js";
+import type { ServerResponse } from "../../http/response/response.js";
+import { MAX_TIMER_MS } from "../../options/rules.js";
 import { isThenable } from "../../routing/dispatch.js";
-import { MAX_TIMER_MS } from "../../spi/timer.js";
 import { Code } from "../code.js";
 import {
   ACCEPTED_ENCODINGS,

@@ -1,4 +1,4 @@
-import { type OptionRules, option } from "../../spi/options.js";
+import { type OptionRules, option } from "../../options/rules.js";
 import { DEFAULT_MAX_MESSAGE_BYTES } from "../framing.js";
 
 /** What `grpc()` takes. */

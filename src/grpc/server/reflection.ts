@@ -1,7 +1,7 @@
 import type { DescFile, MessageInitShape } from "@bufbuild/protobuf";
 import { createFileRegistry, fromJsonString, toBinary, toJsonString } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
-import { quote } from "../../http/syntax.js";
+import { quote } from "../../http/fields/syntax.js";
 import { Code } from "../code.js";
 import {
   ServerReflection,

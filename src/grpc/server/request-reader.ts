@@ -1,5 +1,5 @@
-import { toError } from "../../buffers/martlet-error.js";
-import type { BodyFlow, BodyReceiver } from "../../http/body-queue.js";
+import { toError } from "../../errors/martlet-error.js";
+import type { BodyFlow, BodyReceiver } from "../../http/body/body-queue.js";
 import { HttpError } from "../../http/http-error.js";
 import { Code } from "../code.js";
 import type { Deframer } from "../framing.js";

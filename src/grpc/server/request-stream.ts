@@ -1,4 +1,4 @@
-import { toError } from "../../buffers/martlet-error.js";
+import { toError } from "../../errors/martlet-error.js";
 import type { GrpcError } from "../grpc-error.js";
 import { RequestReader } from "./request-reader.js";
 

@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import type { ServerResponse } from "../../http/response.js";
+import type { ServerResponse } from "../../http/response/response.js";
 import type { Dialect } from "./dialect.js";
 import { trailersFrame } from "./web.js";
 

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { MartletError } from "../../buffers/martlet-error.js";
-import type { ServerResponse } from "../../http/response.js";
+import { MartletError } from "../../errors/martlet-error.js";
+import type { ServerResponse } from "../../http/response/response.js";
 import type { ServerCall } from "./call.js";
 import { TurnBudget } from "./turn-budget.js";
 

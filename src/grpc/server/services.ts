@@ -1,12 +1,12 @@
-import { invalidArgument } from "../../buffers/martlet-error.js";
+import { warnOnce } from "../../diagnostics/signposts.js";
+import { invalidArgument } from "../../errors/martlet-error.js";
+import { quote } from "../../http/fields/syntax.js";
 import { HttpError } from "../../http/http-error.js";
-import type { ServerRequest } from "../../http/request.js";
-import type { ServerResponse } from "../../http/response.js";
-import { warnOnce } from "../../http/signposts.js";
-import { quote } from "../../http/syntax.js";
+import type { ServerRequest } from "../../http/request/request.js";
+import type { ServerResponse } from "../../http/response/response.js";
+import { readOptions } from "../../options/rules.js";
 import type { Handler } from "../../routing/handler.js";
 import { Router, type Service } from "../../routing/router.js";
-import { readOptions } from "../../spi/options.js";
 import { Code } from "../code.js";
 import { Health } from "../gen/grpc/health/v1/health_pb.js";
 import { GrpcError } from "../grpc-error.js";

@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
 import type { ConnectionContext } from "../../spi/protocol.js";
-import type { Timeout } from "../../spi/timer.js";
-import type { Transport } from "../../spi/transport.js";
+import type { Timeout } from "../../transport/timer.js";
+import type { Transport } from "../../transport/transport.js";
 import {
   ConnectionError,
   contentTooShort,

@@ -1,11 +1,17 @@
 import type { Buffer } from "node:buffer";
-import { MartletError } from "../../buffers/martlet-error.js";
+import { MartletError } from "../../errors/martlet-error.js";
 import { clientGone, Exchange } from "../../http/exchange.js";
-import { HeaderList } from "../../http/header-list.js";
-import type { HeaderView } from "../../http/header-view.js";
+import { HeaderList } from "../../http/fields/header-list.js";
+import type { HeaderView } from "../../http/fields/header-view.js";
 import type { HttpError } from "../../http/http-error.js";
-import { bodyDiscarded, bodyStalled, bodyTooLarge, refusalHead, tooManyFields } from "../../http/refusals.js";
-import { NO_FIELDS, type ResponseHead } from "../../http/response-head.js";
+import {
+  bodyDiscarded,
+  bodyStalled,
+  bodyTooLarge,
+  refusalHead,
+  tooManyFields,
+} from "../../http/request/refusals.js";
+import { NO_FIELDS, type ResponseHead } from "../../http/response/head.js";
 import type { Upgrade } from "../../spi/protocol.js";
 import { upgradeIfOffered } from "../../upgrade/negotiation.js";
 import { ErrorCode, malformed } from "../errors.js";

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import type { ServerRequest } from "../../http/request.js";
+import type { ServerRequest } from "../../http/request/request.js";
 import type { Upgrader } from "../../spi/protocol.js";
 import { ConnectionError } from "../errors.js";
 import { isConnectionSpecific } from "../field-rules.js";

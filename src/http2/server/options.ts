@@ -1,4 +1,4 @@
-import { type OptionRules, option, readOptions } from "../../spi/options.js";
+import { type OptionRules, option, readOptions } from "../../options/rules.js";
 import { type SessionOptions, sessionRules } from "../options.js";
 
 /** A client may cancel all its streams at once, a few times over, without being taken for a flood. */

@@ -1,6 +1,6 @@
 import { HttpError, overLimit } from "../../http/http-error.js";
-import type { Limits } from "../../http/limits.js";
-import { bodyTooLarge, tooManyFields, unmetExpectation } from "../../http/refusals.js";
+import { bodyTooLarge, tooManyFields, unmetExpectation } from "../../http/request/refusals.js";
+import type { Limits } from "../../transport/limits.js";
 import { Field } from "../hpack/field.js";
 import type { ServerSessionOptions } from "./options.js";
 import type { Http2Head } from "./request-head.js";

@@ -1,7 +1,7 @@
-import { HeaderList } from "../../http/header-list.js";
-import type { HeaderView } from "../../http/header-view.js";
-import type { HttpVersion, RequestHead } from "../../http/request.js";
-import { isTunnelTarget, parseLength } from "../../http/syntax.js";
+import { HeaderList } from "../../http/fields/header-list.js";
+import type { HeaderView } from "../../http/fields/header-view.js";
+import { isTunnelTarget, parseLength } from "../../http/fields/syntax.js";
+import type { HttpVersion, RequestHead } from "../../http/request/request.js";
 import { malformed } from "../errors.js";
 import {
   AUTHORITY,

@@ -1,4 +1,4 @@
-import type { ResponseHead } from "../../http/response-head.js";
+import type { ResponseHead } from "../../http/response/head.js";
 import { encodeFields } from "../field-rules.js";
 import type { HpackEncoder } from "../hpack/encoder.js";
 

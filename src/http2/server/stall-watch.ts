@@ -1,4 +1,4 @@
-import type { Timeout, Timer } from "../../spi/timer.js";
+import type { Timeout, Timer } from "../../transport/timer.js";
 import type { Stream } from "../stream.js";
 import type { Http2Exchange } from "./exchange.js";
 

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
-import { BaseTransport } from "../../spi/base-transport.js";
-import type { TransportSettings } from "../../spi/settings.js";
+import { BaseTransport } from "../../transport/base-transport.js";
+import type { TransportSettings } from "../../transport/settings.js";
 import { ErrorCode } from "../errors.js";
 import type { Stream } from "../stream.js";
 

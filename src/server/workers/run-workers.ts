@@ -1,8 +1,8 @@
-import { invalidArgument } from "../../buffers/martlet-error.js";
-import type { Logger } from "../../http/logger.js";
-import { type OptionRules, option, readOptions } from "../../spi/options.js";
+import { invalidArgument } from "../../errors/martlet-error.js";
+import type { Logger } from "../../logging/logger.js";
+import { loggerRule } from "../../logging/logger-rule.js";
+import { type OptionRules, option, readOptions } from "../../options/rules.js";
 import { RETIREMENT_IDLE_GRACE_MS } from "../connection-host.js";
-import { loggerRule } from "../logger-rule.js";
 import type { Server } from "../server.js";
 import { stopRules } from "../stop-options.js";
 import type { Workers } from "./workers.js";

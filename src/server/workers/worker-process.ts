@@ -1,5 +1,5 @@
 import cluster, { type Worker } from "node:cluster";
-import { MartletError } from "../../buffers/martlet-error.js";
+import { MartletError } from "../../errors/martlet-error.js";
 import { withDeadline } from "../deadline.js";
 import type { StopOptions } from "../stop-options.js";
 import { isMessage, type Message } from "./messages.js";

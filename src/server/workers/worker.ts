@@ -1,5 +1,5 @@
 import type { Worker } from "node:cluster";
-import { toError } from "../../buffers/martlet-error.js";
+import { toError } from "../../errors/martlet-error.js";
 import type { Server } from "../server.js";
 import { onSignals, STOP_SIGNALS } from "../signals.js";
 import type { StopOptions } from "../stop-options.js";

@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
-import { MartletError } from "../../buffers/martlet-error.js";
-import { option, readOptions } from "../../spi/options.js";
+import { MartletError } from "../../errors/martlet-error.js";
+import { option, readOptions } from "../../options/rules.js";
 import { onSignals, STOP_SIGNALS } from "../signals.js";
 import type { StopOptions } from "../stop-options.js";
 import type { WorkersSettings } from "./run-workers.js";

@@ -6,7 +6,7 @@ import { cors } from "martlet/cors";
 import { http2 } from "martlet/http2";
 import { diskCheck, eventLoopCheck, health, heapCheck } from "martlet/observe";
 import { rolesAllowed, security } from "martlet/security";
-import { Health } from "../../../dist/grpc/gen/grpc/health/v1/health_pb.js";
+import { Health } from "#internal/grpc/gen/grpc/health/v1/health_pb.js";
 import { serve } from "../../support/serve.js";
 import { forEachVersion } from "../../support/versions.js";
 import { as, byHeader } from "../security/callers.js";

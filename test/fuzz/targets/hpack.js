@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { HpackDecoder } from "../../../dist/http2/hpack/decoder.js";
-import { HpackEncoder } from "../../../dist/http2/hpack/encoder.js";
+import { HpackDecoder } from "#internal/http2/hpack/decoder.js";
+import { HpackEncoder } from "#internal/http2/hpack/encoder.js";
 import { block } from "../../support/frames.js";
 import { toBytes, toText } from "../feed.js";
 

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { Router } from "martlet";
 import { http2 as protocol } from "martlet/http2";
-import { HpackDecoder } from "../../../dist/http2/hpack/decoder.js";
-import { HpackEncoder } from "../../../dist/http2/hpack/encoder.js";
+import { HpackDecoder } from "#internal/http2/hpack/decoder.js";
+import { HpackEncoder } from "#internal/http2/hpack/encoder.js";
 import * as frames from "../../support/frames.js";
 import { converse, toBytes, toText } from "../feed.js";
 import { encodeBlock } from "./hpack.js";

@@ -4,8 +4,8 @@ import { gunzipSync, gzipSync } from "node:zlib";
 import { HttpError } from "martlet";
 import { GrpcError } from "martlet/grpc";
 import { encodeVarintFrame, VarintFrameDecoder } from "martlet/protobuf";
-import { compressionNamed } from "../../../dist/grpc/compression.js";
-import { Deframer } from "../../../dist/grpc/framing.js";
+import { compressionNamed } from "#internal/grpc/compression.js";
+import { Deframer } from "#internal/grpc/framing.js";
 import { bytes, uint32 } from "../../support/frames.js";
 import { lend, toBytes, toText } from "../feed.js";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { isIP } from "node:net";
-import { readProxyHeader } from "../../../dist/server/proxy-header.js";
+import { readProxyHeader } from "#internal/server/proxy-header.js";
 import { lend, toText } from "../feed.js";
 
 const SIGNATURE = "\r\n\r\n\0\r\nQUIT\n";

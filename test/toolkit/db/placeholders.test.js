@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { parsePostgres, parseSqlite } from "../../../dist/toolkit/db/sql/dialects.js";
+import { parsePostgres, parseSqlite } from "#internal/toolkit/db/sql/dialects.js";
 
 const names = (parse, text) => parse(text).placeholders.join();
 

@@ -1,0 +1,172 @@
+import { Buffer } from "node:buffer";
+import { MartletError, toError } from "../../errors/martlet-error.js";
+import { NO_HEADERS } from "../fields/header-list.js";
+import type { HeaderView } from "../fields/header-view.js";
+
+/** A chunk costs about a hundred bytes beside its own, so runs of tiny ones are joined. */
+const JOIN_COUNT = 64;
+const JOIN_BYTES = 16 * 1024;
+
+/** Takes a body as it arrives. If `onData` or `onEnd` throws, `onError` gets the error. */
+export interface BodyReceiver {
+  /** The chunk stays valid for good. */
+  onData(chunk: Uint8Array): void;
+  /** The body is complete, and its trailers can be read. */
+  onEnd(): void;
+  /** The body was cut short, malformed or too large. Nothing follows. */
+  onError(error: Error): void;
+  /** While true, a silent client is not stalling (`timeouts.stallMs`), as between the messages of a stream. */
+  readonly mayIdle?: boolean;
+}
+
+/** A receiver's control over the body. */
+export interface BodyFlow {
+  /** No more calls until `resume`. The peer is slowed down in turn. */
+  pause(): void;
+  /** Delivers what has arrived, at once, and then what follows. */
+  resume(): void;
+  /** No more calls at all; the rest of the body is thrown away. */
+  cancel(): void;
+}
+
+/** The protocol's side of the queue. */
+export interface BodySource {
+  onBodyDemand(): void;
+  onBodyConsumed(length: number): void;
+}
+
+const DISCARD: BodyReceiver = { onData() {}, onEnd() {}, onError() {} };
+
+/** Holds a request body between the protocol that receives it and the one receiver that reads it. */
+export class BodyQueue implements BodyFlow {
+  trailers: HeaderView = NO_HEADERS;
+  /** What has arrived and not been delivered. */
+  queuedBytes = 0;
+  readonly #source: BodySource;
+  #chunks: Uint8Array[] = [];
+  #next = 0;
+  #joined = 0;
+  #receiver: BodyReceiver | undefined;
+  #outcome: Error | "end" | undefined;
+  #paused = false;
+  #delivering = false;
+
+  constructor(source: BodySource) {
+    this.#source = source;
+  }
+
+  /** Whether a receiver is attached that still wants the body. */
+  get isBeingRead(): boolean {
+    return this.#receiver !== undefined && this.#receiver !== DISCARD;
+  }
+
+  /** Whether anybody has begun to read the body, or has thrown it away. */
+  get hasHadReader(): boolean {
+    return this.#receiver !== undefined;
+  }
+
+  get mayIdle(): boolean {
+    return this.#receiver?.mayIdle === true;
+  }
+
+  push(chunk: Uint8Array): void {
+    if (this.#outcome !== undefined || chunk.length === 0) return;
+    this.queuedBytes += chunk.length;
+    if (this.#chunks.push(chunk) - Math.max(this.#next, this.#joined) === JOIN_COUNT) this.#join();
+    this.#deliver();
+  }
+
+  /** Chunks that came before an error are still delivered. */
+  finish(outcome: Error | "end"): void {
+    this.#outcome ??= outcome;
+    this.#deliver();
+  }
+
+  /** Most bodies are small and arrive with their head: takes such a one, and leaves any other alone. */
+  takeIfWhole(): Uint8Array | undefined {
+    if (this.#outcome !== "end" || this.#receiver !== undefined || this.#chunks.length !== 1)
+      return undefined;
+    const chunk = this.#chunks.pop() as Uint8Array;
+    this.#receiver = DISCARD;
+    this.queuedBytes = 0;
+    this.#source.onBodyConsumed(chunk.length);
+    return chunk;
+  }
+
+  attach(receiver: BodyReceiver): void {
+    if (this.#receiver !== undefined) {
+      throw new MartletError(
+        "ERR_BODY_USED",
+        "The request body can be read only once; keep what the first read gave",
+      );
+    }
+    this.#receiver = receiver;
+    if (this.#outcome === undefined) this.#source.onBodyDemand();
+  }
+
+  pause(): void {
+    this.#paused = this.#receiver !== DISCARD;
+  }
+
+  resume(): void {
+    this.#paused = false;
+    this.#deliver();
+  }
+
+  cancel(): void {
+    this.#receiver = DISCARD;
+    this.resume();
+    if (this.#outcome === undefined) this.#source.onBodyConsumed(0);
+  }
+
+  #join(): void {
+    const run = this.#chunks.slice(-JOIN_COUNT);
+    if (run.reduce((sum, chunk) => sum + chunk.length, 0) <= JOIN_BYTES) {
+      this.#chunks.splice(-JOIN_COUNT, JOIN_COUNT, Buffer.concat(run));
+    }
+    this.#joined = this.#chunks.length;
+  }
+
+  #deliver(): void {
+    if (this.#receiver === undefined || this.#delivering) return;
+    this.#delivering = true;
+    let consumed = 0;
+    let receiver = this.#receiver;
+    try {
+      for (; !this.#paused && this.#next < this.#chunks.length; receiver = this.#receiver) {
+        const chunk = this.#shift();
+        consumed += chunk.length;
+        receiver.onData(chunk);
+      }
+      if (!this.#paused && this.#outcome !== undefined) {
+        this.#receiver = DISCARD;
+        if (this.#outcome === "end") receiver.onEnd();
+        else receiver.onError(this.#outcome);
+      }
+    } catch (error) {
+      consumed += this.queuedBytes;
+      this.#abandon(receiver, toError(error));
+    } finally {
+      this.#delivering = false;
+    }
+    if (consumed > 0) this.#source.onBodyConsumed(consumed);
+  }
+
+  #shift(): Uint8Array {
+    const chunk = this.#chunks[this.#next++];
+    this.queuedBytes -= chunk.length;
+    if (this.#next * 2 >= this.#chunks.length) {
+      this.#chunks = this.#chunks.slice(this.#next);
+      this.#joined = Math.max(this.#joined - this.#next, 0);
+      this.#next = 0;
+    }
+    return chunk;
+  }
+
+  #abandon(receiver: BodyReceiver, error: Error): void {
+    this.#receiver = DISCARD;
+    this.#paused = false;
+    while (this.#next < this.#chunks.length) this.#shift();
+    receiver.onError(error);
+  }
+}

@@ -1,0 +1,276 @@
+import type { Buffer } from "node:buffer";
+import type { Duplex } from "node:stream";
+import { asBuffer } from "../../buffers/bytes.js";
+import { DataReader } from "../../buffers/data-reader.js";
+import { warnOnce, watchMisses } from "../../diagnostics/signposts.js";
+import { surviveIfUncaught } from "../../diagnostics/stray-errors.js";
+import { invalidArgument, type MartletError, toError } from "../../errors/martlet-error.js";
+import type { Limits } from "../../transport/limits.js";
+import type { Exchange } from "../exchange.js";
+import type { HeaderView } from "../fields/header-view.js";
+import type { MediaType } from "../fields/media-type.js";
+import { HttpError, overLimit } from "../http-error.js";
+import type { Parameters } from "../url/parameters.js";
+import { chunksOf } from "./body-chunks.js";
+import { type BodyFlow, BodyQueue, type BodyReceiver } from "./body-queue.js";
+import { decodeText, detectEncoding } from "./charset.js";
+import type { Codec, StreamDecoder } from "./codec.js";
+import { chooseReader, unsupportedType } from "./codec-choice.js";
+import { form } from "./form.js";
+import { decodeJson } from "./json.js";
+import { FilteredRequestBody } from "./request-filter.js";
+
+const suspected = new WeakSet<RequestBody>();
+
+/**
+ * A request's body, and an async iterable of its chunks. The methods that read it whole may be called
+ * any number of times, and fail with 413 past `limits.maxBufferedBodyBytes`. A stream can be read once.
+ */
+export class RequestBody implements AsyncIterable<Uint8Array> {
+  readonly #exchange: Exchange;
+  readonly #limits: Limits;
+  #queue: BodyQueue;
+  #whole: Buffer | undefined;
+  /** The first read of the whole body, if that had to wait for it. */
+  #firstRead: Promise<unknown> | undefined;
+
+  /** @internal */
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+    this.#limits = exchange.connection.limits;
+    this.#queue = exchange.bodyQueue;
+  }
+
+  /** The trailer fields. Empty until the body has been read to its end. */
+  get trailers(): HeaderView {
+    return this.#queue.trailers;
+  }
+
+  /** The whole body. */
+  bytes(): Promise<Buffer> {
+    return this.#readWhole(identity);
+  }
+
+  /** The whole body in the charset that its byte-order mark or `Content-Type` names. Default: UTF-8. */
+  text(): Promise<string> {
+    return this.#readWhole((bytes) =>
+      decodeText(bytes, detectEncoding(bytes, this.#headers.contentType?.charset)),
+    );
+  }
+
+  /** The whole body as JSON, whatever type it declares. `as(json())` insists on the type. */
+  json<T = unknown>(): Promise<T> {
+    return this.#readWhole((bytes) => decodeJson(bytes, this.#headers.contentType) as T);
+  }
+
+  /** The fields of an `application/x-www-form-urlencoded` body. Another type is a 415. */
+  form(): Promise<Parameters> {
+    return this.as(form());
+  }
+
+  /** The whole body, decoded by `codec`. A declared type that it does not read is a 415. */
+  as<T>(codec: Codec<T, never>): Promise<T> {
+    return this.#readValue(() => codec);
+  }
+
+  /** The body's items as they arrive, decoded by `codec`. A declared type that it does not read is a 415. */
+  asStream<T>(codec: Codec<T, never>): AsyncGenerator<T, void, undefined> {
+    return this.#readItems(() => codec);
+  }
+
+  /** The whole body, decoded by the router's codec for its `Content-Type`. Without one for it, a 415. */
+  value<T = unknown>(): Promise<T> {
+    return this.#readValue(() => chooseReader(this.#exchange.codecs, "value", this.#headers)) as Promise<T>;
+  }
+
+  /** The body's items as they arrive, decoded by the router's codec for its `Content-Type`, or a 415. */
+  values<T = unknown>(): AsyncGenerator<T, void, undefined> {
+    return this.#readItems(
+      () => chooseReader(this.#exchange.codecs, "stream", this.#headers) as Codec<T, never>,
+    );
+  }
+
+  /**
+   * Reads by callbacks, which cost no promise for each chunk. The flow starts paused; on `resume`, what
+   * has arrived already is delivered at once.
+   */
+  receive(receiver: BodyReceiver): BodyFlow {
+    this.#queue.attach(receiver);
+    this.#queue.pause();
+    return this.#queue;
+  }
+
+  /** The chunks as they arrive. While the loop is busy, the peer is slowed down. */
+  [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
+    if (this.#whole !== undefined) return replay(this.#whole);
+    return chunksOf(this.#queue, (error) => this.claim(error));
+  }
+
+  /**
+   * For code that parses the body itself: marks `error` as a failure to read it, and returns it. If nobody
+   * catches it, it then counts as thrown by the handler and does not end the process.
+   */
+  claim<E>(error: E): E {
+    surviveIfUncaught(error, () => this.#exchange.supervisor?.failUnlessAnswered(toError(error)));
+    return error;
+  }
+
+  /** @internal */
+  passThrough(open: () => Duplex): void {
+    const input = this.#whole === undefined ? this.#queue : queueOf(this.#whole, this.trailers);
+    this.#queue = new FilteredRequestBody(input, open, this.#limits.maxBodyBytes).output;
+    this.#whole = undefined;
+    this.#firstRead = undefined;
+  }
+
+  get #headers(): HeaderView {
+    return this.#exchange.request.headers;
+  }
+
+  #readValue<T>(chooseCodec: () => Codec<T, never>): Promise<T> {
+    try {
+      const codec = chooseCodec();
+      const decode = codec?.decode;
+      if (decode === undefined) throw cannotDecode("one value", "asStream");
+      const type = this.#typeAmong(codec.mediaTypes);
+      return this.#readWhole((bytes) => decode.call(codec, bytes, type));
+    } catch (error) {
+      return this.#reject(error);
+    }
+  }
+
+  async *#readItems<T>(chooseCodec: () => Codec<T, never>): AsyncGenerator<T, void, undefined> {
+    try {
+      const codec = chooseCodec();
+      if (codec?.decodeStream === undefined) throw cannotDecode("a stream", "as");
+      const decode = this.#bounded(codec.decodeStream(this.#typeAmong(codec.mediaTypes)));
+      const reader = new DataReader();
+      for await (const chunk of this) {
+        reader.append(chunk);
+        for (let item = decode(reader, false); item !== undefined; item = decode(reader, false)) yield item;
+      }
+      for (let item = decode(reader, true); item !== undefined; item = decode(reader, true)) yield item;
+      if (reader.available > 0) {
+        throw new HttpError(400, "The request body ends inside an item", { code: "ERR_INVALID_BODY" });
+      }
+    } catch (error) {
+      throw this.claim(error);
+    }
+  }
+
+  /** An item counts whether it is still gathering or came in one chunk, which is the client's choice. */
+  #bounded<T>(decode: StreamDecoder<T>): StreamDecoder<T> {
+    const max = this.#limits.maxBufferedBodyBytes;
+    return (reader, ended) => {
+      const before = reader.available;
+      const item = decode(reader, ended);
+      const length = item === undefined ? reader.available : before - reader.available;
+      if (length > max) throw this.#tooLarge("An item of the request body");
+      return item;
+    };
+  }
+
+  /** `convert` runs before the promise settles, which saves the second promise of an async method. */
+  #readWhole<T>(convert: (bytes: Buffer) => T): Promise<T> {
+    if (this.#whole === undefined && this.#queue.queuedBytes <= this.#limits.maxBufferedBodyBytes) {
+      const chunk = this.#queue.takeIfWhole();
+      if (chunk !== undefined) this.#whole = asBuffer(chunk);
+    }
+    try {
+      return this.#whole === undefined ? this.#collect(convert) : Promise.resolve(convert(this.#whole));
+    } catch (error) {
+      return this.#reject(error);
+    }
+  }
+
+  #collect<T>(convert: (bytes: Buffer) => T): Promise<T> {
+    if (this.#firstRead !== undefined) return this.#readAfter(this.#firstRead, convert);
+    const max = this.#limits.maxBufferedBodyBytes;
+    // Refused before the receiver attaches, so that no 100 Continue invites the body.
+    if ((this.#headers.contentLength ?? 0) > max) throw this.#tooLarge("The request body");
+    const reader = new DataReader();
+    const whole = new Promise<T>((resolve, reject) => {
+      this.#queue.attach({
+        onData: (chunk) => {
+          if (reader.available + chunk.length > max) throw this.#tooLarge("The request body");
+          reader.append(chunk);
+        },
+        onEnd: () => {
+          this.#whole = reader.readBytes(reader.available);
+          resolve(convert(this.#whole));
+        },
+        onError: (error) => reject(this.claim(error)),
+      });
+      this.#queue.resume();
+    });
+    this.#firstRead = whole;
+    return awaitableLater(whole);
+  }
+
+  /** Whether two reads overlap depends on how the client cuts its bytes, so it must make no difference. */
+  #readAfter<T>(first: Promise<unknown>, convert: (bytes: Buffer) => T): Promise<T> {
+    const arrived = first.catch((error) => {
+      if (this.#whole === undefined) throw error;
+    });
+    return awaitableLater(arrived.then(() => this.#readWhole(convert)));
+  }
+
+  #reject(error: unknown): Promise<never> {
+    return awaitableLater(Promise.reject(this.claim(error)));
+  }
+
+  /** @internal Stream libraries also probe for names that a body lacks, but they go on to read it. */
+  warnUnlessRead(): void {
+    if (suspected.has(this)) return;
+    suspected.add(this);
+    const warn = (): void => {
+      if (this.#whole !== undefined || this.#queue.hasHadReader) return;
+      warnOnce(
+        "BODY_NOT_READ",
+        "req.body is not the parsed body; use await req.body.json(), form(), text() or bytes()",
+      );
+    };
+    this.#exchange.onFinish(() => setImmediate(warn));
+  }
+
+  #typeAmong(supported: readonly string[]): MediaType | undefined {
+    const declared = this.#headers.first("content-type");
+    const type = this.#headers.contentType;
+    if (declared === undefined || supported.some((range) => type?.matches(range))) return type;
+    throw unsupportedType(declared, supported);
+  }
+
+  #tooLarge(what: string): HttpError {
+    return overLimit(413, what, this.#limits.maxBufferedBodyBytes, "maxBufferedBodyBytes");
+  }
+}
+
+watchMisses(RequestBody.prototype, (body) => body.warnUnlessRead());
+
+/** A handler may start reading, await something else, and only then await the body. */
+function awaitableLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}
+
+function identity(bytes: Buffer): Buffer {
+  return bytes;
+}
+
+/** A body that has been read whole, ready to be read again. */
+function queueOf(bytes: Buffer, trailers: HeaderView): BodyQueue {
+  const queue = new BodyQueue({ onBodyDemand() {}, onBodyConsumed() {} });
+  queue.push(bytes);
+  queue.trailers = trailers;
+  queue.finish("end");
+  return queue;
+}
+
+async function* replay(bytes: Buffer): AsyncGenerator<Uint8Array> {
+  if (bytes.length > 0) yield bytes;
+}
+
+function cannotDecode(what: string, other: string): MartletError {
+  const message = `This is not a codec that reads ${what}; pass one such as json() or ndjson(), or use body.${other}()`;
+  return invalidArgument(message);
+}

@@ -1,0 +1,98 @@
+import type { Duplex } from "node:stream";
+import { bytesOf } from "../../buffers/bytes.js";
+import { toError } from "../../errors/martlet-error.js";
+import { HttpError, overLimit } from "../http-error.js";
+import { BodyQueue, type BodyReceiver, type BodySource } from "./body-queue.js";
+
+/** How far a filter may run ahead of the reader. A few bytes of its input can expand to gigabytes. */
+const READ_AHEAD_BYTES = 64 * 1024;
+
+/** Passes a request body through a stream, from one queue to the next. Nothing runs until `output` is read. */
+export class FilteredRequestBody implements BodySource, BodyReceiver {
+  readonly output: BodyQueue = new BodyQueue(this);
+  readonly #input: BodyQueue;
+  readonly #open: () => Duplex;
+  readonly #maxBytes: number;
+  #stream: Duplex | undefined;
+  #outputBytes = 0;
+  #hasInputEnded = false;
+
+  constructor(input: BodyQueue, open: () => Duplex, maxBytes: number) {
+    this.#input = input;
+    this.#open = open;
+    this.#maxBytes = maxBytes;
+  }
+
+  get mayIdle(): boolean {
+    return this.output.mayIdle;
+  }
+
+  onBodyDemand(): void {
+    const stream = this.#open();
+    this.#stream = stream
+      .on("data", (chunk) => this.#onOutput(stream, chunk))
+      .on("drain", () => this.#input.resume())
+      .on("end", () => this.#finishIfComplete())
+      .on("error", (error) => this.#fail(undecodable(error)));
+    this.#input.attach(this);
+    this.#input.pause();
+    // The reader is still attaching, and is not ready for a chunk before that call returns.
+    queueMicrotask(() => this.#input.resume());
+  }
+
+  onBodyConsumed(): void {
+    if (!this.output.isBeingRead) this.#close();
+    else if (this.output.queuedBytes < READ_AHEAD_BYTES) this.#stream?.resume();
+  }
+
+  onData(chunk: Uint8Array): void {
+    if (this.#stream?.readableEnded === false && !this.#stream.write(chunk)) this.#input.pause();
+  }
+
+  onEnd(): void {
+    this.#hasInputEnded = true;
+    if (this.#stream?.readableEnded) this.#finishIfComplete();
+    else this.#stream?.end();
+  }
+
+  onError(error: Error): void {
+    this.#fail(error);
+  }
+
+  #onOutput(stream: Duplex, chunk: Uint8Array | string): void {
+    const bytes = bytesOf(chunk);
+    this.#outputBytes += bytes.length;
+    if (this.#outputBytes > this.#maxBytes) {
+      this.#fail(overLimit(413, "The decoded request body", this.#maxBytes, "maxBodyBytes"));
+      return;
+    }
+    this.output.push(bytes);
+    if (this.output.queuedBytes >= READ_AHEAD_BYTES) stream.pause();
+  }
+
+  /** A stream may end before its input does, but only the end of the input shows that the request is whole. */
+  #finishIfComplete(): void {
+    if (!this.#hasInputEnded) {
+      this.#input.resume();
+      return;
+    }
+    this.output.trailers = this.#input.trailers;
+    this.output.finish("end");
+  }
+
+  #fail(error: Error): void {
+    this.output.finish(error);
+    this.#close();
+  }
+
+  #close(): void {
+    this.#stream?.destroy();
+    this.#input.cancel();
+  }
+}
+
+function undecodable(cause: unknown): HttpError {
+  if (cause instanceof HttpError) return cause;
+  const message = `The request body cannot be decoded: ${toError(cause).message}`;
+  return new HttpError(400, message, { code: "ERR_INVALID_BODY", cause });
+}

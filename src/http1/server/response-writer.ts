@@ -1,0 +1,95 @@
+import { Buffer } from "node:buffer";
+import type { WriteBuffer } from "../../buffers/write-buffer.js";
+import { splitList } from "../../http/fields/syntax.js";
+import type { HttpError } from "../../http/http-error.js";
+import { refusalHead } from "../../http/request/refusals.js";
+import type { ResponseHead } from "../../http/response/head.js";
+import { reasonPhrase } from "../../http/response/status.js";
+
+const NON_ASCII = /[\x80-\xff]/;
+
+/** The start of the last head. The next one nearly always starts the same, and shares the string. */
+const last = { status: 0, date: "", contentType: undefined as string | undefined, text: "", isAscii: true };
+
+function refreshHeadStart(status: number, date: string, contentType: string | undefined): void {
+  const lines = [`HTTP/1.1 ${status} ${reasonPhrase(status)}`];
+  if (date !== "") lines.push(`date: ${date}`);
+  if (contentType !== undefined) lines.push(`content-type: ${contentType}`);
+  // Joined rather than added up, which gives a flat string that is copied in one go.
+  const text = [...lines, ""].join("\r\n");
+  Object.assign(last, { status, date, contentType, text, isAscii: !NON_ASCII.test(text) });
+}
+
+/** Text goes out as UTF-8, but a field has one byte for each character. */
+function writeLatin1(writer: WriteBuffer, text: string, isAscii: boolean): void {
+  writer.write(isAscii ? text : Buffer.from(text, "latin1"));
+}
+
+/** Writes a response's head. `framing` holds the lines that the connection decides, and the empty one. */
+export function writeHead(writer: WriteBuffer, head: ResponseHead, date: string, framing: string): void {
+  const { fields, status, contentType } = head;
+  let ownDate = date;
+  let lines = "";
+  let isAscii = true;
+  for (let i = 0; i < fields.length; i += 2) {
+    const name = fields[i];
+    const value = name === "connection" ? withoutPersistence(fields[i + 1]) : fields[i + 1];
+    if (name === "date") ownDate = "";
+    // RFC 9110 §7.8: a proxy must be told not to pass the field on.
+    else if (name === "upgrade" && !hasOption(head, "upgrade")) lines += "connection: upgrade\r\n";
+    else if (name === "transfer-encoding" || (name === "connection" && value === "")) continue;
+    isAscii &&= !NON_ASCII.test(value);
+    lines += `${name}: ${value}\r\n`;
+  }
+  if (status !== last.status || ownDate !== last.date || contentType !== last.contentType) {
+    refreshHeadStart(status, ownDate, contentType);
+  }
+  writeLatin1(writer, last.text + lines + framing, isAscii && last.isAscii);
+}
+
+/** Writes a 1xx response that is followed by the real one. */
+export function writeInformational(writer: WriteBuffer, status: number, fields: readonly string[]): void {
+  writeFields(writer, `HTTP/1.1 ${status} ${reasonPhrase(status)}\r\n`, fields);
+}
+
+/** Writes the last response of a connection whose input cannot be trusted any further. */
+export function writeRefusal(
+  writer: WriteBuffer,
+  error: HttpError,
+  date: string,
+  withContent: boolean,
+): void {
+  const head = refusalHead(error);
+  writeHead(writer, head, date, `content-length: ${head.contentLength}\r\nconnection: close\r\n\r\n`);
+  if (withContent) writer.write(error.message);
+}
+
+/** Writes one chunk of `length` bytes, which must not be 0. */
+export function writeChunk(writer: WriteBuffer, chunk: Uint8Array | string, length: number): void {
+  writer.write(`${length.toString(16)}\r\n`);
+  writer.write(chunk);
+  writer.write("\r\n");
+}
+
+export function writeLastChunk(writer: WriteBuffer, trailers: readonly string[]): void {
+  writeFields(writer, "0\r\n", trailers);
+}
+
+/** Whether the handler has named `option`, such as `close`, in `Connection`. */
+export function hasOption(head: ResponseHead, option: string): boolean {
+  if (!head.fields.includes("connection")) return false;
+  return head.all("connection").some((value) => splitList(value.toLowerCase()).includes(option));
+}
+
+function writeFields(writer: WriteBuffer, firstLine: string, fields: readonly string[]): void {
+  let text = firstLine;
+  for (let i = 0; i < fields.length; i += 2) text += `${fields[i]}: ${fields[i + 1]}\r\n`;
+  writeLatin1(writer, `${text}\r\n`, fields.length === 0);
+}
+
+/** Whether the connection stays open is for the connection to say. */
+function withoutPersistence(value: string): string {
+  return splitList(value)
+    .filter((token) => !/^(?:close|keep-alive)$/i.test(token))
+    .join(", ");
+}

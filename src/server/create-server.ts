@@ -1,0 +1,89 @@
+import { http1Selector } from "../http1/server/selector.js";
+import type { Logger } from "../logging/logger.js";
+import { loggerRule } from "../logging/logger-rule.js";
+import { invalidOption, option, readOptions, switchRule } from "../options/rules.js";
+import type { Filter } from "../routing/handler.js";
+import { Router } from "../routing/router.js";
+import { ListenerDraft, readFeatures, type ServerFeature, setUpFeatures } from "./features.js";
+import type { ListenerSettings } from "./listener.js";
+import { type CheckedListenerOptions, type ListenerOptions, listenerRules } from "./listener-options.js";
+import { Server } from "./server.js";
+import { type StopOptions, stopRules } from "./stop-options.js";
+
+/**
+ * What `createServer` takes: the options of the default listener, and those of the server as a whole. An
+ * unknown or out-of-range option throws, and names itself.
+ */
+export interface ServerOptions extends ListenerOptions {
+  /** More listeners, by name. `server.listener(name)` gives each. */
+  listeners?: Readonly<Record<string, ListenerOptions>>;
+  /** Extensions of the whole server. A filter here covers every listener, outside its router's own filters. */
+  features?: readonly (ServerFeature | Filter)[];
+  /** Whether SIGTERM and SIGINT call `stop`, and with which options. Default: false. */
+  stopOnSignals?: boolean | StopOptions;
+  /** Default: errors and warnings go to standard error. */
+  logger?: Logger;
+  /**
+   * Whether cleartext connections may use Node's private socket API, which is faster and smaller, on the
+   * Node majors where that is tested. With false, only public API is used. Default: true.
+   */
+  fastTransport?: boolean;
+}
+
+const rules = {
+  ...listenerRules,
+  listeners(value: unknown, name: string): Record<string, CheckedListenerOptions> {
+    const names = Object.keys(value ?? {});
+    if (names.includes("default")) {
+      throw invalidOption(`${name}.default`, "has the name of the server's own listener; choose another");
+    }
+    return readOptions(
+      name,
+      value,
+      Object.fromEntries(names.map((key) => [key, option.group(listenerRules)])),
+    );
+  },
+  features: readFeatures,
+  stopOnSignals: switchRule(false, stopRules),
+  logger: loggerRule,
+  fastTransport: option.boolean(true),
+};
+
+/** Makes a server. Nothing listens until `start`. */
+export function createServer(options: ServerOptions = {}): Server {
+  if (typeof options !== "object" || options instanceof Router) {
+    throw invalidOption(
+      "options",
+      "must be an object, as in createServer({ port: 8080, router }); handlers go in a Router",
+    );
+  }
+  const { listeners, features, stopOnSignals, logger, fastTransport, ...own } = readOptions(
+    "",
+    options,
+    rules,
+  );
+  const named = [["default", own] as const, ...Object.entries(listeners)];
+  const drafts = named.map(([name, { router, protocols }]) => new ListenerDraft(name, router, protocols));
+  setUpFeatures(features, drafts, logger);
+  const settings = drafts.map((draft, i) => settingsOf(draft, named[i][1], fastTransport));
+  return new Server({ listeners: settings, features, logger, stopOnSignals });
+}
+
+function settingsOf(
+  draft: ListenerDraft,
+  options: CheckedListenerOptions,
+  fastTransport: boolean,
+): ListenerSettings {
+  const { name } = draft;
+  const prefix = name === "default" ? "" : `listeners.${name}.`;
+  if (options.path !== undefined && options.port !== 0) {
+    throw invalidOption(`${prefix}path`, "cannot go with a port; add the other under listeners");
+  }
+  const { router, protocols } = draft.finish();
+  const selectors = protocols.flatMap((protocol) => protocol.selectors ?? []);
+  if (options.http1 !== undefined) selectors.push(http1Selector(options.http1));
+  if (selectors.length === 0)
+    throw invalidOption(`${prefix}protocols`, "must have a selector when http1 is off");
+  const upgraders = protocols.flatMap((protocol) => protocol.upgraders ?? []);
+  return { ...options, name, router, selectors, upgraders, fastTransport };
+}

@@ -1,0 +1,397 @@
+import type { Buffer } from "node:buffer";
+import { DataReader } from "../buffers/data-reader.js";
+import { WriteBuffer } from "../buffers/write-buffer.js";
+import { MartletError, toError } from "../errors/martlet-error.js";
+import { flushSoon } from "./flush-queue.js";
+import type { TransportSettings } from "./settings.js";
+import { Timeout } from "./timer.js";
+import type { ServerConnection, Transport } from "./transport.js";
+
+/** `write` returns false from here on. Large enough to fill a system call, small beside a socket buffer. */
+const HIGH_WATER_BYTES = 256 * 1024;
+/** Output leaves in steps of this size, so that a slow peer's progress through a large write is seen. */
+const MAX_SEND_BYTES = 512 * 1024;
+/** How far reading runs ahead of a pull-style consumer. */
+const READ_AHEAD_BYTES = 64 * 1024;
+/** After `end`, how long a silent peer gets to close its side (RFC 9112 §9.6). */
+const LINGER_QUIET_MS = 2000;
+/** After `end`, how long a peer may go on sending. */
+const LINGER_MAX_MS = 30_000;
+
+// One integer instead of a field each, since ten thousand idle connections pay for every field.
+const PAUSED = 1 << 0;
+const DRAIN_DUE = 1 << 1;
+const READING = 1 << 2;
+const FLUSH_DUE = 1 << 3;
+const NEEDS_DRAIN = 1 << 4;
+const WRITE_ENDED = 1 << 5;
+const END_SENT = 1 << 6;
+const DISCARDING = 1 << 7;
+const PEER_ENDED = 1 << 8;
+const END_DELIVERED = 1 << 9;
+const OWN_TIMEOUT = 1 << 10;
+const SHUTTING_DOWN = 1 << 11;
+const CLOSED = 1 << 12;
+
+const NO_CONNECTION: ServerConnection = { onData() {} };
+/** Takes the writes that come after the end, to be thrown away. */
+const lateOutput = new WriteBuffer();
+/** What a reader throws at bad input. Logging these as errors would let a peer fill the log. */
+const PEER_FAULTS = new Set(["ERR_LINE_TOO_LONG", "ERR_VARINT_TOO_LONG", "ERR_END_OF_INPUT"]);
+
+type Callback = "onDrain" | "onEnd" | "onShutdown" | "onTimeout";
+
+/** Follows a transport's life on behalf of whoever made it. */
+export interface TransportOwner {
+  /** The transport passes to a connection of `protocol`. */
+  onHandOver(protocol: string): void;
+  /** The transport is gone, and its connection has been told. Called once. */
+  onClose(error: Error | undefined): void;
+}
+
+/**
+ * All that transports have in common: gathering writes, backpressure, timeouts, closing in order, and
+ * keeping a connection's exceptions to itself. A subclass only moves bytes. Reading starts at `handOver`.
+ */
+export abstract class BaseTransport implements Transport {
+  readonly reader: DataReader = new DataReader();
+  /** What waits to be sent. `send` needs it for `keep` and `abandon`. */
+  protected readonly output: WriteBuffer = new WriteBuffer();
+  readonly #settings: TransportSettings;
+  readonly #owner: TransportOwner | undefined;
+  readonly #timeout: Timeout;
+  #stallTimeout: Timeout | undefined;
+  #connection = NO_CONNECTION;
+  #state = 0;
+  /** The size of the `send` in flight. `sendEnd` counts as 1. */
+  #sendingBytes = 0;
+  #lingerUntil = 0;
+
+  /** A `ConnectionContext` serves as `settings`. */
+  constructor(settings: TransportSettings, owner?: TransportOwner) {
+    this.#settings = settings;
+    this.#owner = owner;
+    this.#timeout = new Timeout(settings.timer, this);
+  }
+
+  /**
+   * Sends `data` and returns true, or returns false and calls `sent` later. Bytes are valid during the
+   * call only, unless they go through `output.keep` or `output.abandon`.
+   */
+  protected abstract send(data: string | Uint8Array[]): boolean;
+  /** Tells the peer that no more will come. Finishes as `send` does. */
+  protected abstract sendEnd(): boolean;
+  /** Starts or stops the calls of `received`. Bytes that still come are kept. */
+  protected abstract setReading(reading: boolean): void;
+  /** Frees the underlying resource. Called once. */
+  protected abstract close(error: Error | undefined, reset: boolean): void;
+
+  get writer(): WriteBuffer {
+    return this.#state & (WRITE_ENDED | CLOSED) ? lateOutput : this.output;
+  }
+
+  get bufferedBytes(): number {
+    return this.output.length + this.#sendingBytes;
+  }
+
+  write(data: Uint8Array | string): boolean {
+    this.writer.write(data);
+    return this.commit();
+  }
+
+  commit(): boolean {
+    const state = this.#state;
+    if (state & (WRITE_ENDED | CLOSED)) {
+      lateOutput.clear();
+      return false;
+    }
+    if (!(state & FLUSH_DUE)) this.#scheduleFlush();
+    if (this.bufferedBytes < HIGH_WATER_BYTES) return true;
+    this.#state |= NEEDS_DRAIN;
+    return false;
+  }
+
+  pause(): void {
+    this.#state |= PAUSED;
+    this.#updateReading();
+  }
+
+  resume(): void {
+    if (!(this.#state & PAUSED)) return;
+    this.#state &= ~PAUSED;
+    this.#updateReading();
+    if (this.reader.available > 0 || this.#state & PEER_ENDED) process.nextTick(() => this.#deliver());
+  }
+
+  end(): void {
+    if (this.#state & (DISCARDING | CLOSED)) return;
+    this.#state |= DISCARDING | OWN_TIMEOUT;
+    this.#timeout.start(0);
+    this.#updateReading();
+    if (this.#state & END_SENT) this.#afterEndSent();
+    else this.endWrite();
+  }
+
+  endWrite(): void {
+    if (this.#state & (WRITE_ENDED | CLOSED)) return;
+    this.#state |= WRITE_ENDED;
+    if (!(this.#state & FLUSH_DUE)) this.#scheduleFlush();
+  }
+
+  destroy(error?: Error, options?: { reset?: boolean }): void {
+    if (this.#state & CLOSED) return;
+    this.#state |= CLOSED;
+    // libuv refuses a reset during a shutdown, and Node then never closes the socket, nor exits.
+    const isEnding = (this.#state & END_SENT) !== 0 && this.#sendingBytes > 0;
+    if (this.#sendingBytes === 0 && this.output.length > 0) this.send(this.output.take(MAX_SEND_BYTES));
+    this.output.clear();
+    this.#sendingBytes = 0;
+    this.#timeout.stop();
+    this.#stallTimeout?.stop();
+    this.close(error, options?.reset === true && !isEnding);
+    // Later, so that no connection hears of its end in the middle of its own call.
+    process.nextTick(() => this.#closed(error));
+  }
+
+  setTimeout(delayMs: number): void {
+    if (this.#state & (DISCARDING | CLOSED)) return;
+    this.#state |= OWN_TIMEOUT;
+    this.#timeout.start(delayMs);
+  }
+
+  handOver(protocol: string, connect: () => ServerConnection): void {
+    if (this.#state & (DISCARDING | CLOSED)) return;
+    this.#state &= ~(PAUSED | OWN_TIMEOUT | END_DELIVERED);
+    this.#timeout.start(this.#settings.timeouts.idleMs);
+    this.#connection = NO_CONNECTION;
+    this.#owner?.onHandOver(protocol);
+    try {
+      const connection = connect();
+      if (typeof connection?.onData !== "function") {
+        this.#watch(connection);
+        throw new MartletError(
+          "ERR_INVALID_CONNECTION",
+          `connect() of "${protocol}" must return an object with onData(), and cannot be async`,
+        );
+      }
+      // Unless `connect` has already handed the transport on.
+      if (this.#connection !== NO_CONNECTION) return;
+      this.#connection = connection;
+    } catch (error) {
+      this.#fail(error);
+    }
+    const current = this.#connection;
+    this.#deliver();
+    // One that took over during the delivery has been told by its own `handOver`.
+    if (this.#state & SHUTTING_DOWN && this.#connection === current) this.#notify("onShutdown");
+  }
+
+  /** For the transport's owner: asks the connection, and any that follows it, to finish and end. */
+  shutdown(): void {
+    if (this.#state & SHUTTING_DOWN) return;
+    this.#state |= SHUTTING_DOWN;
+    this.#notify("onShutdown");
+  }
+
+  /** Bytes have arrived, in a buffer that will not change. */
+  protected received(bytes: Uint8Array): void {
+    if (!this.#wantsInput()) return;
+    this.reader.append(bytes);
+    this.#deliver();
+  }
+
+  /** Bytes have arrived, at the start of a buffer that is reused after this call. */
+  protected receivedShared(buffer: Buffer, length: number): void {
+    if (!this.#wantsInput()) return;
+    this.reader.borrow(buffer, length);
+    this.#deliver();
+  }
+
+  /** The peer has ended its side. */
+  protected receivedEnd(): void {
+    this.#state |= PEER_ENDED;
+    this.reader.close();
+    this.#deliver(false);
+    if (this.#state & END_SENT) this.#afterEndSent();
+  }
+
+  /** The `send` or `sendEnd` that returned false has finished. */
+  protected sent(): void {
+    if (this.#state & CLOSED) return;
+    this.#sendingBytes = 0;
+    this.#stallTimeout?.start(0);
+    if (this.#state & END_SENT) this.#afterEndSent();
+    else this.flush();
+  }
+
+  /** @internal */
+  flush(): void {
+    this.#state &= ~FLUSH_DUE;
+    const output = this.output;
+    while (this.#sendingBytes === 0 && output.length > 0 && !(this.#state & CLOSED)) {
+      const length = Math.min(output.length, MAX_SEND_BYTES);
+      this.#sendingBytes = length;
+      this.#afterSend(this.send(output.take(MAX_SEND_BYTES)));
+    }
+    output.release();
+    if (this.#state & (NEEDS_DRAIN | WRITE_ENDED)) this.#afterFlush();
+  }
+
+  /** @internal */
+  onExpired(): void {
+    if (this.#state & DISCARDING) this.destroy();
+    else this.#notify("onTimeout");
+  }
+
+  #scheduleFlush(): void {
+    this.#state |= FLUSH_DUE;
+    flushSoon(this);
+  }
+
+  #afterSend(finished: boolean): void {
+    if (this.#state & CLOSED) return;
+    if (!(this.#state & OWN_TIMEOUT)) this.#timeout.start(this.#settings.timeouts.idleMs);
+    if (finished) this.#sendingBytes = 0;
+    else this.#watchForStall();
+  }
+
+  #watchForStall(): void {
+    const { timer, timeouts } = this.#settings;
+    this.#stallTimeout ??= timer.timeout(() => {
+      const message = `The peer read nothing for ${timeouts.stallMs} ms (timeouts.stallMs)`;
+      this.destroy(new MartletError("ERR_WRITE_STALLED", message), { reset: true });
+    });
+    this.#stallTimeout.start(timeouts.stallMs);
+  }
+
+  #afterFlush(): void {
+    this.#updateReading();
+    if (this.#sendingBytes > 0 || this.#state & (CLOSED | END_SENT)) return;
+    if (this.#state & WRITE_ENDED) {
+      this.#state |= END_SENT;
+      this.#sendingBytes = 1;
+      const finished = this.sendEnd();
+      this.#afterSend(finished);
+      if (finished) this.#afterEndSent();
+    } else if (!(this.#state & DRAIN_DUE)) {
+      // In the next turn: a producer with a fast peer would otherwise never let other connections run.
+      this.#state |= DRAIN_DUE;
+      setImmediate(() => this.#drain());
+    }
+  }
+
+  #drain(): void {
+    this.#state &= ~DRAIN_DUE;
+    if (this.bufferedBytes >= HIGH_WATER_BYTES || this.#state & WRITE_ENDED) return;
+    this.#state &= ~NEEDS_DRAIN;
+    this.#updateReading();
+    this.#notify("onDrain");
+  }
+
+  #afterEndSent(): void {
+    const state = this.#state;
+    if (this.#sendingBytes > 0 || state & CLOSED) return;
+    if (state & PEER_ENDED && state & (DISCARDING | END_DELIVERED)) {
+      this.destroy();
+    } else if (state & DISCARDING) {
+      this.#lingerUntil = this.#settings.timer.now + LINGER_MAX_MS;
+      this.#timeout.start(LINGER_QUIET_MS);
+    }
+  }
+
+  #wantsInput(): boolean {
+    if (!(this.#state & (DISCARDING | CLOSED))) return true;
+    const lingers = this.#settings.timer.now < this.#lingerUntil && !(this.#state & CLOSED);
+    if (lingers) this.#timeout.start(LINGER_QUIET_MS);
+    return false;
+  }
+
+  #deliver(hasNewBytes = true): void {
+    const { reader } = this;
+    const connection = this.#connection;
+    // Claiming the flush keeps writes from scheduling one: they all leave when the connection returns.
+    const flushes = !(this.#state & FLUSH_DUE);
+    this.#state |= FLUSH_DUE;
+    if (hasNewBytes && reader.available > 0 && !(this.#state & (PAUSED | DISCARDING | CLOSED))) {
+      if (!(this.#state & OWN_TIMEOUT)) this.#timeout.start(this.#settings.timeouts.idleMs);
+      try {
+        this.#watch(connection.onData());
+      } catch (error) {
+        this.#fail(error);
+      }
+    }
+    if ((this.#state & (PEER_ENDED | END_DELIVERED | PAUSED)) === PEER_ENDED) this.#deliverEnd();
+    reader.compact();
+    if (reader.available > this.#settings.limits.maxUnreadBytes) this.#overflow();
+    this.#updateReading();
+    if (flushes) this.flush();
+  }
+
+  #deliverEnd(): void {
+    this.#state |= END_DELIVERED;
+    this.#notify("onEnd");
+    if (this.#state & END_SENT) this.#afterEndSent();
+  }
+
+  #overflow(): void {
+    const message = `More than ${this.#settings.limits.maxUnreadBytes} bytes are unread (limits.maxUnreadBytes)`;
+    this.destroy(new MartletError("ERR_UNREAD_LIMIT", message));
+  }
+
+  #updateReading(): void {
+    const state = this.#state;
+    if (state & (CLOSED | PEER_ENDED)) return;
+    const reading = (state & DISCARDING) !== 0 || !(state & PAUSED || this.#isThrottled());
+    if (reading === ((state & READING) !== 0)) return;
+    this.#state ^= READING;
+    this.setReading(reading);
+  }
+
+  /** Backpressure for connections that do not look after it themselves. */
+  #isThrottled(): boolean {
+    if (this.#state & NEEDS_DRAIN && this.#connection.onDrain === undefined) return true;
+    return this.reader.available > READ_AHEAD_BYTES && this.#awaitDemand();
+  }
+
+  #awaitDemand(): boolean {
+    return this.reader.awaitDemand(() => this.#updateReading());
+  }
+
+  #notify(callback: Callback): void {
+    if (this.#state & (DISCARDING | CLOSED)) return;
+    const method = this.#connection[callback];
+    try {
+      if (method !== undefined) this.#watch(method.call(this.#connection));
+      else if (callback !== "onDrain") this.end();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #closed(error: Error | undefined): void {
+    this.reader.close(error);
+    try {
+      this.#watch(this.#connection.onClose?.(error));
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+    this.#connection = NO_CONNECTION;
+    this.#owner?.onClose(error);
+  }
+
+  /** A method that was written as `async` must not take the process down when it rejects. */
+  #watch(result: unknown): void {
+    if (result instanceof Promise) this.#failOnRejection(result);
+  }
+
+  #failOnRejection(promise: Promise<unknown>): void {
+    promise.catch((error) => this.#fail(error));
+  }
+
+  #fail(thrown: unknown): void {
+    const error = toError(thrown);
+    const level = error instanceof MartletError && PEER_FAULTS.has(error.code) ? "debug" : "error";
+    this.#settings.logger[level]({ err: error }, "A protocol threw, so its connection was closed");
+    this.destroy(error);
+  }
+}
