@@ -1,63 +1,103 @@
-// Joins the modules that `import "martlet"` loads into dist/core.js, after tsc has written them. Node spends
-// about as long on finding and reading a hundred small files as on starting itself.
-// Each of those files is left as a re-export of the bundle, so every subpath still sees the same classes.
-// Rollup, since it keeps `const` and `class` as they are: V8 does not fold a `var` into the hot path.
-import { readFile, rm, writeFile } from "node:fs/promises";
-import { dirname, join, posix, relative, resolve, sep } from "node:path";
-import { rollup } from "rollup";
-import { root } from "./entry-points.js";
+// Compiles src/ into a few shared chunks, because Node spends about as long on finding and reading a hundred
+// small files as on starting itself. Every module also keeps its path in dist/, as a file that re-exports from
+// its chunk. Tests import those, and so run the code that ships.
+// Rolldown leaves a top-level `const` as it is. esbuild makes it a `var`, which V8 does not fold into the hot path.
+import { readdirSync } from "node:fs";
+import { dirname, join, relative, sep } from "node:path";
+import { rolldown } from "rolldown";
+import { publicFiles, root } from "./entry-points.js";
 
-const dist = resolve(process.argv[2] ?? join(root, "dist"));
-const [index, core] = [join(dist, "index.js"), join(dist, "core.js")];
-const hasSourceMap = (code) => code.includes("//# sourceMappingURL=");
+const src = join(root, "src");
+const sourceOf = (file) => join(src, file.replace(/\.js$/, ".ts"));
+const nameOf = (source) => relative(src, source).replaceAll(sep, "/").replace(/\.ts$/, "");
 
-/** The names that each loaded file exports. */
-const exportsOf = new Map();
-
-const compiledFiles = {
-  name: "compiled-files",
-  // With the maps of tsc, coverage and stack traces still lead to src/.
-  async load(file) {
-    const code = await readFile(file, "utf8");
-    return { code, map: hasSourceMap(code) ? await readFile(`${file}.map`, "utf8") : undefined };
-  },
-  moduleParsed: ({ id, exports }) => void exportsOf.set(id, exports),
-  // What loads on demand, such as TLS, stays in its own files.
-  resolveDynamicImport: (specifier, importer) =>
-    specifier.startsWith(".") ? { id: resolve(dirname(importer), specifier), external: true } : false,
-};
-
-function reExport(from, to, names) {
-  const path = relative(dirname(from), to).replaceAll(sep, posix.sep);
-  return `export { ${names.join(", ")} } from "${path.startsWith(".") ? path : `./${path}`}";\n`;
+/** `starts`, and all that `next` leads to from them. */
+function closureOf(starts, next) {
+  const reached = new Set(starts);
+  for (const each of reached) for (const other of next(each)) reached.add(other);
+  return reached;
 }
 
-const options = { external: /^node:/, treeshake: false, plugins: [compiledFiles] };
-const sourcemap = hasSourceMap(await readFile(index, "utf8"));
-const { cache } = await rollup({ ...options, input: index });
-if (exportsOf.has(core)) throw new Error("dist is bundled already; run tsc first");
+/**
+ * Gives the chunk of each module. What `import "martlet"` loads is one chunk. Other modules share a chunk when
+ * the same entries load them, so no entry loads code that it does not import, and chunks form no cycle.
+ */
+function planChunks(modules) {
+  const importsOf = (id) => modules.get(id).imports;
+  const entries = new Set([
+    ...publicFiles.map(sourceOf),
+    ...[...modules.values()].flatMap(({ lazyImports }) => lazyImports),
+  ]);
+  const loaded = [...entries].map((entry) => closureOf([entry], importsOf));
+  const core = closureOf([sourceOf("index.js")], importsOf);
+  const groups = new Map();
+  const chunks = new Map();
+  for (const id of [...modules.keys()].sort()) {
+    // An entry keeps its own code, since "bin" and "sideEffects" in package.json name its file.
+    if (entries.has(id)) continue;
+    const key = loaded.map((set) => Number(set.has(id))).join("");
+    if (!key.includes("1")) continue;
+    if (!core.has(id) && !groups.has(key)) {
+      groups.set(key, `${nameOf(dirname(id)).replaceAll("/", "-") || "shared"}-${groups.size + 1}`);
+    }
+    chunks.set(id, core.has(id) ? "core" : groups.get(key));
+  }
+  return chunks;
+}
 
-// Two files may export one name, so the bundle adds the number of the file.
-const modules = [...exportsOf.keys()].sort().map((file, n) => ({ file, n, names: exportsOf.get(file) }));
-const entry = modules.map(({ file, n, names }) =>
-  reExport(
-    core,
-    file,
-    names.map((name) => `${name} as ${name}_${n}`),
-  ),
-);
-await writeFile(core, `import "./index.js";\n${entry.join("")}`);
-const bundle = await rollup({ ...options, input: core, cache });
-await bundle.write({ file: core, sourcemap, sourcemapExcludeSources: true });
-
-for (const { file, n, names } of modules) {
-  await writeFile(
-    file,
-    reExport(
-      file,
-      core,
-      names.map((name) => `${name}_${n} as ${name}`),
+/** Gives the code and the source maps of dist/, as `{ fileName, text, isPacked }`. */
+export async function bundle() {
+  const sources = readdirSync(src, { recursive: true })
+    .filter((file) => /(?<!\.d)\.ts$/.test(file))
+    .map((file) => join(src, file));
+  let chunks;
+  const planner = {
+    name: "plan-chunks",
+    buildEnd(error) {
+      if (error) return;
+      const known = new Set(sources);
+      const own = (ids) => ids.filter((id) => known.has(id));
+      const modules = sources.map((id) => {
+        const { importedIds, dynamicallyImportedIds } = this.getModuleInfo(id);
+        return [id, { imports: own(importedIds), lazyImports: own(dynamicallyImportedIds) }];
+      });
+      chunks = planChunks(new Map(modules));
+    },
+  };
+  const build = await rolldown({
+    cwd: root,
+    // Modules that import each other run in the order in which the first input reaches them.
+    input: Object.fromEntries(
+      [...publicFiles.map(sourceOf), ...sources].map((source) => [nameOf(source), source]),
     ),
-  );
-  await rm(`${file}.map`, { force: true });
+    external: /^(?![./]|[A-Z]:)/,
+    platform: "neutral",
+    checks: { pluginTimings: false },
+    treeshake: false,
+    preserveEntrySignatures: "allow-extension",
+    plugins: [planner],
+  });
+  const { output } = await build.generate({
+    chunkFileNames: "chunks/[name].js",
+    codeSplitting: {
+      includeDependenciesRecursively: false,
+      groups: [{ debugName: "plan", name: (id) => chunks.get(id) }],
+    },
+    comments: { jsdoc: false },
+    minifyInternalExports: false,
+    // The maps are for coverage. They are not packed, so no file may point at one.
+    sourcemap: "hidden",
+    sourcemapExcludeSources: true,
+  });
+  await build.close();
+
+  const files = new Map(output.filter(({ type }) => type === "chunk").map((file) => [file.fileName, file]));
+  const packed = closureOf(publicFiles, (name) => {
+    const { imports, dynamicImports } = files.get(name);
+    return [...imports, ...dynamicImports].filter((each) => files.has(each));
+  });
+  return [...files.values()].flatMap(({ fileName, code, map }) => [
+    { fileName, text: code, isPacked: packed.has(fileName) },
+    ...(map?.mappings ? [{ fileName: `${fileName}.map`, text: map.toString(), isPacked: false }] : []),
+  ]);
 }
