@@ -32,7 +32,7 @@ const workloads = [
     description: "8 connections of 4 calls, 200 small messages from each",
     unit: "message",
     ...grpcCall(echoCall("Repeat", 200), { streams: 4 }),
-    targets: [{ against: "grpc-js", mustReach: 3, aim: 10 }],
+    targets: [{ against: "grpc-js", mustReach: 6, aim: 10 }],
   },
 ];
 

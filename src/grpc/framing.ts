@@ -2,9 +2,11 @@ import { Buffer } from "node:buffer";
 import { copyOf } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
 import { toError } from "../errors/martlet-error.js";
+import type { WireWriter } from "../protobuf/compiled/wire-writer.js";
 import { Code } from "./code.js";
 import { type Compression, unsupportedEncoding } from "./compression.js";
 import { GrpcError } from "./grpc-error.js";
+import { encodeInto, type Marshaller } from "./marshaller.js";
 
 /** A flag byte, then the length in four bytes. */
 export const PREFIX_BYTES = 5;
@@ -30,6 +32,34 @@ export function frame(flags: number, payload: Uint8Array): Buffer {
 /** A Length-Prefixed-Message, compressed if a compression is given. */
 export function frameMessage(message: Uint8Array, compression?: Compression): Buffer {
   return compression === undefined ? frame(PLAIN, message) : frame(COMPRESSED, compression.compress(message));
+}
+
+/**
+ * Adds a Length-Prefixed-Message to `writer`, or throws and adds nothing. `policy` learns the size of the
+ * encoded message, and may refuse it or choose a compression.
+ */
+export function writeMessage(
+  writer: WireWriter,
+  marshaller: Marshaller,
+  message: unknown,
+  policy: { compressionFor(length: number): Compression | undefined },
+): void {
+  const offset = writer.skip(PREFIX_BYTES);
+  const start = offset + PREFIX_BYTES;
+  try {
+    encodeInto(writer, marshaller, message);
+    const compressed = policy.compressionFor(writer.length - start)?.compress(writer.view(start));
+    if (compressed !== undefined) {
+      writer.truncate(start);
+      writer.raw(compressed);
+    }
+    const length = writer.length - start;
+    writer.setByte(offset, compressed === undefined ? PLAIN : COMPRESSED);
+    for (let i = 1; i < PREFIX_BYTES; i++) writer.setByte(offset + i, length >>> (32 - 8 * i));
+  } catch (error) {
+    writer.truncate(offset);
+    throw error;
+  }
 }
 
 /** The status of a message past a limit. `option` names the limit. */

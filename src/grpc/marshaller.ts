@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
+import { codecOf } from "../protobuf/compiled/message-codec.js";
+import type { WireWriter } from "../protobuf/compiled/wire-writer.js";
 import { checkFields } from "../protobuf/message.js";
 
 /** Turns one message into bytes and back. It gives `Decoded` and takes `Encodable`, which may be looser. */
@@ -11,18 +12,32 @@ export interface Marshaller<Decoded = unknown, Encodable = Decoded> {
   decode(bytes: Uint8Array): Decoded;
 }
 
+/** A key of the function `encode`, so that a copy of a marshaller with another `encode` does not inherit it. */
+const IN_PLACE = Symbol("encode in place");
+
 /** Messages of a protobuf-es schema. Plain objects are accepted for encoding. */
 export function protobufMarshaller<Schema extends DescMessage>(
   schema: Schema,
 ): Marshaller<MessageShape<Schema>, MessageInitShape<Schema>> {
-  return {
-    encode(message) {
-      // A client's call without an argument sends the empty message.
-      if (message !== undefined) checkFields(schema, message);
-      return toBinary(schema, create(schema, message));
-    },
-    decode: (bytes) => fromBinary(schema, bytes),
+  const codec = codecOf(schema);
+  const checked = (message: MessageInitShape<Schema>): MessageInitShape<Schema> => {
+    // A client's call without an argument sends the empty message.
+    if (message !== undefined) checkFields(schema, message);
+    return message;
   };
+  const encode = (message: MessageInitShape<Schema>): Uint8Array => codec.encode(checked(message));
+  encode[IN_PLACE] = (writer: WireWriter, message: MessageInitShape<Schema>) =>
+    codec.encodeInto(writer, checked(message));
+  return { encode, decode: (bytes) => codec.decode(bytes) };
+}
+
+/** Adds a message's bytes to `writer`. Those of a protobuf-es schema are encoded right there. */
+export function encodeInto(writer: WireWriter, marshaller: Marshaller, message: unknown): void {
+  const inPlace = (marshaller.encode as { [IN_PLACE]?: (writer: WireWriter, message: unknown) => void })[
+    IN_PLACE
+  ];
+  if (inPlace === undefined) writer.raw(marshaller.encode(message));
+  else inPlace(writer, message);
 }
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });

@@ -13,14 +13,9 @@ import { JSON_TYPE } from "../http/body/json.js";
 import { ndjson } from "../http/body/ndjson.js";
 import type { HeaderView } from "../http/fields/header-view.js";
 import { option, readOptions } from "../options/rules.js";
-import { decodeMessage, encodeMessage, toMessage } from "./message.js";
+import { decodeMessage, encodeDelimited, encodeMessage, toMessage } from "./message.js";
 import { MessageTypes, type TypeSource } from "./message-types.js";
-import {
-  encodeVarintFrame,
-  frameRules,
-  VarintFrameDecoder,
-  type VarintFrameOptions,
-} from "./varint-frame.js";
+import { frameRules, VarintFrameDecoder, type VarintFrameOptions } from "./varint-frame.js";
 
 /** Options of `protobuf`. */
 export interface ProtobufOptions {
@@ -136,7 +131,7 @@ function streamCodec(source: TypeSource, options?: DelimitedOptions): MessageCod
     mediaTypes: BINARY_TYPES,
     decodeStream: (type) =>
       messageDecoder(types.declaredBy(type), new VarintFrameDecoder({ maxMessageBytes })),
-    encode: (value) => encodeVarintFrame(encodeMessage(types.of(value), value)),
+    encode: (value) => encodeDelimited(types.of(value), value),
     contentType: (first) => contentTypeOf(types, first),
     negotiate(headers) {
       if (prefersJson(headers, STREAM_OFFERS)) return asJson;
@@ -144,7 +139,7 @@ function streamCodec(source: TypeSource, options?: DelimitedOptions): MessageCod
       let schema = types.only;
       const encode = (value: Fields): Uint8Array => {
         schema ??= types.of(value);
-        return encodeVarintFrame(encodeMessage(schema, value));
+        return encodeDelimited(schema, value);
       };
       return { ...codec, encode };
     },

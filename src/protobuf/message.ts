@@ -1,14 +1,15 @@
+import type { Buffer } from "node:buffer";
 import {
   create,
   type DescMessage,
-  fromBinary,
   type Message,
   type MessageInitShape,
   type MessageShape,
-  toBinary,
 } from "@bufbuild/protobuf";
 import { invalidArgument, type MartletError, toError } from "../errors/martlet-error.js";
 import { HttpError } from "../http/http-error.js";
+import { codecOf } from "./compiled/message-codec.js";
+import { WireWriter } from "./compiled/wire-writer.js";
 
 /** Decodes a whole body, or the message at `position` in a stream. Throws a 400 that says why it cannot. */
 export function decodeMessage<Schema extends DescMessage>(
@@ -17,7 +18,7 @@ export function decodeMessage<Schema extends DescMessage>(
   position?: number,
 ): MessageShape<Schema> {
   try {
-    return fromBinary(schema, bytes);
+    return codecOf(schema).decode(bytes);
   } catch (cause) {
     const what = position === undefined ? "The request body" : `Message ${position}`;
     const message = `${what} is not a valid ${schema.typeName}: ${toError(cause).message}`;
@@ -40,9 +41,7 @@ export function toMessage<Schema extends DescMessage>(
   schema: Schema,
   value: MessageInitShape<Schema>,
 ): MessageShape<Schema> {
-  checkFields(schema, value);
-  const typeName = (value as Partial<Message>).$typeName ?? schema.typeName;
-  if (typeName !== schema.typeName) throw notMessage(schema, typeName);
+  checkType(schema, value);
   return create(schema, value);
 }
 
@@ -50,7 +49,29 @@ export function encodeMessage<Schema extends DescMessage>(
   schema: Schema,
   value: MessageInitShape<Schema>,
 ): Uint8Array {
-  return toBinary(schema, toMessage(schema, value));
+  checkType(schema, value);
+  return codecOf(schema).encode(value);
+}
+
+/** A message behind its length as a varint. */
+export function encodeDelimited<Schema extends DescMessage>(
+  schema: Schema,
+  value: MessageInitShape<Schema>,
+): Buffer {
+  checkType(schema, value);
+  const writer = WireWriter.borrow();
+  const offset = writer.skip(1);
+  codecOf(schema).encodeInto(writer, value);
+  writer.closeLength(offset);
+  const frame = writer.take();
+  writer.release();
+  return frame;
+}
+
+function checkType(schema: DescMessage, value: unknown): void {
+  checkFields(schema, value);
+  const typeName = (value as Partial<Message>).$typeName ?? schema.typeName;
+  if (typeName !== schema.typeName) throw notMessage(schema, typeName);
 }
 
 function notMessage({ typeName }: DescMessage, kind: string): MartletError {

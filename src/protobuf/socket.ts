@@ -3,7 +3,7 @@ import { MartletError, toError } from "../errors/martlet-error.js";
 import type { StreamDecoder } from "../http/body/codec.js";
 import type { ServerConnection, Transport } from "../transport/transport.js";
 import { messageDecoder } from "./codecs.js";
-import { encodeMessage } from "./message.js";
+import { encodeDelimited } from "./message.js";
 import { VarintFrameDecoder } from "./varint-frame.js";
 
 /**
@@ -65,11 +65,10 @@ export class DelimitedConnection<In extends DescMessage, Out extends DescMessage
   }
 
   send(message: MessageInitShape<Out>): boolean {
-    const bytes = encodeMessage(this.#settings.outgoing, message);
+    const frame = encodeDelimited(this.#settings.outgoing, message);
     if (this.#closed) return false;
     this.#touch();
-    this.#transport.writer.writeVarint(bytes.length);
-    if (this.#transport.write(bytes)) return true;
+    if (this.#transport.write(frame)) return true;
     this.#drained ??= new Promise((resolve) => {
       this.#onDrained = resolve;
     });
