@@ -5,7 +5,7 @@ import type { ServerResponse } from "../../http/response/response.js";
 import { callListener } from "../../logging/logger.js";
 import { Code } from "../code.js";
 import { type Compression, compressionNamed } from "../compression.js";
-import { frameMessage, messageTooLarge } from "../framing.js";
+import { messageTooLarge, writeMessage } from "../framing.js";
 import type { GrpcError } from "../grpc-error.js";
 import { cancelled } from "../grpc-error.js";
 import { Metadata, type MetadataValue, metadataFields, readMetadata } from "../metadata.js";
@@ -13,7 +13,8 @@ import type { Method } from "../method.js";
 import { statusFields } from "../status.js";
 import type { Dialect } from "./dialect.js";
 import type { GrpcSettings } from "./options.js";
-import { writeFrame, writeTrailers } from "./responder.js";
+import { Outbox } from "./outbox.js";
+import { writeTrailers } from "./responder.js";
 
 /** Below this, gzip's own header and the work outweigh what it saves. */
 const MIN_COMPRESSED_BYTES = 1024;
@@ -71,6 +72,7 @@ export class ServerCall implements CallSummary {
   #metadata: Metadata | undefined;
   #trailers: Metadata | undefined;
   #compression: Compression | undefined;
+  #outbox: Outbox | undefined;
   #controller: AbortController | undefined;
   #listeners: FinishListener[] | undefined;
 
@@ -176,20 +178,21 @@ export class ServerCall implements CallSummary {
   /** @internal False means that the client is behind, or that the call is over. */
   send(message: unknown): boolean {
     if (this.code !== undefined) return false;
-    const bytes = this.method.response.encode(message);
-    const { length } = bytes;
+    this.#outbox ??= new Outbox(this.#res, this.#dialect);
+    writeMessage(this.#outbox.writer, this.method.response, message, this);
+    this.messagesSent++;
+    return this.#outbox.send();
+  }
+
+  /** @internal For the next response. Throws if it is too large. */
+  compressionFor(length: number): Compression | undefined {
     const { maxSendMessageBytes, compression } = this.#settings;
     if (length > maxSendMessageBytes) {
       throw messageTooLarge(`A response of ${length} bytes`, maxSendMessageBytes, "maxSendMessageBytes");
     }
     if (!this.#res.headSent) this.#chooseCompression();
     const compresses = this.compress ?? (compression && length >= MIN_COMPRESSED_BYTES);
-    this.messagesSent++;
-    return writeFrame(
-      this.#res,
-      this.#dialect,
-      frameMessage(bytes, compresses ? this.#compression : undefined),
-    );
+    return compresses ? this.#compression : undefined;
   }
 
   /** @internal Ends the call with its handler's outcome. Never throws. */
@@ -220,6 +223,7 @@ export class ServerCall implements CallSummary {
 
   #sendStatus(error: GrpcError | undefined): void {
     try {
+      this.#outbox?.flush();
       let fields = error === undefined ? OK_FIELDS : statusFields(error);
       if (this.#trailers !== undefined) fields = fields.concat(metadataFields(this.#trailers));
       writeTrailers(this.#res, this.#dialect, fields);
