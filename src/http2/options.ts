@@ -8,11 +8,14 @@ const MIB = 1024 * KIB;
 
 /** The options that either end of a connection has. */
 export interface SessionOptions {
-  /** How far the peer may send ahead of a stream's reader. At least 65,535. Default: 1 MiB. */
+  /** The most that a stream's window grows to while its reader keeps up. At least 65,535. Default: 1 MiB. */
   readonly streamWindowBytes: number;
   /** How much the peer may have in flight on all streams together. At least 65,535. Default: 1 MiB. */
   readonly connectionWindowBytes: number;
-  /** Unread content of all streams of a connection, past which the peer must wait. Default: 32 MiB. */
+  /**
+   * How much the windows of a connection's streams may grow by, all together, which bounds their unread
+   * content. It counts as at least `connectionWindowBytes`. Default: 4 MiB.
+   */
   readonly maxQueuedBytes: number;
   /** The largest frame that the peer may send. Default: 16 KiB, the least that HTTP/2 allows. */
   readonly maxFrameBytes: number;
@@ -31,10 +34,9 @@ export interface SessionOptions {
 
 /** Defaults and ranges, for `readOptions`. */
 export const sessionRules: OptionRules<SessionOptions> = {
-  // A peer may use the initial window before it has seen our SETTINGS, so a smaller one would bound nothing.
   streamWindowBytes: option.integer(MIB, INITIAL_WINDOW_BYTES, MAX_UINT31),
   connectionWindowBytes: option.integer(MIB, INITIAL_WINDOW_BYTES, MAX_UINT31),
-  maxQueuedBytes: option.integer(32 * MIB, 0),
+  maxQueuedBytes: option.integer(4 * MIB, 0),
   maxFrameBytes: option.integer(MIN_FRAME_LIMIT, MIN_FRAME_LIMIT, MAX_FRAME_LIMIT),
   headerTableBytes: option.integer(INITIAL_TABLE_BYTES, 0, 64 * KIB),
   maxOverheadFrames: option.integer(1000, 10, MAX_UINT31),

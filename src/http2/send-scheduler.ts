@@ -2,6 +2,7 @@ import type { Timer } from "../transport/timer.js";
 import { ConnectionError, ErrorCode } from "./errors.js";
 import { MAX_UINT31 } from "./frame.js";
 import type { FrameWriter } from "./frame-writer.js";
+import type { ReadProgress } from "./read-progress.js";
 import { INITIAL_WINDOW_BYTES, MIN_FRAME_LIMIT, type Settings } from "./settings.js";
 import type { Stream } from "./stream.js";
 
@@ -13,6 +14,8 @@ const MAX_TURN_BYTES = 64 * 1024;
  * wait here only while one of the two is exhausted, so whoever finds both open overtakes nobody.
  */
 export class SendScheduler {
+  /** Only a server sets it, since gRPC servers drop a client that sends PINGs often. */
+  readProgress: ReadProgress | undefined;
   readonly #frames: FrameWriter;
   readonly #peer: Settings;
   readonly #timer: Timer;
@@ -39,6 +42,7 @@ export class SendScheduler {
     if (length >= this.#window || length > MIN_FRAME_LIMIT) return false;
     if (this.#frames.isCongested || this.#isRunning) return false;
     this.#window -= length;
+    this.readProgress?.beforeData(length);
     return true;
   }
 
@@ -74,6 +78,7 @@ export class SendScheduler {
         if (length <= 0) continue;
         this.#window -= length;
         this.#lastSentAt = this.#timer.now;
+        this.readProgress?.beforeData(length);
         stream.sendQueued(length);
         this.enlist(stream);
       }

@@ -9,7 +9,7 @@ import { HpackDecoder } from "./hpack/decoder.js";
 import { INITIAL_TABLE_BYTES } from "./hpack/dynamic-table.js";
 import { HpackEncoder } from "./hpack/encoder.js";
 import type { Field } from "./hpack/field.js";
-import { Inflow } from "./inflow.js";
+import { firstWindowBytes, Inflow } from "./inflow.js";
 import { KeepAlive } from "./keep-alive.js";
 import type { SessionOptions } from "./options.js";
 import { OverheadBudget } from "./overhead-budget.js";
@@ -64,9 +64,10 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
   constructor(transport: Transport, timer: Timer, options: SessionOptions, settings: RoleSettings) {
     const frames = new FrameWriter(transport);
     const maxBlockBytes = settings.maxHeaderListSize * BLOCK_LIMIT_FACTOR + options.maxFrameBytes;
+    const windowBytes = firstWindowBytes(options, settings.maxConcurrentStreams);
     frames.settings({
       headerTableSize: options.headerTableBytes,
-      initialWindowSize: options.streamWindowBytes,
+      initialWindowSize: windowBytes,
       maxFrameSize: options.maxFrameBytes,
       ...settings,
     });
@@ -77,7 +78,7 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
     this.frameReader = new FrameReader(this, options.maxFrameBytes, maxBlockBytes);
     this.encoder = new HpackEncoder(options.headerTableBytes);
     this.scheduler = new SendScheduler(frames, this.peer, timer);
-    this.inflow = new Inflow(frames, options.connectionWindowBytes, options.maxQueuedBytes);
+    this.inflow = new Inflow(frames, timer, options, windowBytes);
     this.budget = new OverheadBudget(options.maxOverheadFrames, timer);
     this.pinger = new Pinger(frames);
     this.#decoder = new HpackDecoder(settings.maxHeaderListSize);
@@ -142,7 +143,6 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
       stream.receiveData(chunk, padding, isLast);
       return;
     }
-    this.inflow.release(chunk.length + padding);
     if (streamId > this.#lastResetId)
       throw new StreamError(ErrorCode.STREAM_CLOSED, "DATA on a closed stream");
   }
@@ -181,7 +181,7 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
 
   onResetFrame(streamId: number, errorCode: number): void {
     const stream = this.#streamFor("RST_STREAM", streamId);
-    if (!stream?.hasSentHeaders) this.budget.spend("reset streams");
+    if (!stream?.hasSentHeaders) this.budget.spendOnReset();
     stream?.close(new StreamError(errorCode, `The peer reset the stream with ${errorCodeName(errorCode)}`));
   }
 

@@ -52,7 +52,6 @@ export class Stream<Listener extends StreamListener = StreamListener> {
   /** When the queue last moved, or began to fill. */
   #queuedAt = 0;
   #receiveWindow: ReceiveWindow | undefined;
-  #unconsumedBytes = 0;
 
   constructor(session: Session, id: number, hasPeerEnded: boolean) {
     this.id = id;
@@ -121,11 +120,8 @@ export class Stream<Listener extends StreamListener = StreamListener> {
 
   /** `length` bytes of content were read or thrown away, so the peer may send as many again. */
   consume(length: number): void {
-    const held = Math.min(length, this.#unconsumedBytes);
-    if (held === 0) return;
-    this.#unconsumedBytes -= held;
-    this.#session.inflow.release(held);
-    if (!(this.#state & (END_ARRIVED | CLOSED))) this.#receiveWindow?.release(held);
+    if (this.#state & (END_ARRIVED | CLOSED)) this.#receiveWindow?.consumeRest(length);
+    else this.#receiveWindow?.consume(length);
   }
 
   /** Closes the stream with RST_STREAM. Content that still waits is dropped. */
@@ -181,12 +177,9 @@ export class Stream<Listener extends StreamListener = StreamListener> {
 
   /** The connection's window has been charged with the chunk and the padding. */
   receiveData(chunk: Buffer, padding: number, isLast: boolean): void {
-    const { frames, options } = this.#session;
-    const length = chunk.length + padding;
-    this.#unconsumedBytes += length;
     if (!this.isReceiving) throw new StreamError(ErrorCode.STREAM_CLOSED, "DATA follows the stream's end");
-    this.#receiveWindow ??= new ReceiveWindow(frames, this.id, options.streamWindowBytes);
-    if (!this.#receiveWindow.take(length)) {
+    this.#receiveWindow ??= new ReceiveWindow(this.#session.inflow, this.id);
+    if (!this.#receiveWindow.take(chunk.length + padding)) {
       throw new StreamError(ErrorCode.FLOW_CONTROL_ERROR, "DATA exceeds the stream's window");
     }
     if (this.expectedBytes !== -1) {
@@ -199,7 +192,7 @@ export class Stream<Listener extends StreamListener = StreamListener> {
     if (isLast) this.#receiveEnd();
   }
 
-  /** Closes the stream without a frame. Its unread content counts against the session until `release`. */
+  /** Closes the stream without a frame. With unread content, its window counts until `release`. */
   close(error: Error | undefined): void {
     if (this.#state & CLOSED) return;
     this.#state |= CLOSED;
@@ -211,7 +204,7 @@ export class Stream<Listener extends StreamListener = StreamListener> {
 
   /** For the listener, once it is done with a closed stream: stops counting what was never consumed. */
   release(): void {
-    this.consume(this.#unconsumedBytes);
+    this.#receiveWindow?.consumeRest(Infinity);
   }
 
   get #queuedBytes(): number {
@@ -261,6 +254,7 @@ export class Stream<Listener extends StreamListener = StreamListener> {
   #receiveEnd(): void {
     if (this.#state & CLOSED) return;
     this.#state |= END_RECEIVED;
+    this.#receiveWindow?.consumeRest(0);
     this.listener.onEnd();
     if (this.isSent) this.close(undefined);
   }

@@ -3,12 +3,13 @@ import assert from "node:assert/strict";
 
 export const OPTIONS = {
   maxConcurrentStreams: 3,
-  streamWindowBytes: 65_535,
+  streamWindowBytes: 150_000,
   connectionWindowBytes: 100_000,
-  maxQueuedBytes: 70_000,
+  maxQueuedBytes: 120_000,
   maxOverheadFrames: 1_000_000,
 };
 
+const FIRST_WINDOW = 65_536;
 const PERIOD = 251;
 const PATTERN = Buffer.from(Array.from({ length: 200_000 }, (_, index) => index % PERIOD));
 
@@ -21,7 +22,7 @@ export function contentOf(id, offset, length) {
 const sum = (items, valueOfItem) => items.reduce((total, item) => total + valueOfItem(item), 0);
 
 class StreamModel {
-  upload = { window: OPTIONS.streamWindowBytes, sent: 0, read: 0, hasEnded: false };
+  upload = { window: FIRST_WINDOW, sent: 0, read: 0, hasEnded: false };
   download = { window: 0, written: 0, received: 0, hasHead: false, isEndCalled: false, hasEnded: false };
   isReset = false;
   wasResetByServer = false;
@@ -97,7 +98,9 @@ export class ConnectionModel {
   /** Throws if the server has invited more than it may have to hold. */
   checkWindows() {
     const answering = this.streams.filter(({ isAnswering }) => isAnswering);
-    assert.ok(this.uploadWindow <= this.#uploadRoom(answering), "The connection's window is too wide");
+    assert.ok(this.uploadWindow <= OPTIONS.connectionWindowBytes, "The connection's window is too wide");
+    const growth = ({ upload, unread }) => Math.max((upload.hasEnded ? 0 : upload.window) + unread - FIRST_WINDOW, 0);
+    assert.ok(sum(answering, growth) <= OPTIONS.maxQueuedBytes, "The windows have grown too far");
     for (const { id, upload, unread } of answering) {
       assert.ok(upload.window + unread <= OPTIONS.streamWindowBytes, `The window of ${id} is too wide`);
     }
@@ -105,8 +108,7 @@ export class ConnectionModel {
 
   /** What the server has to do before it hears from anyone again, if anything. */
   get debt() {
-    const room = this.#uploadRoom(this.streams.filter(({ hasSlot }) => hasSlot));
-    if ((room - this.uploadWindow) * 2 >= OPTIONS.connectionWindowBytes) return "the connection's window";
+    if (this.uploadWindow * 2 <= OPTIONS.connectionWindowBytes) return "the connection's window";
     return this.streams.map((stream) => this.#debtOn(stream)).find(Boolean);
   }
 
@@ -117,14 +119,7 @@ export class ConnectionModel {
     if (Math.min(waiting, download.window, this.downloadWindow) > 0) return `DATA on ${id}`;
     if (waiting === 0 && download.isEndCalled && !download.hasEnded) return `the end of ${id}`;
     if (isHandlerReading && unread > 0) return `content for the handler of ${id}`;
-    const withheld = OPTIONS.streamWindowBytes - unread - upload.window;
-    return isUploading && withheld * 2 >= OPTIONS.streamWindowBytes ? `the window of ${id}` : undefined;
-  }
-
-  /** The connection's window with nothing owed, if these are the streams whose unread content counts. */
-  #uploadRoom(streams) {
-    const excess = sum(streams, ({ unread }) => unread) - OPTIONS.maxQueuedBytes;
-    return OPTIONS.connectionWindowBytes - Math.max(excess, 0);
+    return isUploading && (unread + upload.window) * 2 <= FIRST_WINDOW ? `the window of ${id}` : undefined;
   }
 
   #acceptOnConnection({ type, increment, payload, debugText }) {

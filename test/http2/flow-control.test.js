@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { Router } from "martlet";
+import { Inflow, ReceiveWindow } from "#internal/http2/inflow.js";
 import { connected, FrameClient, serveHttp2 } from "../support/frame-client.js";
 import {
   data,
@@ -141,38 +142,81 @@ test("a stream without window holds its writer back and no other stream", async 
   assert.ok(written < 580_000, `${written} bytes were written`);
 });
 
-test("an upload may send 1 MiB before it hears from the server", async (t) => {
+/** Sends all that the stream's window allows, and returns the credit that this brings. */
+async function fill(client, stream, window) {
+  const frames = [...fullFrames(stream, window >> 14), data(stream, FULL.slice(0, window % FULL.length))];
+  return granted(await client.send(...frames).sync(), stream);
+}
+
+/** The stream's credit after each of `count` round trips. */
+async function windowsOf(client, stream, count, window = 65_536) {
+  const windows = [];
+  for (let left = window; windows.length < count; windows.push(left)) left = await fill(client, stream, left);
+  return windows;
+}
+
+test("the window of a body that is being read grows to streamWindowBytes", async (t) => {
   const client = await connected(t, router);
-  client.send(post(1, "/count"), ...fullFrames(1, 63), data(1, FULL, { end: true }));
-  assert.equal((await client.response(1)).body, String(2 ** 20));
+  assert.equal(client.settings.window, 65_536);
+  const windows = await windowsOf(client.send(post(1, "/count")), 1, 5);
+  assert.ok(windows.at(-1) > 2 ** 19 && Math.max(...windows) <= 2 ** 20, String(windows));
 });
 
-test("a body that is not read keeps its own window shut and the connection's open", async (t) => {
+test("windows grow out of one allowance, and give it back when their streams end", async (t) => {
+  const client = await connected(t, router, { http2: { maxQueuedBytes: 0, connectionWindowBytes: 500_000 } });
+  const widest = async (stream) => Math.max(...(await windowsOf(client.send(post(stream, "/count")), stream, 2)));
+  const grown = 65_536 + 500_000;
+  client.send(post(1, "/count"));
+  for (let round = 0; round < 10; round++) await fill(client, 1, 60_000);
+  assert.ok((await widest(3)) <= 65_536);
+  await client.send(data(1, "", { end: true })).response(1);
+  const window = await fill(client.send(post(5, "/count")), 5, 65_536);
+  assert.ok(window > 65_536 && window <= grown, String(window));
+});
+
+test("a window shrinks when its reader or its sender is slow, and never shuts", () => {
+  const options = { streamWindowBytes: 2 ** 20, connectionWindowBytes: 65_536, maxQueuedBytes: 2 ** 22 };
+  for (const slow of ["reader", "sender"]) {
+    const timer = { now: 0 };
+    let credit = 65_536;
+    const frames = { windowUpdate: (_stream, increment) => (credit += increment) };
+    const window = new ReceiveWindow(new Inflow(frames, timer, options, credit), 1);
+    const pass = (unread) => {
+      const length = credit;
+      credit = 0;
+      assert.ok(window.take(length));
+      window.consume(length - unread);
+      return credit;
+    };
+    assert.deepEqual([pass(0), pass(0), pass(0), pass(0)], [2 ** 18, 2 ** 20, 2 ** 20, 2 ** 20]);
+    for (let round = 0; round < 6; round++) {
+      if (slow === "sender") timer.now += 1000;
+      pass(slow === "reader" ? 1 : 0);
+    }
+    assert.equal(credit, slow === "reader" ? 65_530 : 65_536);
+  }
+});
+
+test("bodies that are not read keep their own windows shut, and hold up no other", async (t) => {
   const start = deferred();
   const slow = new Router().use(router).post("/slow", async (req) => {
     await start;
     await req.body.bytes();
   });
-  const client = await connected(t, slow);
-  const before = await client.send(post(1, "/slow"), ...fullFrames(1, 64)).sync();
-  assert.equal(granted(before, 1), 0);
-  // Less than half a window may wait for the next update.
-  assert.ok(granted(before, 0) > 2 ** 19);
-  assert.equal(
-    (await client.send(post(3, "/count"), data(3, FULL, { end: true })).response(3)).body,
-    "16384",
-  );
+  const client = await connected(t, slow, { http2: { maxQueuedBytes: 0 } });
+  for (let id = 1; id < 80; id += 2) assert.equal(await fill(client.send(post(id, "/slow")), id, 65_536), 0);
+  assert.equal((await client.send(post(81, "/count"), data(81, "12345", { end: true })).response(81)).body, "5");
+  assert.equal((await client.send(data(3, "x")).next("RST_STREAM", 3)).code, "FLOW_CONTROL_ERROR");
   start.resolve();
-  assert.equal((await client.next("WINDOW_UPDATE", 1)).increment, 2 ** 20);
+  assert.ok((await client.next("WINDOW_UPDATE", 1)).increment >= 65_536);
 });
 
-test("past maxQueuedBytes the connection's window stays shut, and overdrawing it is an error", async (t) => {
-  const client = await connected(t, router, {
-    http2: { maxQueuedBytes: 32_768, connectionWindowBytes: 65_536 },
-  });
-  assert.equal(granted(await client.send(post(1, "/never"), ...fullFrames(1, 4)).sync(), 0), 32_768);
-  assert.equal(granted(await client.send(...fullFrames(1, 2)).sync(), 0), 0);
-  await client.send(data(1, "x")).failsWith("FLOW_CONTROL_ERROR", /connection's window/);
+test("overdrawing the connection's window is an error", async (t) => {
+  const http2 = { connectionWindowBytes: 65_535, maxFrameBytes: 70_000 };
+  const client = await connected(t, router, { http2 });
+  // A padded frame counts only once it is whole.
+  client.send(post(1, "/never"), frame("DATA", FLAG.padded, 1, [0], Buffer.alloc(65_535)));
+  await client.failsWith("FLOW_CONTROL_ERROR", /connection's window/);
 });
 
 test("padding, and content that nobody will read, go back to the windows", async (t) => {

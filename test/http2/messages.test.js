@@ -36,7 +36,7 @@ test("the server's SETTINGS and connection window follow its options", async (t)
   const usual = await connected(t, mirror);
   assert.deepEqual(usual.settings, {
     table: 4096,
-    window: 2 ** 20,
+    window: 65_536,
     frame: 16_384,
     streams: 200,
     list: 32_768,

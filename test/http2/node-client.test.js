@@ -7,6 +7,7 @@ import { test } from "node:test";
 import { Router } from "martlet";
 import { createAuthority } from "../support/certificates.js";
 import { serveHttp2 } from "../support/frame-client.js";
+import { deferred } from "../support/serve.js";
 
 const digest = (bytes) => createHash("sha256").update(bytes).digest("hex");
 
@@ -20,7 +21,7 @@ const router = new Router()
   });
 
 async function sessionWith(t, options, clientOptions) {
-  const server = await serveHttp2(t, router, options);
+  const server = await serveHttp2(t, options?.router ?? router, options);
   const session = connect(server.url, clientOptions);
   t.after(() => session.destroy());
   await once(session, "remoteSettings");
@@ -45,6 +46,21 @@ test("several large bodies are echoed intact at the same time", async (t) => {
   const bodies = Array.from({ length: 4 }, () => randomBytes(3_000_000));
   const echoes = await Promise.all(bodies.map((body) => buffer(post(session, "/echo").end(body))));
   assert.deepEqual(echoes.map(digest), bodies.map(digest));
+});
+
+test("uploads that are read one after another all complete, the last first", async (t) => {
+  const turns = Array.from({ length: 51 }, deferred);
+  const inTurn = new Router().post("/{turn}", async (req, res) => {
+    const turn = Number(req.params.turn);
+    await turns[turn];
+    res.send(String((await req.body.bytes()).length));
+    turns[turn + 1].resolve();
+  });
+  const { session } = await sessionWith(t, { router: inTurn, http2: { maxQueuedBytes: 0 } }, { maxSessionMemory: 50 });
+  const body = Buffer.alloc(200_000);
+  const answers = Array.from({ length: 50 }, (_, index) => text(post(session, `/${49 - index}`).end(body)));
+  turns[0].resolve();
+  assert.deepEqual(await Promise.all(answers), Array(50).fill(String(body.length)));
 });
 
 test("thousands of streams, some reset or answered early, give back their slots and the window", async (t) => {

@@ -12,16 +12,22 @@ import {
 } from "../errors.js";
 import { MAX_UINT31, PREFACE } from "../frame.js";
 import type { Field } from "../hpack/field.js";
+import { ReadProgress } from "../read-progress.js";
 import { Session } from "../session.js";
 import type { SettingChanges } from "../settings.js";
 import { Http2Exchange } from "./exchange.js";
 import type { ServerSessionOptions } from "./options.js";
+import { Orphans } from "./orphans.js";
 import { listTooLarge, PLACEHOLDER_FIELDS, refusalOf } from "./refusal.js";
 import { Http2Head } from "./request-head.js";
 import { StallWatch } from "./stall-watch.js";
 
 /** How long the second GOAWAY waits for the PING that shows that no more requests are on their way. */
 const DRAIN_PING_MS = 1000;
+
+/** What a connection waits for. With `"reader"`, all responses have left, and the client is still reading them. */
+type Wait = "head" | "request" | "handlers" | "reader";
+const TIMEOUT_FOR = { head: "headMs", request: "idleMs", reader: "stallMs" } as const;
 
 /** The HTTP/1.1 request that asked for `Upgrade: h2c`, and becomes stream 1. */
 export interface UpgradedRequest {
@@ -34,17 +40,19 @@ export interface UpgradedRequest {
 export class Http2Connection extends Session<Http2Exchange> {
   declare readonly options: ServerSessionOptions;
   readonly context: ConnectionContext;
-  /** Streams that were reset and whose handlers are still running. Each keeps its slot. */
-  orphans = 0;
+  /** Whether the server is stopping. */
+  isShuttingDown = false;
+  readonly #progress: ReadProgress;
   readonly #stallWatch: StallWatch;
+  #orphans: Orphans | undefined;
   #hasPreface = false;
   #upgradeRequest: UpgradedRequest | undefined;
   #lastServedId = 0;
-  /** `"warned"` between the two GOAWAY frames, `"refusing"` after them. */
-  #phase: "open" | "warned" | "refusing" = "open";
+  /** `"warned"` between the two GOAWAY frames, `"refusing"` after them, `"ended"` after our last byte. */
+  #phase: "open" | "warned" | "refusing" | "ended" = "open";
   #drainTimeout: Timeout | undefined;
   /** What the transport's timeout is set for; `undefined` has it set anew. */
-  #awaited: "head" | "request" | "handlers" | undefined;
+  #awaited: Wait | undefined;
   #isReading = false;
 
   constructor(transport: Transport, context: ConnectionContext, options: ServerSessionOptions) {
@@ -54,14 +62,18 @@ export class Http2Connection extends Session<Http2Exchange> {
       enableConnectProtocol: options.extendedConnect ? 1 : 0,
     });
     this.context = context;
-    this.#stallWatch = new StallWatch(this.streams, context.timer, context.timeouts.stallMs);
+    const { timer, timeouts } = context;
+    const keepAliveMs = options.keepAliveIntervalMs > 0 ? options.keepAliveTimeoutMs : Infinity;
+    this.#progress = new ReadProgress(
+      this.frames,
+      timer,
+      Math.min(timeouts.stallMs || Infinity, keepAliveMs),
+    );
+    this.scheduler.readProgress = this.#progress;
+    this.#stallWatch = new StallWatch(this.streams, this.#progress, timer, timeouts.stallMs);
     this.#updateTimeout();
     const refusal = refusalOfTls(context.tls?.version);
     if (refusal !== undefined) this.fail(refusal);
-  }
-
-  get isDraining(): boolean {
-    return this.#phase !== "open";
   }
 
   /**
@@ -71,6 +83,18 @@ export class Http2Connection extends Session<Http2Exchange> {
   adopt(request: UpgradedRequest): void {
     this.applySettings(request.settings);
     this.#upgradeRequest = request;
+  }
+
+  /** `exchange` has lost its stream, and keeps its slot until `removeOrphan`. */
+  addOrphan(exchange: Http2Exchange): void {
+    if (this.isClosed) return;
+    const { stallMs } = this.context.timeouts;
+    this.#orphans ??= new Orphans(this.timer, stallMs, (oldest) => this.#onOverdueOrphan(oldest));
+    this.#orphans.add(exchange);
+  }
+
+  removeOrphan(exchange: Http2Exchange): void {
+    this.#orphans?.delete(exchange);
   }
 
   override onData(): void {
@@ -84,27 +108,25 @@ export class Http2Connection extends Session<Http2Exchange> {
   override onClose(error?: Error): void {
     super.onClose(error);
     this.#stallWatch.stop();
+    this.#orphans?.stop();
     this.#drainTimeout?.stop();
   }
 
-  /** RFC 9113 §6.8: a warning first, and the last stream only when those in flight have arrived. */
   onShutdown(): void {
-    if (this.isDraining || this.isClosed) return;
-    this.#phase = "warned";
-    this.frames.goAway(MAX_UINT31, ErrorCode.NO_ERROR, "");
-    this.pinger.afterRoundTrip(() => this.#refuseFurtherStreams());
-    this.#drainTimeout = this.timer.timeout(() => this.#refuseFurtherStreams());
-    this.#drainTimeout.start(DRAIN_PING_MS);
+    this.isShuttingDown = true;
+    this.#drain();
     for (const { listener } of this.streams.values()) listener.shutdown();
   }
 
   onTimeout(): void {
-    if (this.#awaited !== "head") {
-      this.onShutdown();
-      return;
-    }
-    const message = `The preface or a header block took over ${this.context.timeouts.headMs} ms (timeouts.headMs)`;
-    this.fail(new ConnectionError(ErrorCode.ENHANCE_YOUR_CALM, message));
+    if (this.#phase === "ended") this.#close();
+    else if (this.#awaited === "head") this.#failSlowHead();
+    else this.#drain();
+  }
+
+  override onPingFrame(high: number, low: number, isAck: boolean): void {
+    if (!isAck || !this.#progress.onAck(high, low)) super.onPingFrame(high, low, isAck);
+    else if (this.#awaited === "reader") this.#awaited = undefined;
   }
 
   override onSettingsFrame(changes: SettingChanges): void {
@@ -164,16 +186,29 @@ export class Http2Connection extends Session<Http2Exchange> {
 
   /** REFUSED_STREAM tells the client that nothing was done, so it may try again (RFC 9113 §8.7). */
   #admit(): void {
-    const max = this.options.maxConcurrentStreams;
-    this.#awaited = undefined;
-    if (this.#phase === "refusing")
+    if (this.#phase === "refusing" || this.#phase === "ended")
       throw new StreamError(ErrorCode.REFUSED_STREAM, "The stream follows GOAWAY");
-    if (this.streams.size + this.orphans >= max) {
-      throw new StreamError(
-        ErrorCode.REFUSED_STREAM,
-        `More than ${max} streams (http2.maxConcurrentStreams)`,
-      );
-    }
+    this.#awaited = undefined;
+    this.#progress.onNewStream();
+    if (this.#hasFreeSlot()) return;
+    const max = this.options.maxConcurrentStreams;
+    if (this.#orphans?.size) this.#orphans.haveBlockedStream = true;
+    throw new StreamError(ErrorCode.REFUSED_STREAM, `More than ${max} streams (http2.maxConcurrentStreams)`);
+  }
+
+  #hasFreeSlot(): boolean {
+    return this.streams.size + (this.#orphans?.size ?? 0) < this.options.maxConcurrentStreams;
+  }
+
+  /** Handlers that do not return would block the connection for good, so the client is sent to a new one. */
+  #onOverdueOrphan({ request }: Http2Exchange): void {
+    if (this.#phase !== "open" || (this.#hasFreeSlot() && !this.#orphans?.haveBlockedStream)) return;
+    this.context.logger.warn(
+      { handlers: this.#orphans?.size, method: request.method, path: request.path },
+      "Handlers of cancelled requests have not returned and use up http2.maxConcurrentStreams, so the " +
+        "client is asked to reconnect; make them return when their signal aborts",
+    );
+    this.#drain();
   }
 
   #openExchange(id: number, head: Http2Head, hasPeerEnded: boolean, hasBody: boolean): Http2Exchange {
@@ -191,14 +226,40 @@ export class Http2Connection extends Session<Http2Exchange> {
     exchange.serve();
   }
 
+  #failSlowHead(): void {
+    const message = `The preface or a header block took over ${this.context.timeouts.headMs} ms (timeouts.headMs)`;
+    this.fail(new ConnectionError(ErrorCode.ENHANCE_YOUR_CALM, message));
+  }
+
+  /** RFC 9113 §6.8: a warning first, and the last stream only when those in flight have arrived. */
+  #drain(): void {
+    if (this.#phase !== "open" || this.isClosed) return;
+    this.#phase = "warned";
+    this.frames.goAway(MAX_UINT31, ErrorCode.NO_ERROR, "");
+    this.pinger.afterRoundTrip(() => this.#refuseFurtherStreams());
+    this.#drainTimeout = this.timer.timeout(() => this.#refuseFurtherStreams());
+    this.#drainTimeout.start(DRAIN_PING_MS);
+  }
+
   #refuseFurtherStreams(): void {
-    if (this.#phase === "refusing" || this.isClosed) return;
+    if (this.#phase !== "warned" || this.isClosed) return;
     this.#phase = "refusing";
     this.frames.goAway(this.#lastServedId, ErrorCode.NO_ERROR, "");
     if (this.streams.size === 0) this.#end();
   }
 
+  /** A client that is still reading sends frames, and a closed socket would answer them with a reset. */
   #end(): void {
+    this.#phase = "ended";
+    if (this.#progress.mayBeBehind) {
+      this.transport.endWrite();
+      this.#updateTimeout();
+    } else {
+      this.#close();
+    }
+  }
+
+  #close(): void {
     this.transport.end();
     this.onClose();
   }
@@ -206,12 +267,17 @@ export class Http2Connection extends Session<Http2Exchange> {
   /** Set only when the wait changes, so that neither trickling bytes nor pings put a timeout off. */
   #updateTimeout(): void {
     if (this.isClosed) return;
-    const hasStreams = this.streams.size > 0;
-    if (hasStreams) this.#stallWatch.start();
-    const awaited = this.frameReader.isInsideHead ? "head" : hasStreams ? "handlers" : "request";
+    if (this.streams.size > 0) this.#stallWatch.start();
+    const awaited = this.#whatIsAwaited();
     if (awaited === this.#awaited) return;
     this.#awaited = awaited;
-    const { headMs, idleMs } = this.context.timeouts;
-    this.transport.setTimeout(awaited === "head" ? headMs : awaited === "request" ? idleMs : 0);
+    this.transport.setTimeout(awaited === "handlers" ? 0 : this.context.timeouts[TIMEOUT_FOR[awaited]]);
+  }
+
+  #whatIsAwaited(): Wait {
+    if (this.#phase === "ended") return "reader";
+    if (this.frameReader.isInsideHead) return "head";
+    if (this.streams.size > 0) return "handlers";
+    return this.#progress.isBehind ? "reader" : "request";
   }
 }

@@ -135,7 +135,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
     this.#sendHead(head, false);
     this.finish();
     this.#tunnel?.open(token, connect, this.#owner.context);
-    if (this.#owner.isDraining) this.shutdown();
+    if (this.#owner.isShuttingDown) this.shutdown();
   }
 
   onBodyDemand(): void {
@@ -156,7 +156,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
       this.#checkUploadWanted();
       return;
     }
-    this.#owner.orphans--;
+    this.#owner.removeOrphan(this);
     this.#stream.release();
   }
 
@@ -200,9 +200,8 @@ export class Http2Exchange extends Exchange implements StreamListener {
     const stream = this.#stream;
     const isCutShort = this.isCancelled || !stream.isSent;
     if (isCutShort && this.#handlers === "running") {
-      // Otherwise a client could start any number of handlers, by resetting each stream that it opens.
       this.#handlers = "orphaned";
-      this.#owner.orphans++;
+      this.#owner.addOrphan(this);
     } else {
       stream.release();
     }

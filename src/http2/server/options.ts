@@ -1,8 +1,6 @@
 import { type OptionRules, option, readOptions } from "../../options/rules.js";
 import { type SessionOptions, sessionRules } from "../options.js";
-
-/** A client may cancel all its streams at once, a few times over, without being taken for a flood. */
-const OVERHEAD_FRAMES_PER_STREAM = 5;
+import { OVERHEAD_FRAMES_PER_STREAM } from "../overhead-budget.js";
 
 /** The options of `http2()`, with their defaults filled in. */
 export interface ServerSessionOptions extends SessionOptions {

@@ -1,4 +1,5 @@
 import type { Timeout, Timer } from "../../transport/timer.js";
+import type { ReadProgress } from "../read-progress.js";
 import type { Stream } from "../stream.js";
 import type { Http2Exchange } from "./exchange.js";
 
@@ -8,13 +9,20 @@ import type { Http2Exchange } from "./exchange.js";
  */
 export class StallWatch {
   readonly #streams: ReadonlyMap<number, Stream<Http2Exchange>>;
+  readonly #progress: ReadProgress;
   readonly #timer: Timer;
   readonly #stallMs: number;
   readonly #timeout: Timeout;
   #isRunning = false;
 
-  constructor(streams: ReadonlyMap<number, Stream<Http2Exchange>>, timer: Timer, stallMs: number) {
+  constructor(
+    streams: ReadonlyMap<number, Stream<Http2Exchange>>,
+    progress: ReadProgress,
+    timer: Timer,
+    stallMs: number,
+  ) {
     this.#streams = streams;
+    this.#progress = progress;
     this.#timer = timer;
     this.#stallMs = stallMs;
     this.#timeout = timer.timeout(() => this.#sweep());
@@ -35,7 +43,7 @@ export class StallWatch {
     const { now } = this.#timer;
     let oldest = now;
     for (const { listener } of this.#streams.values()) {
-      const since = listener.stalledSince;
+      const since = this.#progress.excuse(listener.stalledSince);
       if (now - since > this.#stallMs) listener.onStall();
       else oldest = Math.min(oldest, since);
     }

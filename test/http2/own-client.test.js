@@ -1,0 +1,41 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { clientOf, serveEcho } from "../client/grpc-support.js";
+import { deferred } from "../support/serve.js";
+
+test("a unary call is answered beside 40 streams that nobody reads, and they hold little", async (t) => {
+  const text = "x".repeat(16_000);
+  let written = 0;
+  const server = await serveEcho(t, {
+    *repeat() {
+      for (; ; written += text.length) yield { text };
+    },
+  });
+  const client = clientOf(t, server.url);
+  await Promise.all(Array.from({ length: 40 }, () => client.repeat({}).next()));
+  for (let before = -1; written !== before; ) {
+    before = written;
+    for (let trip = 0; trip < 5; trip++) assert.equal((await client.say({ text })).text, text);
+  }
+  assert.ok(written < 12 * 2 ** 20, `${written} bytes were written`);
+});
+
+test("calls get through again after all slots were taken by handlers that ignore cancellation", async (t) => {
+  const [allStarted, warned] = [deferred(), deferred()];
+  let started = 0;
+  const say = (request) => {
+    if (request.text !== "stuck") return request;
+    if (++started === 200) allStarted.resolve();
+    return new Promise(() => {});
+  };
+  const server = await serveEcho(t, { say }, { timeouts: { stallMs: 200 } });
+  server.log.warn = warned.resolve;
+  const client = clientOf(t, server.url);
+  const controllers = Array.from({ length: 200 }, () => new AbortController());
+  const calls = controllers.map(({ signal }) => client.say({ text: "stuck" }, { signal }));
+  await allStarted;
+  for (const controller of controllers) controller.abort();
+  await Promise.allSettled(calls);
+  assert.equal((await warned).handlers, 200);
+  assert.equal((await client.say({ text: "next" })).text, "next");
+});
