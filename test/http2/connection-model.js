@@ -99,7 +99,8 @@ export class ConnectionModel {
   checkWindows() {
     const answering = this.streams.filter(({ isAnswering }) => isAnswering);
     assert.ok(this.uploadWindow <= OPTIONS.connectionWindowBytes, "The connection's window is too wide");
-    const growth = ({ upload, unread }) => Math.max((upload.hasEnded ? 0 : upload.window) + unread - FIRST_WINDOW, 0);
+    const growth = ({ upload, unread }) =>
+      Math.max((upload.hasEnded ? 0 : upload.window) + unread - FIRST_WINDOW, 0);
     assert.ok(sum(answering, growth) <= OPTIONS.maxQueuedBytes, "The windows have grown too far");
     for (const { id, upload, unread } of answering) {
       assert.ok(upload.window + unread <= OPTIONS.streamWindowBytes, `The window of ${id} is too wide`);

@@ -164,7 +164,8 @@ test("the window of a body that is being read grows to streamWindowBytes", async
 
 test("windows grow out of one allowance, and give it back when their streams end", async (t) => {
   const client = await connected(t, router, { http2: { maxQueuedBytes: 0, connectionWindowBytes: 500_000 } });
-  const widest = async (stream) => Math.max(...(await windowsOf(client.send(post(stream, "/count")), stream, 2)));
+  const widest = async (stream) =>
+    Math.max(...(await windowsOf(client.send(post(stream, "/count")), stream, 2)));
   const grown = 65_536 + 500_000;
   client.send(post(1, "/count"));
   for (let round = 0; round < 10; round++) await fill(client, 1, 60_000);
@@ -175,7 +176,7 @@ test("windows grow out of one allowance, and give it back when their streams end
 });
 
 test("a window shrinks when its reader or its sender is slow, and never shuts", () => {
-  const options = { streamWindowBytes: 2 ** 20, connectionWindowBytes: 65_536, maxQueuedBytes: 2 ** 22 };
+  const options = { streamWindowBytes: 2 ** 20, connectionWindowBytes: 65_535, maxQueuedBytes: 2 ** 22 };
   for (const slow of ["reader", "sender"]) {
     const timer = { now: 0 };
     let credit = 65_536;
@@ -205,7 +206,10 @@ test("bodies that are not read keep their own windows shut, and hold up no other
   });
   const client = await connected(t, slow, { http2: { maxQueuedBytes: 0 } });
   for (let id = 1; id < 80; id += 2) assert.equal(await fill(client.send(post(id, "/slow")), id, 65_536), 0);
-  assert.equal((await client.send(post(81, "/count"), data(81, "12345", { end: true })).response(81)).body, "5");
+  assert.equal(
+    (await client.send(post(81, "/count"), data(81, "12345", { end: true })).response(81)).body,
+    "5",
+  );
   assert.equal((await client.send(data(3, "x")).next("RST_STREAM", 3)).code, "FLOW_CONTROL_ERROR");
   start.resolve();
   assert.ok((await client.next("WINDOW_UPDATE", 1)).increment >= 65_536);

@@ -56,7 +56,11 @@ test("uploads that are read one after another all complete, the last first", asy
     res.send(String((await req.body.bytes()).length));
     turns[turn + 1].resolve();
   });
-  const { session } = await sessionWith(t, { router: inTurn, http2: { maxQueuedBytes: 0 } }, { maxSessionMemory: 50 });
+  const { session } = await sessionWith(
+    t,
+    { router: inTurn, http2: { maxQueuedBytes: 0 } },
+    { maxSessionMemory: 50 },
+  );
   const body = Buffer.alloc(200_000);
   const answers = Array.from({ length: 50 }, (_, index) => text(post(session, `/${49 - index}`).end(body)));
   turns[0].resolve();

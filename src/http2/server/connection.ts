@@ -253,6 +253,7 @@ export class Http2Connection extends Session<Http2Exchange> {
     this.#phase = "ended";
     if (this.#progress.mayBeBehind) {
       this.transport.endWrite();
+      this.#awaited = undefined;
       this.#updateTimeout();
     } else {
       this.#close();
