@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import { createServer } from "node:net";
 import { test } from "node:test";
 import { etcdSource } from "martlet/config";
 import { freePort, launch, scratchFolder, untilListening } from "../support/processes.js";
@@ -95,4 +97,16 @@ test("with authentication on, a user reads and watches", async (t) => {
     await Promise.all([live.nextChange("a"), put("/shop/a", value)]);
     assert.equal(live.current.string("a"), value);
   }
+});
+
+test("a member that hangs is passed over, and credentials do no harm while authentication is off", async (t) => {
+  const { url, put } = await startEtcd(t);
+  await put("/shop/a", "1");
+  const hung = createServer((socket) => socket.resume().on("error", () => {}));
+  await once(hung.listen(0, "127.0.0.1"), "listening");
+  t.after(() => hung.close());
+  const options = { prefix: "/shop/", user: "root", password: "hunter2" };
+  const live = await watch(t, [etcdSource([local(hung.address().port), url], options)]);
+  await Promise.all([live.nextChange("a"), put("/shop/a", "2")]);
+  assert.equal(live.current.string("a"), "2");
 });

@@ -8,7 +8,7 @@ import { freePort, launch, output, untilListening } from "../support/processes.j
 import { serve } from "../support/serve.js";
 import { folderWith, load, watch } from "../toolkit/config/support.js";
 
-async function repository(t, files) {
+async function repository(t, files, hash = "sha1") {
   const folder = await folderWith(t, files);
   const identity = [
     "-c",
@@ -25,28 +25,29 @@ async function repository(t, files) {
     await git("commit", "--message=change");
     return git("rev-parse", "HEAD");
   };
-  await git("init", "--initial-branch=main");
+  await git("init", "--initial-branch=main", `--object-format=${hash}`);
   return { folder, git, commit };
 }
 
-test("a file is read at a branch, a tag or a commit, over git's own protocol", async (t) => {
-  const { folder, git, commit } = await repository(t, { "ü dir/b.json": '{"a": 9}' });
-  const first = await commit("a: 1");
-  await commit("a: 2");
-  await git("tag", "--annotate", "--message=v", "v2");
-  await commit("a: 3");
-  await writeFile(join(folder, "application.yaml"), "a: not committed");
-  const port = await freePort();
-  const daemon = join(await git("--exec-path"), "git-daemon");
-  await untilListening(
-    await launch(t, daemon, ["--listen=127.0.0.1", `--port=${port}`, "--export-all", folder]),
-    port,
-  );
-  const url = `git://127.0.0.1:${port}${folder}`;
-  const read = async (options) => (await load(gitSource(url, options))).number("a");
-  const all = [{ ref: first }, { ref: "v2" }, { ref: "main" }, {}, { path: "/ü dir/b.json" }];
-  assert.deepEqual(await Promise.all(all.map(read)), [1, 2, 3, 3, 9]);
-});
+for (const hash of ["sha1", "sha256"])
+  test(`a file is read at a branch, a tag or a commit, over git's own protocol, with ${hash}`, async (t) => {
+    const { folder, git, commit } = await repository(t, { "ü dir/b.json": '{"a": 9}' }, hash);
+    const first = await commit("a: 1");
+    await commit("a: 2");
+    await git("tag", "--annotate", "--message=v", "v2");
+    await commit("a: 3");
+    await writeFile(join(folder, "application.yaml"), "a: not committed");
+    const port = await freePort();
+    const daemon = join(await git("--exec-path"), "git-daemon");
+    await untilListening(
+      await launch(t, daemon, ["--listen=127.0.0.1", `--port=${port}`, "--export-all", folder]),
+      port,
+    );
+    const url = `git://127.0.0.1:${port}${folder}`;
+    const read = async (options) => (await load(gitSource(url, options))).number("a");
+    const all = [{ ref: first }, { ref: "v2" }, { ref: "main" }, {}, { path: "/ü dir/b.json" }];
+    assert.deepEqual(await Promise.all(all.map(read)), [1, 2, 3, 3, 9]);
+  });
 
 test("polling follows commits, and keeps the last good one", async (t) => {
   const { folder, commit } = await repository(t, {});

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { ConfigError } from "../errors.js";
+import { ConfigError, reasonOf } from "../errors.js";
 import { collect } from "./bytes.js";
 
 /** How to reach an etcd cluster. */
@@ -19,11 +19,13 @@ export interface KeyRange {
 
 /** Base64 and the fields around each key make an answer several times the size of its content. */
 const CONTENT_SHARE = 1 / 4;
+/** How long a member has to itself before the next one is asked too. */
+const HEAD_START_MS = 250;
 
 /** etcd's v3 API as JSON, which every member serves beside gRPC. */
 export class EtcdGateway {
   readonly #settings: GatewaySettings;
-  /** The member to ask first: the last that answered, or the one after the last that did not. */
+  /** The member to ask first: the last that answered. */
   #preferred = 0;
 
   constructor(settings: GatewaySettings) {
@@ -31,8 +33,11 @@ export class EtcdGateway {
   }
 
   async range(range: KeyRange, signal: AbortSignal): Promise<{ key: Buffer; value: Buffer }[]> {
-    const answer = await this.#json(await this.#call("kv/range", range, signal));
-    if (answer.header === undefined) throw new Error("the answer is not etcd's");
+    const answer = await this.#askAny(signal, async (endpoint, own) => {
+      const json = await this.#json(await this.#call(endpoint, "kv/range", range, own));
+      if (json.header === undefined) throw new Error("the answer is not etcd's");
+      return json;
+    });
     // An empty list or value is left out.
     const pairs = (answer.kvs ?? []) as { key: string; value?: string }[];
     return pairs.map(({ key, value = "" }) => ({
@@ -43,7 +48,9 @@ export class EtcdGateway {
 
   /** Yields once the watch is in place, and then for each batch of changes, until the stream ends. */
   async *watch(range: KeyRange, signal: AbortSignal): AsyncGenerator<void> {
-    const response = await this.#call("watch", { create_request: range }, signal);
+    const response = await this.#askAny(signal, (endpoint, own) =>
+      this.#call(endpoint, "watch", { create_request: range }, own),
+    );
     // A message is a line, whose head says enough: the values are loaded anew, so they are not kept here.
     let head = "";
     for await (const chunk of response.body ?? []) {
@@ -60,35 +67,60 @@ export class EtcdGateway {
     }
   }
 
-  async #call(method: string, request: object, signal: AbortSignal): Promise<Response> {
+  /** The first member's answer to arrive. One that is slow is not given up on, since it may be the only one left. */
+  #askAny<T>(signal: AbortSignal, ask: (endpoint: URL, signal: AbortSignal) => Promise<T>): Promise<T> {
     const { endpoints } = this.#settings;
-    const first = this.#preferred;
-    for (let tried = 1; ; tried++) {
-      const index = (first + tried - 1) % endpoints.length;
-      // Set ahead, so that the next attempt moves on even if this one hangs until it is cancelled.
-      this.#preferred = (index + 1) % endpoints.length;
-      try {
-        const response = await this.#post(
-          endpoints[index],
-          method,
-          request,
-          await this.#token(endpoints[index], signal),
-          signal,
-        );
-        this.#preferred = index;
-        return response;
-      } catch (error) {
-        if (tried === endpoints.length || signal.aborted || error instanceof ConfigError) throw error;
-      }
-    }
+    const untried = endpoints.map((_, i) => (this.#preferred + i) % endpoints.length);
+    const running = new Set<AbortController>();
+    let timer: NodeJS.Timeout | undefined;
+    const stop = (winner?: AbortController): void => {
+      untried.length = 0;
+      clearTimeout(timer);
+      for (const attempt of running) if (attempt !== winner) attempt.abort(signal.reason);
+    };
+    signal.throwIfAborted();
+    signal.addEventListener("abort", () => stop(), { once: true });
+    return new Promise((resolve, reject) => {
+      const askNext = async (): Promise<void> => {
+        const index = untried.shift();
+        if (index === undefined) return;
+        clearTimeout(timer);
+        timer = setTimeout(askNext, HEAD_START_MS);
+        const attempt = new AbortController();
+        running.add(attempt);
+        try {
+          resolve(await ask(endpoints[index], attempt.signal));
+          if (attempt.signal.aborted) return;
+          this.#preferred = index;
+          stop(attempt);
+        } catch (error) {
+          running.delete(attempt);
+          if (attempt.signal.aborted && !signal.aborted) return;
+          if (!(error instanceof ConfigError) && running.size + untried.length > 0) return askNext();
+          stop();
+          reject(error);
+        }
+      };
+      void askNext();
+    });
+  }
+
+  async #call(endpoint: URL, method: string, request: object, signal: AbortSignal): Promise<Response> {
+    return this.#post(endpoint, method, request, await this.#token(endpoint, signal), signal);
   }
 
   /** A new one for each call: they expire within minutes, and calls are rare. */
   async #token(endpoint: URL, signal: AbortSignal): Promise<string | undefined> {
     const { user: name, password } = this.#settings;
     if (name === undefined) return undefined;
-    const response = await this.#post(endpoint, "auth/authenticate", { name, password }, undefined, signal);
-    return (await this.#json(response)).token as string;
+    try {
+      const response = await this.#post(endpoint, "auth/authenticate", { name, password }, undefined, signal);
+      return (await this.#json(response)).token as string;
+    } catch (error) {
+      // Clients get their credentials before a cluster turns authentication on.
+      if (reasonOf(error).includes("authentication is not enabled")) return undefined;
+      throw error;
+    }
   }
 
   async #post(

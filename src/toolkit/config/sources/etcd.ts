@@ -39,7 +39,7 @@ const rules = {
   watch: option.boolean(true),
 };
 
-/** Keys in etcd v3. `endpoints` are the members' client URLs, which are tried in turn. */
+/** Keys in etcd v3. `endpoints` are the members' client URLs, of which the first to answer is used. */
 export function etcdSource(endpoints: string | readonly string[], options: EtcdOptions): ConfigSource {
   const { key, prefix, format, encoding, user, password, fetch, watch, ...common } = readOptions(
     "etcdSource",

@@ -47,7 +47,9 @@ export function gitSource(repository: string, options?: GitOptions): ConfigSourc
     // Far cheaper than a fetch, and tells whether one is needed.
     const refs = String(await git("ls-remote", "--", repository, ref));
     if (latest?.refs === refs) return latest.document;
-    await git("init", "--quiet", "--bare", "--template=");
+    // Objects can be fetched only into a repository with the same hash, which shows in the length of a name.
+    const isSha256 = /^[\da-f]{64}\b/i.test(refs || ref);
+    await git("init", "--quiet", "--bare", "--template=", ...(isSha256 ? ["--object-format=sha256"] : []));
     await git("fetch", "--quiet", "--depth=1", "--no-tags", "--", repository, ref);
     latest = { refs, document: await readFile(git, posix.join(".", path), name) };
     return latest.document;
@@ -81,6 +83,7 @@ function run(folder: string, args: string[], signal: AbortSignal): Promise<Buffe
     // Set when the process runs within a git hook; they belong to another repository.
     GIT_WORK_TREE: undefined,
     GIT_OBJECT_DIRECTORY: undefined,
+    GIT_DEFAULT_HASH: "sha1",
     GIT_TERMINAL_PROMPT: "0",
     GIT_LITERAL_PATHSPECS: "1",
     // Not `ext::`, with which an address names a command to run.
