@@ -79,7 +79,7 @@ export class Config {
     return this.#single(key, readSize, fallback);
   }
 
-  /** The strings of a list, or of text with commas between them. */
+  /** The strings of a list, of a JSON array, or of text with commas between them. */
   list<D = never>(key: string, ...fallback: Default<D>): string[] | D {
     const entry = this.entry(key);
     if (entry === undefined || (entry.isImplied && !entry.items())) return this.#missing(key, fallback);

@@ -25,7 +25,13 @@ export {
   webSocketOptions,
 } from "./server/configured.js";
 export { type EtcdOptions, etcdSource } from "./sources/etcd.js";
-export { type DirectoryOptions, directorySource, type FileOptions, fileSource } from "./sources/files.js";
+export {
+  type DirectoryOptions,
+  defaultFileSources,
+  directorySource,
+  type FileOptions,
+  fileSource,
+} from "./sources/files.js";
 export { type GitOptions, gitSource } from "./sources/git.js";
 export { type ListedOptions, listedSources } from "./sources/listed.js";
 export {

@@ -86,6 +86,10 @@ test("a stored value of version 1 stays readable", async () => {
   // Made with Python's `cryptography`, from the description of the format.
   const stored = "ENC(v1:AAECAwQFBgcICQoLaEJNA25-tjsTgGJ9ZLEPoR9mtq-hL9FOpw)";
   assert.equal((await filtered({ a: stored }, decryption(KEY))).string("a"), "pässword");
+  // Made by the first release's encryptValue.
+  const released = "ENC(v1:2EaSNIREcH4uJXUZXcD1IQL0OgXti3JZrEDLx-7l-B3jgNhW9H_ukn4)";
+  const key = "q83vEjRWeJCrze8SNFZ4kKvN7xI0VniQq83vEjRWeJA=";
+  assert.equal((await filtered({ a: released }, decryption(key))).string("a"), "pässword ✓");
 });
 
 test("an encrypted value that cannot be read says why", async () => {

@@ -174,3 +174,15 @@ test("an object holds plain data only", async () => {
   const config = await load(objectSource({ a: undefined, b: null, c: 1n }), objectSource({ a: 1, b: 1 }));
   assert.deepEqual(config.value(""), { a: 1, c: "1" });
 });
+
+test("backticks in a .env file keep the text as it is", async () => {
+  const text = "A=`x # 'y' \"z\"` # note\nB=`one\nC=\\n$" + "{two}`";
+  assert.deepEqual(await parse("env", text), { a: "x # 'y' \"z\"", b: "one\nC=\\n$" + "{two}" });
+  await assert.rejects(parse("env", "A=`x"), /not closed/);
+});
+
+test("YAML may have many aliases, as long as what they expand to is bounded", async () => {
+  const repeated = (text) => `a: &a ${text}\nb: [${Array(120).fill("*a")}]`;
+  assert.deepEqual((await parse("yaml", repeated("{ x: 1 }"))).b, Array(120).fill({ x: 1 }));
+  await assert.rejects(parse("yaml", repeated("x".repeat(600_000))), { code: "ERR_CONFIG_LIMIT" });
+});

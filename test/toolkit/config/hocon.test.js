@@ -1,7 +1,10 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are HOCON's substitutions
 import assert from "node:assert/strict";
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
 import { test } from "node:test";
-import { documentSource, env, load, parse, yaml } from "./support.js";
+import { fileSource } from "martlet/config";
+import { documentSource, env, folderWith, load, parse, watch, yaml } from "./support.js";
 
 const cases = {
   "separators, commas and comments": [
@@ -59,7 +62,7 @@ test("substitutions see the other sources", async () => {
   assert.deepEqual(config.value(""), { l: [1, 2], port: "2", host: "b", url: "b:2" });
 });
 
-test("a document can neither include others nor run code", async () => {
+test("a document that is no local file can neither include others nor run code", async () => {
   for (const target of ['"other.conf"', 'url("http://127.0.0.1:1/")', 'required(file("x"))']) {
     await assert.rejects(parse("hocon", `include ${target}`), /include is not supported/);
   }
@@ -85,5 +88,45 @@ test("a mistake in HOCON is named with its line", async () => {
     ["x = 1\na = ${a}", /"a" \(app.hocon, line 2\) refers to "a", which is not set/],
   ]) {
     await assert.rejects(parse("hocon", text), message);
+  }
+});
+
+test("a substitution of a null is a null, and within text the word", async () => {
+  const text = "x = null, y = ${x}, z = 1, z = ${?x}, t = a${x}, b { k = null }, c = { k = 1, l = 2 } ${b}";
+  assert.deepEqual(await parse("hocon", text), { t: "anull", b: {}, c: { l: 2 } });
+});
+
+test("a file includes files beside it, whose substitutions start where they are included", async (t) => {
+  const folder = await folderWith(t, {
+    "app.conf":
+      'a = 0, top = 9\ninclude "base"\nb = 5\ninclude "absent"\ndb { include required(file("in/db.conf")) }\ndb.x = 2',
+    "base.conf": "a = 1, b = 1",
+    "base.json": '{ "a": 2, "c": 2 }',
+    "base.properties": "c=3\nd=3",
+    "in/db.conf": 'x = 1, y = ${x}, z = ${top}\nmore { include "more.conf" }',
+    "in/more.conf": "m = 1, n = ${m}",
+  });
+  const live = await watch(t, [fileSource(join(folder, "app.conf"))]);
+  const db = { x: 2, y: 2, z: 9, more: { m: 1, n: 1 } };
+  assert.deepEqual(live.current.value(""), { a: 1, b: 5, c: 2, d: "3", top: 9, db });
+  assert.deepEqual(live.current.origin("db.more.m"), { source: join(folder, "in/more.conf"), line: 1 });
+  await Promise.all([live.nextChange("e"), writeFile(join(folder, "absent.conf"), "e = 1")]);
+  await Promise.all([live.nextChange("a"), writeFile(join(folder, "base.conf"), "a = 7")]);
+});
+
+test("an include that cannot be followed names its line", async (t) => {
+  for (const [text, message] of [
+    ['include required("no.conf")', /line 1: the required file .*no.conf is not found/],
+    ['include "app.conf"', /includes itself/],
+    ['include "no"\n'.repeat(101), /line 101: .* more than 100 includes/],
+    ['include url("http://config.test/")', /only of a local file/],
+    ['include "http://config.test/"', /only of a local file/],
+    ['include classpath("a")', /only of a local file/],
+    ['include file("a"', /expected "\)"/],
+  ]) {
+    await assert.rejects(
+      load(fileSource(join(await folderWith(t, { "app.conf": text }), "app.conf"))),
+      message,
+    );
   }
 });

@@ -3,7 +3,7 @@ import type { Origin } from "../errors.js";
 import type { Layer } from "../tree/resolver.js";
 import { decode, lineFinder, normalize } from "./decode.js";
 import { parseDotenv } from "./dotenv.js";
-import { parseHocon } from "./hocon.js";
+import { type Include, parseHocon } from "./hocon.js";
 import { parseJson } from "./json.js";
 import { parseProperties } from "./properties.js";
 import { parseYaml } from "./yaml.js";
@@ -14,12 +14,12 @@ export type Format = "yaml" | "json" | "properties" | "env" | "hocon";
 /** The origin of what stands at `offset` in a document. */
 export type Locate = (offset: number) => Origin;
 
-const parsers: Record<Format, (text: string, locate: Locate) => Layer> = {
+const parsers: Record<Format, (text: string, locate: Locate, include?: Include) => Layer> = {
   yaml: (text, locate) => ({ tree: parseYaml(text, locate) }),
   json: (text, locate) => ({ tree: parseJson(text, locate) }),
   properties: (text, locate) => ({ tree: parseProperties(text, locate) }),
   env: (text, locate) => ({ variables: parseDotenv(text, locate) }),
-  hocon: (text, locate) => ({ tree: parseHocon(text, locate) }),
+  hocon: (text, locate, include) => ({ tree: parseHocon(text, locate, include) }),
 };
 
 export const FORMATS = Object.keys(parsers) as Format[];
@@ -43,11 +43,12 @@ export function parseDocument(
   format: Format,
   source: string,
   encoding?: string,
+  include?: Include,
 ): Layer {
   const text = normalize(
     typeof document === "string" ? document : decode(document, source, encoding),
     source,
   );
   const lineAt = lineFinder(text);
-  return parsers[format](text, (offset) => ({ source, line: lineAt(offset) }));
+  return parsers[format](text, (offset) => ({ source, line: lineAt(offset) }), include);
 }

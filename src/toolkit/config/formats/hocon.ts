@@ -1,7 +1,8 @@
-// HOCON, without `include`. Written here because the parsers on npm let a document run code or fetch URLs.
+// HOCON. Written here because the parsers on npm let a document run code or fetch URLs.
 
 import { type Origin, syntaxError } from "../errors.js";
 import { checkDepth } from "../limits.js";
+import type { Path } from "../tree/key.js";
 import { isSection, isSubstitution, list, merge, type Node, nest, type Part, section } from "../tree/node.js";
 import type { Locate } from "./format.js";
 import { Scanner } from "./scanner.js";
@@ -14,10 +15,25 @@ const NUMBER = /^-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
 const SIGNED_EXPONENT = /-?\d+(?:\.\d+)?[eE]\+\d+/y;
 const QUOTE_ADVICE = 'put text with any of $"{}[]:=,+#`^?!@*&\\ in double quotes';
 
-export function parseHocon(text: string, locate: Locate): Node {
-  const scanner = new Scanner(text, locate);
+/** What an `include` statement asks for. */
+export interface Inclusion {
+  readonly name: string;
+  readonly isRequired: boolean;
+  readonly origin: Origin;
+}
+
+/** Gives the documents that a statement names, the weakest first. */
+export type Include = (inclusion: Inclusion) => Node[];
+
+class HoconScanner extends Scanner {
+  include: Include | undefined;
+}
+
+/** Without `include`, the document can read nothing else. */
+export function parseHocon(text: string, locate: Locate, include?: Include): Node {
+  const scanner = Object.assign(new HoconScanner(text, locate), { include });
   skipBlank(scanner);
-  const root = readObject(scanner, 0, scanner.take(/\{/y) ? /\}/y : /$/y);
+  const root = readObject(scanner, [], scanner.take(/\{/y) ? /\}/y : /$/y);
   skipBlank(scanner);
   if (!scanner.isAtEnd) throw scanner.error("there is text behind the closing brace");
   return root;
@@ -48,22 +64,54 @@ function readUntil(scanner: Scanner, end: RegExp, readOne: () => void): void {
   }
 }
 
-function readObject(scanner: Scanner, depth: number, end: RegExp): Node {
+function readObject(scanner: HoconScanner, at: Path, end: RegExp): Node {
   let object = section(scanner.origin);
   readUntil(scanner, end, () => {
     const { origin } = scanner;
     if (scanner.take(/include\s+(?="|\w+\()/y)) {
-      throw syntaxError(origin, "include is not supported; list the other document as a source of its own");
+      for (const included of readInclude(scanner, origin)) object = assign(object, rebase(included, at));
+      return;
     }
     const path = readPath(scanner);
     skipBlank(scanner);
     const operator = scanner.take(/[:=]|\+=|(?=\{)/y)?.[0];
     if (operator === undefined) throw syntaxError(origin, 'expected "=", ":" or "{" behind the key');
     skipBlank(scanner);
-    const value = { ...readValue(scanner, depth + path.length), origin };
+    const value = { ...readValue(scanner, [...at, ...path]), origin };
     object = assign(object, nest(path, operator === "+=" ? appending(value) : value));
   });
   return object;
+}
+
+function readInclude(scanner: HoconScanner, origin: Origin): Node[] {
+  const isRequired = scanner.take(/required\(\s*/y) !== undefined;
+  const isWrapped = scanner.take(/file\(\s*/y) !== undefined;
+  const name = readQuoted(scanner);
+  if (scanner.include === undefined || name === undefined || /^[a-z][a-z\d+.-]+:/i.test(name)) {
+    const advice = "list the other document as a source of its own";
+    throw syntaxError(
+      origin,
+      `include is not supported here, only of a local file by a local file; ${advice}`,
+    );
+  }
+  for (const isOpen of [isWrapped, isRequired]) {
+    if (isOpen && !scanner.take(/\s*\)/y)) throw scanner.error('expected ")" behind the name of the file');
+  }
+  return scanner.include({ name, isRequired, origin });
+}
+
+/** Tells the substitutions within `node` that their document is included at `at`. */
+function rebase(node: Node, at: Path): Node {
+  if (at.length === 0) return node;
+  for (const child of node.children?.values() ?? []) rebase(child, at);
+  node.pending = node.pending?.map((parts) =>
+    parts.map((part) => {
+      if (typeof part === "string") return part;
+      if (!isSubstitution(part)) return rebase(part, at);
+      return part.path === undefined ? part : { ...part, base: [...at, ...(part.base ?? [])] };
+    }),
+  );
+  return node;
 }
 
 /** Like `merge`, but within one document text and an object replace each other. */
@@ -102,12 +150,12 @@ function readPath(scanner: Scanner): string[] {
   return path;
 }
 
-function readValue(scanner: Scanner, depth: number): Node {
+function readValue(scanner: HoconScanner, at: Path): Node {
   const { origin } = scanner;
-  checkDepth(depth, origin);
+  checkDepth(at.length, origin);
   const parts: Part[] = [];
   for (let space: string | undefined; ; space = scanner.take(SPACE)?.[0]) {
-    const part = readPart(scanner, depth, origin);
+    const part = readPart(scanner, at, origin);
     if (part === undefined) break;
     if (space !== undefined) parts.push(space);
     parts.push(part);
@@ -120,11 +168,11 @@ function readValue(scanner: Scanner, depth: number): Node {
   return first.text === "null" && !first.isLiteral ? { origin } : first;
 }
 
-function readPart(scanner: Scanner, depth: number, origin: Origin): Part | undefined {
-  if (scanner.take(/\{/y)) return readObject(scanner, depth, /\}/y);
+function readPart(scanner: HoconScanner, at: Path, origin: Origin): Part | undefined {
+  if (scanner.take(/\{/y)) return readObject(scanner, at, /\}/y);
   if (scanner.take(/\[/y)) {
     const items: Node[] = [];
-    readUntil(scanner, /\]/y, () => items.push(readValue(scanner, depth + 1)));
+    readUntil(scanner, /\]/y, () => items.push(readValue(scanner, [...at, String(items.length)])));
     return list(origin, items);
   }
   const opening = scanner.take(/\$\{(\??)[^\S\n]*/y);

@@ -2,7 +2,7 @@ import { type Node as JsonNode, type ParseError, parseTree, printParseErrorCode,
 import { syntaxError } from "../errors.js";
 import { checkDepth } from "../limits.js";
 import { parseKey } from "../tree/key.js";
-import { list, type Node, section } from "../tree/node.js";
+import { isSection, list, type Node, section } from "../tree/node.js";
 import type { Locate } from "./format.js";
 import { SectionBuilder } from "./section-builder.js";
 
@@ -10,6 +10,12 @@ const OPTIONS = { allowTrailingComma: true, allowEmptyContent: true };
 
 /** JSON, with comments and trailing commas. */
 export function parseJson(text: string, locate: Locate): Node {
+  const root = parseJsonValue(text, locate);
+  if (isSection(root)) return root;
+  throw syntaxError(root.origin, "the document must be an object");
+}
+
+export function parseJsonValue(text: string, locate: Locate): Node {
   checkNesting(text, locate);
   const errors: ParseError[] = [];
   const root = parseTree(text, errors, OPTIONS);
@@ -19,7 +25,6 @@ export function parseJson(text: string, locate: Locate): Node {
     throw syntaxError(locate(errors[0].offset), `not valid JSON: ${words.toLowerCase()}${advice}`);
   }
   if (root === undefined) return section(locate(0));
-  if (root.type !== "object") throw syntaxError(locate(root.offset), "the document must be an object");
 
   const convert = (node: JsonNode): Node => {
     const { type, value, offset, length, children = [] } = node;

@@ -16,7 +16,7 @@ export function fromValues(values: object, origin: Origin): Node {
     if (Array.isArray(value))
       return list(
         origin,
-        value.map((item) => convert(item, key, depth + 1)),
+        Array.from(value, (item) => convert(item, key, depth + 1)),
       );
     if (!isPlainObject(value))
       throw syntaxError(origin, `"${key}" is not text, a number, a boolean, an array or a plain object`);

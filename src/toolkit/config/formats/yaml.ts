@@ -80,7 +80,7 @@ class Converter {
         origin,
         node.items.map((item) => this.convert(item, depth + 1, origin)),
       );
-    return isScalar(node) ? scalar(node, origin) : { origin };
+    return isScalar(node) ? scalar(node, origin) : { origin, isBlank: true };
   }
 
   #mapping(map: YAMLMap, depth: number, origin: Origin): Node {
@@ -119,7 +119,7 @@ function checkIndent(name: string, origin: Origin): string {
 }
 
 function scalar({ value, source }: Scalar, origin: Origin): Node {
-  if (value === null) return { origin };
+  if (value === null) return { origin, isBlank: source === "" };
   if (typeof value === "number" || typeof value === "boolean") return { origin, text: source, typed: value };
   return { origin, text: String(value) };
 }

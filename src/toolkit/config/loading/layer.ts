@@ -30,7 +30,7 @@ function read(content: SourceContent, source: string): Layer {
     if ("texts" in content) return fromTexts(content.texts, source);
     if ("variables" in content) return fromVariables(content.variables, content.prefix ?? "", source);
     if ("document" in content && FORMATS.includes(content.format)) {
-      return parseDocument(content.document, content.format, source, content.encoding);
+      return parseDocument(content.document, content.format, source, content.encoding, content.include);
     }
   }
   throw invalidArgument(

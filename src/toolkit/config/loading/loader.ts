@@ -3,7 +3,7 @@ import { Config } from "../config.js";
 import { ConfigError, reasonOf } from "../errors.js";
 import type { ConfigFilter } from "../filters/filter.js";
 import { references } from "../filters/references.js";
-import { fileSource } from "../sources/files.js";
+import { defaultFileSources } from "../sources/files.js";
 import { environmentSource } from "../sources/process.js";
 import { type ConfigSource, type SourceContent, sourceRules } from "../sources/source.js";
 import { buildTree, type Layer } from "../tree/resolver.js";
@@ -12,7 +12,7 @@ import { isMistake, loadPolicy } from "./retry.js";
 
 /** What `loadConfig` and `watchConfig` take. */
 export interface ConfigOptions {
-  /** The first that has a key wins. Default: the environment, then `application.yaml` if there is one. */
+  /** The first that has a key wins. Default: the environment, then `defaultFileSources()`. */
   sources?: readonly ConfigSource[];
   /** Filters beside the one for `${references}`, which is always there. */
   filters?: readonly ConfigFilter[];
@@ -61,7 +61,8 @@ export class Loader {
   readonly #layers = new Map<ConfigSource, Layer>();
 
   constructor(options: ConfigOptions | undefined) {
-    const { sources = defaultSources(), filters = [], signal, onError } = readOptions("", options, rules);
+    const { sources: given, filters = [], signal, onError } = readOptions("", options, rules);
+    const sources = given ?? [environmentSource(), ...defaultFileSources()];
     const all = filters.some(({ name }) => name === references.name) ? filters : [references, ...filters];
     this.#filters = all.toSorted((a, b) => (b.weight ?? 0) - (a.weight ?? 0));
     this.sources = [...sources];
@@ -125,9 +126,4 @@ function untilAborted<T>(work: T | Promise<T>, signal: AbortSignal): Promise<T> 
     signal.addEventListener("abort", () => reject(signal.reason), { once: true });
     Promise.resolve(work).then(resolve, reject);
   });
-}
-
-function defaultSources(): ConfigSource[] {
-  const files = ["application.yaml", "application.yml"].map((name) => fileSource(name, { optional: true }));
-  return [environmentSource(), ...files];
 }

@@ -3,8 +3,11 @@ import type { Entry } from "../tree/entry.js";
 import { bareName } from "../tree/key.js";
 import { wordsOf } from "../tree/variables.js";
 
-const SECRET_NAME =
-  /(password|passwordhash|passphrase|passwd|pwd|^pass|secret|token|credentials?|authorization|key)s?$/;
+const SECRET_NAME = /(pwd|^pass|token|credential|authorization|key)s?$|^jwk$/;
+/** These tell wherever they stand in a name, as in `secret_key_base`. */
+const SECRET_WORD = /password|passphrase|passwd|secret(?!ar)/;
+/** The names within a value that is JSON, as a list in a variable may be. */
+const JSON_NAME = /"[\w-]+"(?=\s*:)/g;
 const URL_PASSWORD = /(:\/\/[^/:@\s]*:)[^/\s]*@/g;
 const QUERY_PASSWORD = /([?&;](?:password|pwd)=)[^&;\s]*/gi;
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
@@ -13,12 +16,13 @@ const BOOLEANS = new Map([
   ...["false", "no", "off", "0"].map((word) => [word, false] as const),
 ]);
 
-/** Whether the value stays out of errors and dumps: because it is marked, or its key has a telling name. */
+/** Whether the value stays out of errors and dumps: because it is marked, or a name in its key tells. */
 export function isSecret({ node, path }: Entry): boolean {
-  const name = path.findLast((part) => !/^\d+$/.test(part)) ?? "";
-  // In `SECRET_KEY_BASE` there is no telling which word ends the name.
-  const names = [bareName(name), ...wordsOf(node.origin.variable ?? "")];
-  return node.isSecret === true || names.some((one) => SECRET_NAME.test(one)) || path.includes("jwk");
+  // In `API_KEY_LIVE` there is no telling which word ends the name.
+  const names = [...path, ...wordsOf(node.origin.variable ?? ""), ...(node.text?.match(JSON_NAME) ?? [])].map(
+    bareName,
+  );
+  return node.isSecret === true || names.some((name) => SECRET_NAME.test(name) || SECRET_WORD.test(name));
 }
 
 /** `text` without the password of any URL in it. */

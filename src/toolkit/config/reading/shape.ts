@@ -9,7 +9,11 @@ import { readItems } from "./structures.js";
 import { readDuration, readSize } from "./units.js";
 
 /** Turns a part of the tree into the value of an option. */
-export type Shape<T = unknown> = (entry: Entry) => T;
+export interface Shape<T = unknown> {
+  (entry: Entry): T;
+  /** Set where a key without a value must not pass for one that is left out. `"null"` covers blanks too. */
+  readonly refuses?: "blank" | "null";
+}
 
 /** A shape for every option of `T`. The compiler then notices an option that configuration lacks. */
 export type Fields<T> = { readonly [Name in keyof T]-?: Shape };
@@ -26,31 +30,69 @@ export const boolean = readBoolean;
 export const duration = readDuration;
 export const size = readSize;
 
+/** For a setting whose default may be less safe than what its author meant to write. A spelt `null` removes it. */
+export function notBlank<T>(shape: Shape<T>): Shape<T> {
+  return Object.assign((entry: Entry) => shape(entry), { refuses: "blank" as const });
+}
+
+/** For a setting that decides who gets in. Templates write `null` for what they lack, so that is refused too. */
+export function notNull<T>(shape: Shape<T>): Shape<T> {
+  return Object.assign((entry: Entry) => shape(entry), { refuses: "null" as const });
+}
+
+/** `shapes`, each with `guard` around it. */
+export function each<T>(guard: (shape: Shape) => Shape, shapes: Fields<T>): Fields<T> {
+  const guarded = Object.entries<Shape>(shapes).map(([name, shape]) => [name, guard(shape)]);
+  return Object.fromEntries(guarded);
+}
+
 /** A section with these keys and no others. */
 export function fields<T>(shapes: Fields<T>): Shape<Options> {
   const known = Object.keys(shapes);
+  const isGuarded = Object.values<Shape>(shapes).every(({ refuses }) => refuses);
   return (entry) => {
     expectSection(entry);
-    for (const [name, child] of entry.writtenChildren()) {
-      if (!known.includes(name)) throw unknownKey(child, name, known);
+    for (const name of entry.node.children?.keys() ?? []) {
+      if (!known.includes(name) && (isGuarded || entry.child(name))) throw unknownKey(entry, name, known);
     }
     checkVariables(entry, known);
-    const found = Object.entries<Shape>(shapes).flatMap(([name, shape]) =>
-      field(name, entry.child(name), shape),
+    return Object.fromEntries(
+      Object.entries<Shape>(shapes).flatMap(([name, shape]) => field(entry, name, shape)),
     );
-    return Object.fromEntries(found);
   };
 }
 
 /** The name with its value, or nothing if it has none. */
-function field<T>(name: string, entry: Entry | undefined, shape: Shape<T>): [string, T][] {
+function field<T>(parent: Entry, name: string, shape: Shape<T>): [string, T][] {
+  const entry = parent.child(name);
+  // Commas alone would be a list of nothing.
+  if (shape.refuses && /^[\s,]*$/.test(entry?.node.text ?? "-")) throw blankError(parent, name);
   const value = entry && (entry.isImplied ? readImplied(entry, shape) : shape(entry));
-  return value === undefined ? [] : [[name, value]];
+  const written = parent.node.children?.get(name);
+  checkNotHidden(parent, name);
+  if (value !== undefined) return [[name, value]];
+  if (written && (shape.refuses === "null" || (shape.refuses && written.isBlank)))
+    throw blankError(parent, name);
+  return [];
+}
+
+/** A section whose keys are all commented out would take away those of the weaker sources, security included. */
+export function checkNotHidden(parent: Entry, name: string): void {
+  if (!parent.node.children?.get(name)?.hidesSection) return;
+  throw parent.errorAt(name, "is blank, which hides that section of a weaker source; remove the line");
+}
+
+function blankError(parent: Entry, name: string): ConfigError {
+  return parent.errorAt(
+    name,
+    "is blank, which could open access; give it a value, or remove it for the default",
+  );
 }
 
 /** `SERVER_PORT_80_TCP`, which Kubernetes sets, implies `server.port` without setting it. */
 function readImplied<T>(entry: Entry, shape: Shape<T>): T | undefined {
-  if (entry.items() !== undefined) return shape(entry);
+  const isNumbered = shape.refuses === "null" && entry.children().some(([name]) => /^\d+$/.test(name));
+  if (isNumbered || entry.items() !== undefined) return shape(entry);
   try {
     const value = shape(entry);
     return Object.keys(value ?? {}).length === 0 ? undefined : value;
@@ -65,7 +107,8 @@ function readImplied<T>(entry: Entry, shape: Shape<T>): T | undefined {
 export function named<T>(shape: Shape<T>): Shape<Record<string, T>> {
   return (entry) => {
     expectSection(entry);
-    return Object.fromEntries(entry.children().flatMap(([name, child]) => field(name, child, shape)));
+    for (const name of entry.node.children?.keys() ?? []) checkNotHidden(entry, name);
+    return Object.fromEntries(entry.children().flatMap(([name]) => field(entry, name, shape)));
   };
 }
 
@@ -126,10 +169,10 @@ function expectSection(entry: Entry): void {
   if (isList || (text !== undefined && !hasKeys)) throw mismatch(entry, "a section of keys");
 }
 
-function unknownKey(entry: Entry, name: string, known: string[]): Error {
+function unknownKey(parent: Entry, name: string, known: string[]): Error {
   const meant = suggestion(bareName(name), known, Math.max(2, name.length / 3));
   const advice = meant === undefined ? `. Known keys: ${known.join(", ")}` : `. Did you mean "${meant}"?`;
-  return entry.error(`is unknown${advice}`, "ERR_CONFIG_UNKNOWN_KEY");
+  return parent.errorAt(name, `is unknown${advice}`, "ERR_CONFIG_UNKNOWN_KEY");
 }
 
 /** The environment is shared with other programs, so only a variable that is nearly a key is a mistake. */

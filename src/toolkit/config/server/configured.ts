@@ -14,9 +14,10 @@ import { invalidArgument } from "../../../spi.js";
 import type { WebSocketOptions } from "../../../websocket.js";
 import { Config } from "../config.js";
 import { ConfigError } from "../errors.js";
-import type { Options, Shape } from "../reading/shape.js";
+import { checkNotHidden, type Options, type Shape } from "../reading/shape.js";
 import type { Entry } from "../tree/entry.js";
-import { bareName, formatKey } from "../tree/key.js";
+import { bareName, formatKey, type Path } from "../tree/key.js";
+import { checkPlacement } from "./misplaced.js";
 import { attribute, overlay } from "./overlay.js";
 import { securityFeature } from "./security.js";
 import { channelShape, grpcShape, listenerShape, serverShape, webSocketShape } from "./shapes.js";
@@ -41,7 +42,7 @@ export async function configuredServer(
   config: Config,
   options: ConfiguredServerOptions = {},
 ): Promise<Server> {
-  const section = sectionOf(config, "server");
+  const section = sectionOf(config, ["server"]);
   const {
     security: configuredSecurity,
     grpc: _grpc,
@@ -49,6 +50,8 @@ export async function configuredServer(
     ...configured
   } = read(section, serverShape);
   const { security, cors, listeners = {}, ...own } = overlay(options, configured) as ConfiguredServerOptions;
+  const root = config.entry("");
+  if (root !== undefined) checkPlacement(root, cors);
 
   const features = [...(own.features ?? [])];
   if (security || configuredSecurity)
@@ -104,7 +107,7 @@ export async function configuredChannel(
   name: string,
   options: ChannelOptions & { addresses?: AddressSource } = {},
 ): Promise<Channel> {
-  const section = sectionOf(config, "channels")?.child(name);
+  const section = sectionOf(config, ["channels", name]);
   const { addresses, ...others } = withoutTlsSwitch(
     overlay(options, read(section, channelShape)) as typeof options,
   );
@@ -122,19 +125,23 @@ export async function configuredChannel(
 
 /** The options for `grpc()`: the keys under `server.grpc`, over `options`. */
 export function grpcOptions(config: Config, options: GrpcOptions = {}): GrpcOptions {
-  return overlay(options, read(sectionOf(config, "server.grpc"), grpcShape));
+  return overlay(options, read(sectionOf(config, ["server", "grpc"]), grpcShape));
 }
 
 /** The options for `webSocket()`: the keys under `server.webSocket`, over `options`. */
 export function webSocketOptions(config: Config, options: WebSocketOptions = {}): WebSocketOptions {
-  return overlay(options, read(sectionOf(config, "server.webSocket"), webSocketShape));
+  return overlay(options, read(sectionOf(config, ["server", "webSocket"]), webSocketShape));
 }
 
-function sectionOf(config: Config, key: string): Entry | undefined {
-  if (config instanceof Config) return config.entry(key);
-  throw invalidArgument(
-    "The first argument is what `await loadConfig()` gives, or `current` of watchConfig()",
-  );
+function sectionOf(config: Config, path: Path): Entry | undefined {
+  if (!(config instanceof Config))
+    throw invalidArgument(
+      "The first argument is what `await loadConfig()` gives, or `current` of watchConfig()",
+    );
+  return path.reduce((parent, name) => {
+    if (parent !== undefined) checkNotHidden(parent, name);
+    return parent?.child(name);
+  }, config.entry(""));
 }
 
 function read(section: Entry | undefined, shape: Shape<Options>): Options {

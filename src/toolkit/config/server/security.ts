@@ -12,9 +12,12 @@ import { asBoolean, mismatch } from "../reading/scalars.js";
 import {
   boolean,
   duration,
+  each,
+  type Fields,
   fields,
   listOf,
   named,
+  notNull,
   type Options,
   type Shape,
   text,
@@ -24,16 +27,19 @@ import { toValue } from "../reading/structures.js";
 import type { Entry } from "../tree/entry.js";
 import { attribute } from "./overlay.js";
 
+/** A section in which every key that is there must have a value. */
+export const accessFields = <T>(shapes: Fields<T>): Shape<Options> => fields(each(notNull, shapes));
+
 const shared = { type: text, name: text };
 
 /** By `type`, which is the name of the function in `martlet/security`. */
 const PROVIDERS = {
-  basicAuth: fields<BasicAuthOptions & typeof shared>({
+  basicAuth: accessFields<BasicAuthOptions & typeof shared>({
     ...shared,
     realm: text,
-    users: named(fields<User>({ passwordHash: text, roles: texts })),
+    users: named(accessFields<User>({ passwordHash: text, roles: texts })),
   }),
-  bearerJwt: fields<BearerJwtOptions & typeof shared>({
+  bearerJwt: accessFields<BearerJwtOptions & typeof shared>({
     ...shared,
     jwk: (entry) => toValue(entry),
     jwksFile: text,
@@ -53,7 +59,7 @@ const PROVIDERS = {
     queryParameter: text,
     realm: text,
   }),
-  clientCertificate: fields<Omit<ClientCertificateOptions, "identify"> & typeof shared>({
+  clientCertificate: accessFields<Omit<ClientCertificateOptions, "identify"> & typeof shared>({
     ...shared,
     roles: named(texts),
   }),
@@ -75,7 +81,7 @@ const provider: Shape<ProviderPlan> = (entry) => {
   return { entry, type, options };
 };
 
-const rule = fields<AccessRule>({
+const rule = accessFields<AccessRule>({
   path: text,
   methods: texts,
   roles: texts,
@@ -83,7 +89,7 @@ const rule = fields<AccessRule>({
   providers: texts,
 });
 
-export const securityShape = fields({ providers: listOf(provider), rules: listOf(rule) });
+export const securityShape = notNull(accessFields({ providers: listOf(provider), rules: listOf(rule) }));
 
 /** The feature for `server.security`. A configured provider takes the place of the code's of the same name. */
 export async function securityFeature(

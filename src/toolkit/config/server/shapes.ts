@@ -17,12 +17,14 @@ import {
   authority,
   boolean,
   duration,
+  each,
   exactText,
   type Fields,
   fields,
   file,
   listOf,
   named,
+  notBlank,
   number,
   pem,
   size,
@@ -30,17 +32,20 @@ import {
   text,
   texts,
 } from "../reading/shape.js";
-import { securityShape } from "./security.js";
+import { accessFields, securityShape } from "./security.js";
 
-const identity = { key: pem, cert: pem, pfx: file, passphrase: exactText };
+const identity = { ...each(notBlank, { key: pem, cert: pem, pfx: file }), passphrase: exactText };
 const secureContext = {
   ...identity,
-  ca: listOf(authority),
-  crl: listOf(pem),
+  ...each(notBlank, {
+    ca: listOf(authority),
+    crl: listOf(pem),
+    minVersion: text,
+    rejectUnauthorized: boolean,
+  }),
   ciphers: text,
   ecdhCurve: text,
   sigalgs: text,
-  minVersion: text,
   maxVersion: text,
 };
 
@@ -60,8 +65,7 @@ const tls = fields<Omit<TlsOptions, CodeOnlyTls>>({
   sessionTimeout: number,
   ticketKeys: file,
   enableTrace: boolean,
-  requestCert: boolean,
-  rejectUnauthorized: boolean,
+  requestCert: notBlank(boolean),
   serverNames: named(fields(identity)),
 });
 
@@ -79,11 +83,11 @@ const http2Session: Fields<NonNullable<ChannelOptions["http2"]>> = {
 
 const listener: Fields<Omit<ListenerOptions, "router" | "protocols"> & { http2: unknown }> = {
   port: number,
-  host: text,
+  host: notBlank(text),
   ipv6Only: boolean,
-  path: text,
-  tls: switchable(tls),
-  proxyProtocol: switchable(fields<ProxyProtocolOptions>({ trustedAddresses: texts })),
+  path: notBlank(text),
+  tls: notBlank(switchable(tls)),
+  proxyProtocol: switchable(accessFields<ProxyProtocolOptions>({ trustedAddresses: texts })),
   http1: switchable(
     fields<Http1Options>({ pipelining: boolean, maxPipelinedBytes: size, sendContinue: text }),
   ),
@@ -136,7 +140,7 @@ export const grpcShape = fields<GrpcOptions>({
 
 export const webSocketShape = fields<Omit<WebSocketOptions, "topics">>({
   protocols: texts,
-  origins: (entry) => (texts(entry).includes("*") ? "*" : texts(entry)),
+  origins: notBlank((entry) => (texts(entry).includes("*") ? "*" : texts(entry))),
   compression: switchable(
     fields<CompressionOptions>({
       minBytes: size,
@@ -162,9 +166,9 @@ export const serverShape = fields({
   stopOnSignals: switchable(fields<StopOptions>({ graceMs: duration, idleGraceMs: duration })),
   fastTransport: boolean,
   cors: switchable(
-    fields<CorsOptions>({
+    accessFields<CorsOptions>({
       ...corsPolicy,
-      paths: listOf(fields<CorsPathPolicy>({ ...corsPolicy, path: text })),
+      paths: listOf(accessFields<CorsPathPolicy>({ ...corsPolicy, path: text })),
     }),
   ),
   security: securityShape,
@@ -174,7 +178,7 @@ export const serverShape = fields({
 
 export const channelShape = fields<Omit<ChannelOptions, "credentials"> & { addresses: unknown }>({
   addresses: texts,
-  tls: switchable(fields({ ...secureContext, servername: text, rejectUnauthorized: boolean })),
+  tls: notBlank(switchable(fields({ ...secureContext, servername: text }))),
   authority: text,
   allowCleartextCredentials: boolean,
   maxMessageBytes: size,

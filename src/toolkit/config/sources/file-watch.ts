@@ -26,14 +26,13 @@ export async function watchFiles(
 }
 
 async function fingerprint(paths: () => Promise<string[]>): Promise<string> {
+  // The load that follows reports a failure.
+  const codeOf = ({ code }: NodeJS.ErrnoException): string => String(code);
   const describe = async (path: string): Promise<string> => {
     const { ino, size, mtimeNs, ctimeNs } = await stat(path, { bigint: true });
     return [path, ino, size, mtimeNs, ctimeNs].join();
   };
-  try {
-    return (await Promise.all((await paths()).map(describe))).join();
-  } catch (error) {
-    // The load that follows reports it.
-    return String((error as NodeJS.ErrnoException).code);
-  }
+  const describeAll = async (all: string[]): Promise<string> =>
+    (await Promise.all(all.map((path) => describe(path).catch(codeOf)))).join();
+  return paths().then(describeAll, codeOf);
 }

@@ -1,5 +1,6 @@
 import { invalidOption, option } from "../../../spi.js";
 import { FORMATS, type Format, formatOfName } from "../formats/format.js";
+import type { Include } from "../formats/hocon.js";
 import { type PollOptions, readPollOptions } from "../loading/polling.js";
 import { type LoadRetryOptions, readRetryOptions } from "../loading/retry.js";
 
@@ -49,6 +50,8 @@ export type SourceContent =
       readonly document: string | Uint8Array;
       readonly format: Format;
       readonly encoding?: string | undefined;
+      /** @internal */
+      readonly include?: Include;
     }
   /** Text by key, in which `${` is not a reference. */
   | { readonly texts: Iterable<readonly [key: string, text: string]> }

@@ -3,8 +3,8 @@ import { formatKey, type Path } from "./key.js";
 import type { Node } from "./node.js";
 import { unmatchedWords, type Variable } from "./variables.js";
 
-/** Makes the child `name` of `parent`, or gives undefined if nothing sets it. */
-export type Resolve = (parent: Entry, name: string) => Entry | undefined;
+/** Makes the child `name` of `parent`, or gives null for a null, and undefined if nothing sets it. */
+export type Resolve = (parent: Entry, name: string) => Entry | null | undefined;
 
 /** A key of the finished tree. Its children are resolved when they are first asked for. */
 export class Entry {
@@ -13,7 +13,7 @@ export class Entry {
   /** The environment variables whose names start with this key. */
   readonly variables: readonly Variable[];
   readonly #resolve: Resolve;
-  readonly #children = new Map<string, Entry | undefined>();
+  readonly #children = new Map<string, Entry | null | undefined>();
 
   constructor(path: Path, node: Node, variables: readonly Variable[], resolve: Resolve) {
     this.path = path;
@@ -31,12 +31,18 @@ export class Entry {
     return this.node.text === undefined && this.node.children === undefined;
   }
 
+  /** The name of the first item of this list that is a null. */
+  get nullItem(): string | undefined {
+    const { isList, children } = this.node;
+    return isList ? [...(children?.keys() ?? [])].find((name) => this.isNullAt(name)) : undefined;
+  }
+
   child(name: string): Entry | undefined {
-    if (this.#children.has(name)) return this.#children.get(name);
-    const child = this.#resolve(this, name);
-    // Of the names that callers make up there is no end, so only those of the sources are kept.
-    if (this.node.children?.has(name)) this.#children.set(name, child);
-    return child;
+    return this.#lookUp(name) ?? undefined;
+  }
+
+  isNullAt(name: string): boolean {
+    return this.#lookUp(name) === null;
   }
 
   find(path: Path): Entry | undefined {
@@ -59,6 +65,10 @@ export class Entry {
   items(): Entry[] | undefined {
     const names = [...(this.node.children?.keys() ?? [])];
     if (!this.node.isList && this.node.text !== undefined) return undefined;
+    const { nullItem } = this;
+    // Left out, it would move each later item to another's place.
+    if (nullItem !== undefined)
+      throw this.errorAt(nullItem, "is an empty item; give it a value or remove it");
     const items: Entry[] = [];
     let index = 0;
     for (; ; index++) {
@@ -82,11 +92,25 @@ export class Entry {
       typed: undefined,
       children: this.node.children ?? new Map(),
     };
-    return new Entry(this.path, node, this.variables, (_, name) => this.child(name));
+    return new Entry(this.path, node, this.variables, (_, name) => this.#lookUp(name));
   }
 
   error(problem: string, code: ConfigErrorCode = "ERR_CONFIG_VALUE"): ConfigError {
     return new ConfigError(code, problem, { key: this.key, origin: this.node.origin });
+  }
+
+  /** An error about the child `name`, which may have no entry. */
+  errorAt(name: string, problem: string, code: ConfigErrorCode = "ERR_CONFIG_VALUE"): ConfigError {
+    const { origin } = this.child(name)?.node ?? this.node.children?.get(name) ?? this.node;
+    return new ConfigError(code, problem, { key: formatKey([...this.path, name]), origin });
+  }
+
+  #lookUp(name: string): Entry | null | undefined {
+    if (this.#children.has(name)) return this.#children.get(name);
+    const child = this.#resolve(this, name);
+    // Of the names that callers make up there is no end, so only those of the sources are kept.
+    if (this.node.children?.has(name)) this.#children.set(name, child);
+    return child;
   }
 
   #named(names: string[]): [string, Entry][] {

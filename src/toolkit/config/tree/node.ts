@@ -15,6 +15,10 @@ export interface Node {
   children?: Map<string, Node> | undefined;
   /** The children are named `0`, `1` and so on. */
   isList?: boolean | undefined;
+  /** A null that is not spelt out, as YAML's `key:` is. */
+  isBlank?: boolean | undefined;
+  /** A blank that has taken the place of a weaker source's section. */
+  hidesSection?: boolean | undefined;
   /** `${` in the text is not a reference. */
   isLiteral?: boolean | undefined;
   isSecret?: boolean | undefined;
@@ -31,6 +35,8 @@ export interface Substitution {
   readonly origin: Origin;
   readonly path: Path | undefined;
   readonly isOptional: boolean;
+  /** Where its document was included. The path is looked up there first, and then from the root. */
+  readonly base?: Path;
 }
 
 /** A piece of a HOCON value. A string is the white space between two others. */
@@ -48,6 +54,10 @@ export function list(origin: Origin, items: readonly Node[]): Node {
 
 export function isSection(node: Node): boolean {
   return node.children !== undefined && !node.isList;
+}
+
+export function isNull(node: Node): boolean {
+  return node.text === undefined && node.children === undefined && node.pending === undefined;
 }
 
 export function isSubstitution(part: Part): part is Substitution {
@@ -68,14 +78,15 @@ export function merge(lower: Node | undefined, upper: Node): Node {
     if (pending.length <= MAX_PENDING) return { origin: upper.origin, rank: upper.rank, pending };
     throw limitError(upper.origin, `a key has more than ${MAX_PENDING} assignments with substitutions`);
   }
+  if (upper.isBlank) return { ...upper, hidesSection: isSection(lower) || lower.hidesSection };
   if (!isSection(upper)) {
     const keepsChildren = upper.text !== undefined && isSection(lower);
     return keepsChildren ? { ...upper, children: lower.children } : upper;
   }
   const children = lower.children ?? new Map<string, Node>();
   for (const [name, child] of upper.children ?? []) children.set(name, merge(children.get(name), child));
-  if (upper.text !== undefined) return { ...upper, children };
-  return lower.text === undefined && !lower.isList ? { ...upper, children } : { ...lower, children };
+  const keepsLower = upper.text === undefined && (lower.text !== undefined || lower.isList);
+  return { ...(keepsLower ? lower : upper), children, hidesSection: lower.hidesSection };
 }
 
 /** A deep copy with `marks` on every node. */

@@ -1,10 +1,10 @@
 import { ConfigError, type Origin } from "../errors.js";
 import { applyFilters, type ConfigFilter } from "../filters/filter.js";
-import { checkDepth, limitError, MAX_DEPTH, valueCounter } from "../limits.js";
+import { checkDepth, checkTotalSize, limitError, MAX_DEPTH, valueCounter } from "../limits.js";
 import { isSecret } from "../reading/scalars.js";
 import { Entry } from "./entry.js";
 import { formatKey, type Path } from "./key.js";
-import { copy, isSection, merge, type Node, section } from "./node.js";
+import { copy, isNull, isSection, list, merge, type Node, section } from "./node.js";
 import { applyAssignments, type Scope } from "./substitution.js";
 import { type Variable, variablesUnder } from "./variables.js";
 
@@ -37,6 +37,7 @@ class Resolver implements Scope {
   readonly #count = valueCounter();
   /** The keys that are being resolved, each waiting for the next. */
   readonly #waiting: string[] = [];
+  #totalSize = 0;
 
   constructor(tree: Node, variables: readonly Variable[], filters: readonly ConfigFilter[]) {
     this.#filters = filters;
@@ -44,9 +45,8 @@ class Resolver implements Scope {
   }
 
   copyOf(path: Path): Node | undefined {
-    const entry = this.root.find(path);
-    if (entry === undefined || entry.isImplied) return undefined;
-    return this.#snapshot(entry);
+    const parent = this.root.find(path.slice(0, -1));
+    return parent && this.#snapshot(parent, path[path.length - 1]);
   }
 
   duplicate(node: Node): Node {
@@ -58,15 +58,29 @@ class Resolver implements Scope {
     return copy(node, {});
   }
 
-  #snapshot(entry: Entry): Node {
-    this.#count(entry.node.origin);
-    const children = entry.writtenChildren().map(([name, child]) => [name, this.#snapshot(child)] as const);
+  #snapshot(parent: Entry, name: string): Node | undefined {
+    const entry = parent.child(name);
+    const { origin } = entry?.node ?? parent.node.children?.get(name) ?? parent.node;
+    if (entry === undefined ? !parent.isNullAt(name) : entry.isImplied) return undefined;
+    this.#count(origin);
+    if (entry === undefined) return { origin };
+    const { node } = entry;
+    const children = new Map<string, Node>();
+    for (const inner of node.children?.keys() ?? []) {
+      const child = this.#snapshot(entry, inner);
+      if (child !== undefined) children.set(inner, child);
+    }
     // The copy gets another key, whose name may not tell that it is a secret.
-    const marks = { isFiltered: true, isSecret: isSecret(entry) };
-    return { ...entry.node, ...marks, children: entry.node.children && new Map(children) };
+    const marked = {
+      ...node,
+      isFiltered: true,
+      isSecret: isSecret(entry),
+      children: node.children && children,
+    };
+    return node.isList ? { ...marked, ...list(origin, [...children.values()]) } : marked;
   }
 
-  readonly #resolve = (parent: Entry, name: string): Entry | undefined => {
+  readonly #resolve = (parent: Entry, name: string): Entry | null | undefined => {
     const path = [...parent.path, name];
     const written = parent.node.children?.get(name);
     const variables = variablesUnder(parent.variables, name);
@@ -75,7 +89,12 @@ class Resolver implements Scope {
     checkDepth(path.length, origin);
     this.#enter(formatKey(path), origin);
     try {
-      return this.#settle(path, written, variables);
+      const entry = this.#settle(path, written, variables);
+      // Only a written key is resolved just once.
+      if (written === undefined) return entry;
+      this.#totalSize += entry?.node.text?.length ?? 0;
+      checkTotalSize(this.#totalSize, origin);
+      return entry;
     } finally {
       this.#waiting.pop();
     }
@@ -93,7 +112,7 @@ class Resolver implements Scope {
     this.#waiting.push(key);
   }
 
-  #settle(path: Path, written: Node | undefined, candidates: Variable[]): Entry | undefined {
+  #settle(path: Path, written: Node | undefined, candidates: Variable[]): Entry | null | undefined {
     const rank = written?.rank ?? 0;
     const beats = ({ node }: Variable): boolean => (node.rank ?? 0) >= rank;
     const exact = candidates.findLast((variable) => variable.words.length === 0 && beats(variable));
@@ -106,8 +125,8 @@ class Resolver implements Scope {
     const variables = node === undefined || isSection(node) ? candidates : candidates.filter(beats);
     if (exact !== undefined) node = merge(node, exact.node);
     if (node?.text !== undefined) node = applyFilters(this.#filters, path, node, this.root);
-    if (node?.text === undefined && node?.children === undefined) {
-      if (variables.length === 0) return undefined;
+    if (node === undefined || isNull(node)) {
+      if (variables.length === 0) return node && null;
       node = { origin: variables[0].node.origin };
     }
     return new Entry(path, node, variables, this.#resolve);

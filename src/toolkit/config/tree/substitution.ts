@@ -26,16 +26,15 @@ export function applyAssignments(assignments: Part[][], path: Path, scope: Scope
 
 function find(wanted: Substitution, earlier: Node | undefined, own: Path, scope: Scope): Node | undefined {
   const path = wanted.path ?? own;
-  let found: Node | undefined;
-  if (own.every((name, i) => name === path[i])) {
+  const lookUp = (target: Path): Node | undefined => {
+    if (!own.every((name, i) => name === target[i])) return scope.copyOf(target);
     // A key that refers to itself, or to something within itself, means its earlier value.
-    const inner = path
+    const inner = target
       .slice(own.length)
       .reduce<Node | undefined>((node, name) => node?.children?.get(name), earlier);
-    found = inner && scope.duplicate(inner);
-  } else {
-    found = scope.copyOf(path);
-  }
+    return inner && scope.duplicate(inner);
+  };
+  const found = (wanted.base && lookUp([...wanted.base, ...path])) ?? lookUp(path);
   if (found !== undefined || wanted.isOptional) return found;
   throw new ConfigError("ERR_CONFIG_REFERENCE", `refers to "${formatKey(path)}", which is not set`, {
     key: formatKey(own),
@@ -60,7 +59,7 @@ function concatenate(pieces: (Node | string)[], path: Path): Node | undefined {
   }
   let text = "";
   for (const piece of pieces) {
-    text += typeof piece === "string" ? piece : (piece.text ?? "");
+    text += typeof piece === "string" ? piece : (piece.text ?? "null");
     checkSize(text.length, origin);
   }
   return { origin, rank, text, isLiteral: true, isSecret: nodes.some((node) => node.isSecret) };
