@@ -185,3 +185,27 @@ test("a bad option throws and names itself", () => {
     assert.throws(() => cors(options), { code: "ERR_INVALID_OPTION", message });
   }
 });
+
+test("entries for one path each apply to their method and origin, and a wider pattern lifts no refusal", async () => {
+  const paths = [
+    { path: "/items/{id}", methods: ["GET"], origins: [APP], credentials: true },
+    { path: "/items/{key}", methods: ["PUT"], origins: [APP] },
+    { path: "/items/{id}", methods: ["GET"] },
+    { path: "/*" },
+  ];
+  const ask = async (init) => {
+    const { status, headers } = await request(routerWith({ paths }), "/items/1", init);
+    return [status, headers.get("access-control-allow-origin")];
+  };
+  assert.deepEqual(await ask(from(APP)), [200, APP]);
+  assert.deepEqual(await ask(from(OTHER)), [200, "*"]);
+  assert.deepEqual(await ask(preflight(APP, "PUT")), [204, APP]);
+  assert.deepEqual(await ask(from(APP, "PUT")), [200, APP]);
+  for (const init of [from(OTHER, "PUT"), preflight(APP, "DELETE")]) assert.equal((await ask(init))[0], 403);
+  assert.equal((await request(routerWith({ paths }), "/items/1", from(APP))).headers.get("vary"), "origin");
+});
+
+test("an empty list of paths opens none", async () => {
+  const { headers } = await request(routerWith({ paths: [] }), "/", from(APP));
+  assert.equal(headers.has("access-control-allow-origin"), false);
+});

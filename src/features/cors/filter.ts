@@ -1,6 +1,6 @@
 import type { Filter } from "../../index.js";
-import { type CorsOptions, type Rule, readRules, type Settings } from "./options.js";
-import { admit, answerPreflight } from "./policy.js";
+import { type CorsOptions, readRules } from "./options.js";
+import { admit, answerPreflight, choosePolicy } from "./policy.js";
 
 /**
  * Makes a filter that answers preflights, refuses other origins with 403, and lets the allowed ones read
@@ -9,17 +9,17 @@ import { admit, answerPreflight } from "./policy.js";
 export function cors(options?: CorsOptions): Filter {
   const rules = readRules(options);
   return (req, res, next) => {
-    const settings = settingsFor(rules, req.path);
-    if (!settings?.enabled) return next();
+    const policies = rules.find(({ paths }) => paths === undefined || paths.find(req.path))?.policies;
+    if (policies === undefined) return next();
     const origin = req.headers.get("origin");
     const method = req.method === "OPTIONS" ? req.headers.get("access-control-request-method") : undefined;
+    const settings = choosePolicy(policies, origin, method ?? req.method);
+    if (!settings.enabled) return next();
     if (origin !== undefined && method !== undefined)
       return answerPreflight(settings, origin, method, req, res);
+    // Another origin may get another of the policies.
+    if (policies.length > 1) res.onHead(() => res.vary("origin"));
     admit(settings, origin, req, res);
     return next();
   };
-}
-
-function settingsFor(rules: readonly Rule[], path: string): Settings | undefined {
-  return rules.find(({ paths }) => paths === undefined || paths.find(path))?.settings;
 }

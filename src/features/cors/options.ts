@@ -28,8 +28,9 @@ export interface CorsPathPolicy extends CorsPolicy {
 /** The options of `cors`. */
 export interface CorsOptions extends CorsPolicy {
   /**
-   * Policies by path; the first that matches applies. Any other path has the outer policy if that names
-   * `origins`, and otherwise no CORS. Default: none.
+   * Policies by path. The first pattern that matches applies, and of several entries with that pattern the first
+   * that allows the request. Any other path has the outer policy if that names `origins`, and otherwise no CORS.
+   * Default: none.
    */
   paths?: readonly CorsPathPolicy[];
 }
@@ -45,10 +46,10 @@ export interface Settings {
   readonly maxAgeMs: number;
 }
 
-/** Settings, and the paths that they are for: all if there is no matcher. */
+/** Policies, and the paths that they are for: all if there is no matcher. */
 export interface Rule {
   readonly paths: PathMatcher<true> | undefined;
-  readonly settings: Settings;
+  readonly policies: Settings[];
 }
 
 const DEFAULTS: Settings = {
@@ -65,16 +66,20 @@ const DEFAULTS: Settings = {
 export function readRules(options: CorsOptions | undefined): Rule[] {
   const list = option.custom<readonly unknown[]>([], "an array of policies with a path each", Array.isArray);
   const { paths, ...outer } = readOptions("cors", options, { ...policyRules(DEFAULTS), paths: list });
-  const rules: Rule[] = paths.map((entry, i) => {
+  const rules = new Map<string | undefined, Rule>();
+  for (const [i, entry] of paths.entries()) {
     const name = `cors.paths[${i}]`;
     const { path, ...settings } = readOptions(name, entry, { path: pathRule, ...policyRules(outer) });
-    return { paths: path, settings: checked(settings, name) };
-  });
-  // Listing some paths must not open all others to any origin, as the default would.
-  if (paths.length === 0 || options?.origins !== undefined) {
-    rules.push({ paths: undefined, settings: checked(outer, "cors") });
+    // The names of parameters make no other pattern.
+    const pattern = (entry as CorsPathPolicy).path.replace(/\{\w+/g, "{");
+    const policies = [...(rules.get(pattern)?.policies ?? []), checked(settings, name)];
+    rules.set(pattern, { paths: path, policies });
   }
-  return outer.enabled ? rules : [];
+  // A list of paths, even an empty one, must not open all others to any origin, as the default would.
+  if (options?.paths === undefined || options.origins !== undefined) {
+    rules.set(undefined, { paths: undefined, policies: [checked(outer, "cors")] });
+  }
+  return outer.enabled ? [...rules.values()] : [];
 }
 
 function policyRules(outer: Settings) {

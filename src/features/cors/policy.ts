@@ -4,6 +4,19 @@ import { HttpError, type ServerRequest, type ServerResponse } from "../../index.
 import { isOwnOrigin, isToken, quote } from "../../spi.js";
 import type { Settings } from "./options.js";
 
+/** Of the policies for one path, the first that allows the request, or else the one that comes nearest. */
+export function choosePolicy(
+  policies: readonly Settings[],
+  origin: string | undefined,
+  method: string,
+): Settings {
+  if (policies.length === 1) return policies[0];
+  const forMethod = policies.filter((policy) => allowsMethod(policy, method));
+  const [first = policies[0]] = forMethod;
+  if (origin === undefined || !first.enabled) return first;
+  return forMethod.find((policy) => policy.enabled && allowsOrigin(policy, origin)) ?? first;
+}
+
 /** Answers a browser that asks whether a page of `origin` may send a request with `method`. */
 export function answerPreflight(
   settings: Settings,
