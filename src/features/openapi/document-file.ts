@@ -1,10 +1,14 @@
 import { readFileSync } from "node:fs";
-import { isScalar, parseDocument } from "yaml";
+import { isAlias, isCollection, isNode, isPair, isScalar, parseDocument } from "yaml";
 import { detectEncoding, invalidOption } from "../../spi.js";
 import type { OpenApiDocument } from "./document.js";
 import { isObject } from "./schemas.js";
 
 const VERSION_FIELDS = [["openapi"], ["swagger"], ["info", "version"]];
+/** How much aliases may add to a document. A few lines of them can stand for billions of values. */
+const MAX_ALIASED_BYTES = 16 * 1024 * 1024;
+/** What a value counts besides its text. */
+const VALUE_BYTES = 32;
 
 /** Reads a document in YAML or JSON, which is YAML too. */
 export function readDocument(file: string | URL): OpenApiDocument {
@@ -29,7 +33,32 @@ function parse(text: string): unknown {
     const node = document.getIn(path, true);
     if (isScalar(node) && typeof node.value === "number") node.value = node.source;
   }
-  return document.toJS();
+  checkAliases(document.contents);
+  // The library's own limit counts uses, and refuses an error response that a hundred operations share.
+  return document.toJS({ maxAliasCount: -1 });
+}
+
+function checkAliases(root: unknown): void {
+  const anchors = new Map<string, { bytes: number }>();
+  let aliasedBytes = 0;
+  const measure = (node: unknown): number => {
+    if (isPair(node)) return measure(node.key) + measure(node.value);
+    if (!isNode(node)) return 0;
+    if (isAlias(node)) {
+      const bytes = anchors.get(node.source)?.bytes ?? 0;
+      if (bytes === Infinity) throw new Error(`the alias *${node.source} stands within its own anchor`);
+      aliasedBytes += bytes;
+      if (aliasedBytes > MAX_ALIASED_BYTES) throw new Error("its aliases expand to more than 16 MiB");
+      return bytes;
+    }
+    const size = { bytes: Infinity };
+    if (node.anchor !== undefined) anchors.set(node.anchor, size);
+    const items: unknown[] = isCollection(node) ? node.items : [];
+    const own = VALUE_BYTES + (isScalar(node) ? (node.source?.length ?? 0) : 0);
+    size.bytes = items.reduce<number>((sum, item) => sum + measure(item), own);
+    return size.bytes;
+  };
+  measure(root);
 }
 
 /** YAML 1.2 §5.2: a byte-order mark, or a zero byte, tells UTF-16. */
