@@ -199,3 +199,12 @@ test("a redirect, an oversized answer and no answer are failures", async (t) => 
     );
   }
 });
+
+test("an RSA key under 2048 bits is left out of a set, and refused on its own", async (t) => {
+  const [weak, good] = [1024, 2048].map((modulusLength) => keyPair(undefined, "rsa", { modulusLength }));
+  const jwksFile = join(await scratchFolder(t), "keys.json");
+  await writeFile(jwksFile, JSON.stringify({ keys: [weak.publicJwk, good.publicJwk] }));
+  assert.equal((await jwtVerifier({ jwksFile })(await tokenOf(good))).claims.sub, "ada");
+  assert.throws(() => jwtVerifier({ jwk: weak.publicJwk }), /at least 2048 bits/);
+  await assert.rejects(tokenOf(weak), /at least 2048 bits/);
+});

@@ -68,6 +68,12 @@ test("Basic reads the scrypt test vector of RFC 7914", async () => {
   assert.equal((await call(basic("a:password"))).status, 200);
 });
 
+test("a hash that the first release made stays valid", async () => {
+  const stored = "$scrypt$ln=15,r=8,p=3$4f8K8i6giqKpCT5fC5wY7Q$Cb/LJLQZW9zneRlXDKideRFxWVdRMZ3w23xPmGgPTK0";
+  const call = callerOf(basicAuth({ users: { a: { passwordHash: stored } } }));
+  assert.equal((await call(basic("a:pä:ss ✓"))).status, 200);
+});
+
 test("a remembered password stops working when the store changes", async () => {
   const users = new Map([["ada", { passwordHash }]]);
   const call = callerOf(basicAuth({ users: async (name) => users.get(name) }));

@@ -25,7 +25,8 @@ export type JwtAlgorithm = keyof typeof KEY_FOR;
 export const ALGORITHMS = Object.keys(KEY_FOR) as readonly JwtAlgorithm[];
 
 /** What `isSigningKey` asks for, to complete "must be …". */
-export const A_SIGNING_KEY = "a JWK for signatures: RSA, EC, Ed25519, or a secret of at least 32 bytes";
+export const A_SIGNING_KEY =
+  "a JWK for signatures: RSA of at least 2048 bits, EC, Ed25519, or a secret of at least 32 bytes";
 
 /** The key decides, never the token: otherwise a public key could be passed off as an HMAC secret. */
 export function fits(key: JWK, algorithm: JwtAlgorithm): boolean {
@@ -36,5 +37,11 @@ export function fits(key: JWK, algorithm: JwtAlgorithm): boolean {
 }
 
 export function isSigningKey(key: JWK | undefined): boolean {
-  return typeof key?.kty === "string" && ALGORITHMS.some((algorithm) => fits(key, algorithm));
+  if (typeof key?.kty !== "string" || (key.kty === "RSA" && !isLongEnough(key.n))) return false;
+  return ALGORITHMS.some((algorithm) => fits(key, algorithm));
+}
+
+/** An RSA modulus has at least 2048 bits (RFC 7518 §3.3). */
+function isLongEnough(modulus: unknown): boolean {
+  return BigInt(`0x0${Buffer.from(String(modulus), "base64url").toString("hex")}`) >> 2047n > 0n;
 }
