@@ -4,9 +4,11 @@ import { propagation, SpanKind, SpanStatusCode, trace } from "@opentelemetry/api
 import { InMemorySpanExporter, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-base";
 import { NodeTracerProvider } from "@opentelemetry/sdk-trace-node";
 import { Router } from "martlet";
+import { forwarded } from "martlet/forwarded";
 import { Code, grpc } from "martlet/grpc";
 import { http2 } from "martlet/http2";
 import { tracing } from "martlet/observe";
+import { timeout } from "martlet/resilience";
 import { outboundCredentials } from "martlet/security";
 import { request } from "martlet/testing";
 import { EchoService } from "../../../examples/gen/demo/echo_pb.js";
@@ -174,4 +176,43 @@ test("an ignored request has no span, and never the span of another request", as
   assert.equal(await (await traces.clientSpan("outer", {}, () => request(server, "/"))).text(), "undefined");
   assert.deepEqual(spansOf(SpanKind.SERVER), []);
   assert.match(server.log.entries[0].message, /will not cross services/);
+});
+
+test("scheme and addresses are those that a trusted proxy reports", async (t) => {
+  const headers = { forwarded: "for=192.0.2.1;proto=https;host=shop.test" };
+  for (const trusted of ["127.0.0.1", "192.0.2.9"]) {
+    const features = [traces, forwarded({ trustedAddresses: [trusted], headers: ["forwarded"] })];
+    await (await fetch((await serve(t, { features })).url, { headers })).text();
+  }
+  const [proxied, direct] = spansOf(SpanKind.SERVER).map(({ attributes }) =>
+    ["url.scheme", "server.address", "client.address", "server.port"].map((name) => attributes[name]),
+  );
+  assert.deepEqual(proxied, ["https", "shop.test", "192.0.2.1", 443]);
+  assert.deepEqual(direct.slice(0, 3), ["http", "127.0.0.1", "127.0.0.1"]);
+});
+
+test("a caller's abort is no error, and a timeout is one", async (t) => {
+  const { url } = await serve(t);
+  const send = (signal) => traces.wrapFetch()(url, { signal });
+  await assert.rejects(send(AbortSignal.abort()));
+  await assert.rejects(send(AbortSignal.abort(new Error("The user left"))));
+  await assert.rejects(traces.clientSpan("a", {}, () => AbortSignal.abort().throwIfAborted()));
+  await assert.rejects(send(AbortSignal.abort(new DOMException("", "TimeoutError"))));
+  await assert.rejects(
+    send(
+      AbortSignal.abort(
+        await timeout(1)
+          .run(() => new Promise(() => {}))
+          .catch((error) => error),
+      ),
+    ),
+  );
+  assert.deepEqual(errorsOf(SpanKind.CLIENT), [
+    undefined,
+    undefined,
+    undefined,
+    "TimeoutError",
+    "ERR_TIMED_OUT",
+  ]);
+  assert.equal(spansOf(SpanKind.CLIENT)[0].status.code, SpanStatusCode.UNSET);
 });

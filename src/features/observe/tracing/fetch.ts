@@ -1,6 +1,7 @@
 import type { TextMapSetter } from "@opentelemetry/api";
 import {
   httpSpanName,
+  isCancellation,
   markFailed,
   methodAttributes,
   recordError,
@@ -37,6 +38,8 @@ export function traceFetch(telemetry: Telemetry, send: TracedFetch): TracedFetch
       if (response.status >= 400) markFailed(telemetry, span, String(response.status));
       return response;
     } catch (error) {
+      const signal = init.signal ?? request?.signal;
+      if (signal?.aborted && isCancellation(signal.reason)) throw error;
       // `fetch` wraps every network error in the same TypeError.
       recordError(telemetry, span, error instanceof TypeError ? (error.cause ?? error) : error);
       throw error;

@@ -7,7 +7,7 @@ import {
   type ServerRequest,
   type ServerResponse,
 } from "../../../index.js";
-import { clientAddress } from "../../forwarded/index.js";
+import { clientAddress, requestedOrigin } from "../../forwarded/index.js";
 import { codeOf, grpcCallOf, isGrpcRequest } from "../requests.js";
 import {
   errorType,
@@ -51,7 +51,7 @@ export function serverSpans(telemetry: Telemetry, skip: (req: ServerRequest) => 
       if (call === undefined) finishRequest(telemetry, span, req, res, error);
       else finishCall(telemetry, span, call);
       // Only now, since the filter `forwarded` runs inside this one.
-      span.setAttributes({ "client.address": clientAddress(req) });
+      span.setAttributes({ "client.address": clientAddress(req), ...originAttributes(req) });
       span.end();
     });
     return api.context.with(api.trace.setSpan(parent, span), recordingErrors, undefined, span, next);
@@ -105,6 +105,20 @@ function peerAttributes({ authority, connection, version }: ServerRequest): Attr
     "network.peer.port": connection.remotePort,
     "network.protocol.version": version,
   };
+}
+
+/** The conventions ask for what the client requested, which behind a trusted proxy is not what arrived here. */
+function originAttributes(req: ServerRequest): Attributes {
+  try {
+    const origin = requestedOrigin(req);
+    return {
+      ...serverAttributes(origin),
+      "url.scheme": isGrpcRequest(req) ? undefined : origin.split(":")[0],
+    };
+  } catch {
+    // The client's host cannot stand in a URL.
+    return {};
+  }
 }
 
 function finishRequest(

@@ -30,6 +30,12 @@ export function recordError(telemetry: Telemetry, span: OpenTelemetry.Span, erro
   if (error instanceof Error) span.recordException(error);
 }
 
+/** Whether `reason` says that the caller gave up on purpose, which is no error. A timeout is one. */
+export function isCancellation(reason: unknown): boolean {
+  const cause = reason instanceof Error ? reason.cause : undefined;
+  return ![reason, cause].some((error) => /timed?_?out|deadline/i.test(errorType(error)));
+}
+
 /** `error.type` has few values: a code or a class, never a message. */
 export function errorType(error: unknown): string {
   if (!(error instanceof Error)) return "_OTHER";

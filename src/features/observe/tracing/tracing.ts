@@ -7,7 +7,7 @@ import { option, readOptions, requirePeer } from "../../../spi.js";
 import { type TracedFetch, traceFetch } from "./fetch.js";
 import { grpcClientSpans } from "./grpc-client.js";
 import { serverSpans } from "./server.js";
-import { recordError, startClientSpan } from "./telemetry.js";
+import { isCancellation, recordError, startClientSpan } from "./telemetry.js";
 
 /** What `tracing` takes. */
 export interface TracingOptions {
@@ -73,7 +73,8 @@ export function tracing(options?: TracingOptions): Tracing {
       try {
         return await api.context.with(context, () => work(span));
       } catch (error) {
-        recordError(telemetry, span, error);
+        const isAbort = error instanceof Error && error.name === "AbortError" && isCancellation(error);
+        if (!isAbort) recordError(telemetry, span, error);
         throw error;
       } finally {
         span.end();
