@@ -11,6 +11,19 @@ const portOf = (port, number, isEnabled) => ({
   "@enabled": String(port?.["@enabled"] ?? isEnabled),
 });
 
+/** DownOrStartingRule, OverrideExistsRule and LeaseExistsRule, of which the first that matches decides. */
+function statusOf({ status = "UP" }, existing) {
+  const isQuestioned = (it) => it === "UP" || it === "OUT_OF_SERVICE";
+  if (!isQuestioned(status)) return status;
+  return existing?.overriddenStatus ?? (isQuestioned(existing?.status) ? existing.status : status);
+}
+
+function updateStatus(instance, status) {
+  if (instance === undefined) return [404];
+  if (instance.status !== status) Object.assign(instance, { status, overriddenStatus: status });
+  return [200];
+}
+
 function register(instances, app, info) {
   const id = info.instanceId ?? info.hostName;
   const missing = ["hostName", "ipAddr", "app"].find((field) => !info[field]);
@@ -21,8 +34,9 @@ function register(instances, app, info) {
   if (Number(instances.get(id)?.lastDirtyTimestamp) > Number(lastDirtyTimestamp)) return [204];
   const hasMetadata = Object.keys(info.metadata ?? {}).length > 0;
   instances.set(id, {
-    status: "UP",
     ...info,
+    status: statusOf(info, instances.get(id)),
+    overriddenStatus: instances.get(id)?.overriddenStatus,
     app,
     lastDirtyTimestamp,
     port: portOf(info.port, 7001, true),
@@ -33,12 +47,14 @@ function register(instances, app, info) {
 }
 
 function respond(apps, { method, headers }, url, body) {
-  const match = /^\/eureka\/apps(?:\/([^/]*)(?:\/([^/]+))?)?$/.exec(url.pathname);
+  const match = /^\/eureka\/apps(?:\/([^/]*)(?:\/([^/]+)(\/status)?)?)?$/.exec(url.pathname);
   if (match === null) return [404];
   if (match[1] === "delta") return [200, JSON.stringify({ applications: { application: [] } })];
   const [app, id] = [decodeURIComponent(match[1] ?? "").toUpperCase(), decodeURIComponent(match[2] ?? "")];
   if (!apps.has(app)) apps.set(app, new Map());
   const instances = apps.get(app);
+  if (match[3])
+    return method === "PUT" ? updateStatus(instances.get(id), url.searchParams.get("value")) : [405];
   if (method === "DELETE") return [instances.delete(id) ? 200 : 404];
   if (method === "PUT") {
     const known = Number(instances.get(id)?.lastDirtyTimestamp);

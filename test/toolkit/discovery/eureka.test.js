@@ -114,6 +114,24 @@ test("a server starts while Eureka is down, and tells its latest status later", 
   await server.stop();
 });
 
+test("every change of status reaches Eureka, also one that it refuses at first", async (t) => {
+  const registry = await eurekaServer(t);
+  const feature = registration(registry, { heartbeatMs: 10, leaseMs: 1000 });
+  const server = await serve(t, { features: [feature] });
+  const known = () => registry.instances("ORDERS")[0].status;
+  for (const status of ["OUT_OF_SERVICE", "UP", "DOWN", "OUT_OF_SERVICE", "STARTING", "UP"]) {
+    await feature.setStatus(status);
+    assert.equal(known(), status);
+  }
+  registry.override = ({ url }) => (url.includes("/status") ? [503] : undefined);
+  await feature.setStatus("OUT_OF_SERVICE");
+  assert.equal(known(), "UP");
+  registry.override = undefined;
+  await once(registry, "PUT 200");
+  assert.equal(known(), "OUT_OF_SERVICE");
+  await server.stop();
+});
+
 test("the announced address is a listener's, or the one that is given", async (t) => {
   const registry = await eurekaServer(t);
   const features = [

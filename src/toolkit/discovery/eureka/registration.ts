@@ -1,5 +1,11 @@
 import { isIP } from "node:net";
-import type { Logger, Server, ServerFeature, ServerSetup } from "../../../index.js";
+import {
+  type Logger,
+  MartletError,
+  type Server,
+  type ServerFeature,
+  type ServerSetup,
+} from "../../../index.js";
 import { invalidArgument, invalidOption, option, readOptions } from "../../../spi.js";
 import { type InstanceStatus, STATUSES, uriOf } from "../instance.js";
 import { stringsRule } from "../rules.js";
@@ -53,6 +59,7 @@ const rules = {
   leaseMs: option.delay(undefined, 1),
 };
 
+type Instance = ReturnType<typeof describe>;
 type Settings = { readonly [Name in keyof typeof rules]: ReturnType<(typeof rules)[Name]> };
 
 /** A server's entry in Eureka, from its start to its stop. */
@@ -64,8 +71,10 @@ export class EurekaRegistration implements ServerFeature {
   readonly #client: EurekaClient;
   #logger!: Logger;
   /** Set while the server runs. */
-  #instance: { readonly instanceId: string; readonly app: string } | undefined;
+  #instance: Instance | undefined;
   #status: InstanceStatus;
+  /** Until `setStatus` is called, an operator's OUT_OF_SERVICE in Eureka goes before this server's UP. */
+  #isStatusSet = false;
   /** Eureka takes the entry with the later of these for the true one. */
   #changedAt = 0;
   #registeredVersion: number | undefined;
@@ -88,6 +97,11 @@ export class EurekaRegistration implements ServerFeature {
   async setStatus(status: InstanceStatus): Promise<void> {
     if (!STATUSES.includes(status)) throw invalidArgument(`setStatus() takes one of ${STATUSES.join(", ")}`);
     this.#status = status;
+    this.#isStatusSet = true;
+    await this.#announce();
+  }
+
+  async #announce(): Promise<void> {
     this.#changedAt = Math.max(Date.now(), this.#changedAt + 1);
     this.#queue = this.#queue.then(() => this.#beat());
     await this.#queue;
@@ -103,7 +117,7 @@ export class EurekaRegistration implements ServerFeature {
   afterStart(server: Server): Promise<void> {
     const settings = this.#settings;
     this.#instance = describe(ownAddress(server.listener(settings.listener), settings), settings);
-    return this.setStatus(this.#status);
+    return this.#announce();
   }
 
   /** @internal */
@@ -125,8 +139,7 @@ export class EurekaRegistration implements ServerFeature {
       const isRenewed =
         this.#registeredVersion === version &&
         (await this.#client.send({ method: "PUT", path: [instance.app, instance.instanceId], query: state }));
-      const body = { instance: { ...instance, ...state } };
-      if (!isRenewed) await this.#client.send({ method: "POST", path: [instance.app], body });
+      if (!isRenewed) await this.#register(instance, state);
       this.#registeredVersion = version;
     } catch (err) {
       this.#logger.warn({ err }, "Eureka was not told of this server; the next heartbeat tries again");
@@ -134,6 +147,23 @@ export class EurekaRegistration implements ServerFeature {
     this.#timer = setTimeout(() => {
       this.#queue = this.#queue.then(() => this.#beat());
     }, this.#settings.heartbeatMs).unref();
+  }
+
+  async #register(
+    instance: Instance,
+    state: { status: InstanceStatus; lastDirtyTimestamp: string },
+  ): Promise<void> {
+    const { status: value, lastDirtyTimestamp } = state;
+    await this.#client.send({
+      method: "POST",
+      path: [instance.app],
+      body: { instance: { ...instance, ...state } },
+    });
+    // Eureka believes any other status, but between these two it keeps what it has (its LeaseExistsRule).
+    if (value !== "OUT_OF_SERVICE" && !(value === "UP" && this.#isStatusSet)) return;
+    const path = [instance.app, instance.instanceId, "status"];
+    if (await this.#client.send({ method: "PUT", path, query: { value, lastDirtyTimestamp } })) return;
+    throw new MartletError("ERR_EUREKA_FAILED", `Eureka answered 404 for the status ${value}`);
   }
 }
 
