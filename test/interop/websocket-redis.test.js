@@ -107,3 +107,19 @@ test("a Redis that is not there or refuses the password is reported, without the
   new Topics({ adapter });
   assert.throws(() => new Topics({ adapter }), { code: "ERR_ADAPTER_IN_USE" });
 });
+
+test("a refused subscription is tried again, and no recovery is reported before it holds", async (t) => {
+  const port = await freePort();
+  await startRedis(t, port);
+  await cli(port, "acl", "setuser", "default", "-subscribe");
+  const { topics, peer, logged } = await startNode(t, port);
+  await until(() => logged("warn").length > 0);
+  assert.match(logged("warn")[0].problem, /NOPERM/);
+  topics.publish("room", "local");
+  await peer.expect(TEXT, "local");
+  await until(async () => /cmdstat_publish/.test(await cli(port, "info", "commandstats")));
+  assert.deepEqual(logged("info"), []);
+  await cli(port, "acl", "setuser", "default", "+subscribe");
+  await until(() => logged("info").length > 0);
+  assert.equal(await cli(port, "pubsub", "numsub", "martlet:room"), "martlet:room\n1\n");
+});

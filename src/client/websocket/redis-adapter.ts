@@ -19,6 +19,7 @@ const ID_BYTES = 16;
 const COMMAND_BYTES = 512;
 const KEEP_ALIVE_MS = 15_000;
 const QUIT_TIMEOUT_MS = 2000;
+const RESUBSCRIBE_MS = 1000;
 
 /** What `redisAdapter` takes. */
 export interface RedisAdapterOptions {
@@ -91,6 +92,10 @@ class RedisAdapter implements TopicAdapter {
   readonly #subscriber: Redis;
   readonly #settings: Settings;
   readonly #channels = new Set<string>();
+  /** The channels among them for which Redis has not confirmed a subscription on this connection. */
+  readonly #unsubscribed = new Set<string>();
+  #retry: NodeJS.Timeout | undefined;
+  #isPublishRefused = false;
   #unconfirmedBytes = 0;
   #isAttached = false;
   #isClosed = false;
@@ -101,13 +106,16 @@ class RedisAdapter implements TopicAdapter {
     this.#publisher = publisher;
     this.#subscriber = subscriber;
     this.#settings = settings;
+    subscriber.on("ready", () => {
+      for (const channel of this.#channels) this.#subscribe(channel);
+    });
+    publisher.on("ready", () => {
+      this.#isPublishRefused = false;
+    });
     for (const client of [publisher, subscriber]) {
       client.on("close", () => this.#warn("The connection to Redis was lost"));
       client.on("ready", () => this.#recover());
     }
-    subscriber.on("ready", () => {
-      for (const channel of this.#channels) this.#tell("subscribe", channel);
-    });
   }
 
   attach(deliver: (topic: string, data: Uint8Array | string) => void): void {
@@ -125,12 +133,17 @@ class RedisAdapter implements TopicAdapter {
 
   subscribe(topic: string): void {
     this.#channels.add(this.#settings.prefix + topic);
-    this.#tell("subscribe", this.#settings.prefix + topic);
+    this.#subscribe(this.#settings.prefix + topic);
   }
 
   unsubscribe(topic: string): void {
-    this.#channels.delete(this.#settings.prefix + topic);
-    this.#tell("unsubscribe", this.#settings.prefix + topic);
+    const channel = this.#settings.prefix + topic;
+    this.#channels.delete(channel);
+    this.#unsubscribed.delete(channel);
+    if (this.#subscriber.status !== "ready") return;
+    this.#subscriber
+      .unsubscribe(channel)
+      .catch((error) => this.#warn(`Redis did not unsubscribe: ${error.message}`));
   }
 
   publish(topic: string, data: Uint8Array | string): void {
@@ -144,6 +157,7 @@ class RedisAdapter implements TopicAdapter {
     this.#unconfirmedBytes += message.length + COMMAND_BYTES;
     this.#publisher.publish(prefix + topic, message, (error) => {
       this.#unconfirmedBytes -= message.length + COMMAND_BYTES;
+      this.#isPublishRefused = Boolean(error);
       if (error) this.#warn(`Redis did not take a message: ${error.message}`);
       else if (this.#unconfirmedBytes === 0) this.#recover();
     });
@@ -152,6 +166,7 @@ class RedisAdapter implements TopicAdapter {
   async close(): Promise<void> {
     if (this.#isClosed) return;
     this.#isClosed = true;
+    clearTimeout(this.#retry);
     this.#subscriber.disconnect();
     // QUIT waits its turn behind the last messages, which a Redis that hangs must not do for ever.
     await new Promise<void>((resolve) => {
@@ -165,11 +180,24 @@ class RedisAdapter implements TopicAdapter {
   }
 
   /** Without a connection there is nothing to tell: the next one subscribes to all channels. */
-  #tell(command: "subscribe" | "unsubscribe", channel: string): void {
+  #subscribe(channel: string): void {
+    this.#unsubscribed.add(channel);
     if (this.#subscriber.status !== "ready") return;
-    this.#subscriber[command](channel).catch((error) =>
-      this.#warn(`Redis did not ${command}: ${error.message}`),
+    this.#subscriber.subscribe(channel).then(
+      () => {
+        this.#unsubscribed.delete(channel);
+        this.#recover();
+      },
+      (error) => {
+        this.#warn(`Redis did not subscribe: ${error.message}`);
+        if (!this.#isClosed) this.#retry ??= setTimeout(() => this.#resubscribe(), RESUBSCRIBE_MS).unref();
+      },
     );
+  }
+
+  #resubscribe(): void {
+    this.#retry = undefined;
+    for (const channel of this.#unsubscribed) this.#subscribe(channel);
   }
 
   #warn(problem: string): void {
@@ -180,6 +208,7 @@ class RedisAdapter implements TopicAdapter {
 
   #recover(): void {
     if (!this.#isFailing || this.#publisher.status !== "ready" || this.#subscriber.status !== "ready") return;
+    if (this.#unsubscribed.size > 0 || this.#isPublishRefused) return;
     this.#isFailing = false;
     this.#settings.logger.info({}, "Topics reach other processes again");
   }
