@@ -4,6 +4,10 @@ import { bun } from "./programs.js";
 
 const isSelected = (names, name) => names === undefined || names.includes(name);
 
+/** A workload is named alone, which selects it in every suite, or by its id: `suite/name`. */
+const isWanted = ({ workloads }, suite, name) =>
+  isSelected(workloads, name) || isSelected(workloads, `${suite}/${name}`);
+
 function filesIn(folder) {
   const url = new URL(`../${folder}/`, import.meta.url);
   return (existsSync(url) ? readdirSync(url) : [])
@@ -14,7 +18,7 @@ function filesIn(folder) {
 
 export function selectMicro(settings) {
   if (settings.servers || !isSelected(settings.suites, "micro")) return [];
-  return filesIn("micro").filter(({ name }) => isSelected(settings.workloads, name));
+  return filesIn("micro").filter(({ name }) => isWanted(settings, "micro", name));
 }
 
 /** Each workload comes with the fields of its suite as defaults, and with the servers that can run here. */
@@ -22,7 +26,7 @@ export async function selectWorkloads(settings) {
   const selected = [];
   for (const file of filesIn("suites").filter(({ name }) => isSelected(settings.suites, name))) {
     const { workloads, ...defaults } = (await import(file.url)).default;
-    for (const own of workloads.filter(({ name }) => isSelected(settings.workloads, name))) {
+    for (const own of workloads.filter(({ name }) => isWanted(settings, file.name, name))) {
       const workload = { id: `${file.name}/${own.name}`, unit: "request", targets: [], ...defaults, ...own };
       const servers = Object.entries(workload.servers).filter(
         ([name, server]) => isSelected(settings.servers, name) && (server.runtime !== "bun" || bun.version),

@@ -4,7 +4,7 @@ import { parseArgs } from "node:util";
 const USAGE = `Usage: node bench/run.js [flags]
 
   --suite a,b      files of bench/suites to run, or "micro" (default: all)
-  --workload a,b   workloads to run (default: all)
+  --workload a,b   workloads to run, by name or as suite/name (default: all)
   --servers a,b    servers to compare (default: all)
   --rounds 3       turns that each server takes
   --seconds 2      length of a turn

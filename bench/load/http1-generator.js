@@ -14,16 +14,19 @@ export async function generateLoad(target, { batches, connections, depth, closes
     const socket = connect(target);
     let sentAt;
     let awaited;
+    let isLast;
     function send() {
       sentAt = performance.now();
       awaited = depth;
-      socket.write(writes[next++ % writes.length]);
+      const index = next++ % writes.length;
+      isLast = closes[index];
+      socket.write(writes[index]);
     }
     readResponses(socket, () => {
       if (--awaited > 0) return;
       const now = performance.now();
       latencies.push(now - sentAt);
-      if (closes) return;
+      if (isLast) return;
       if (now < deadline) send();
       else socket.destroy();
     });

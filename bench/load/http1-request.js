@@ -1,6 +1,6 @@
 // A request is `{ method?, path, headers?, body?, expect: { status?, type, body } }`.
 import { connect as connectTcp } from "node:net";
-import { connect as connectTls } from "node:tls";
+import { connect as connectTls, createSecureContext } from "node:tls";
 
 export const LOOPBACK = "127.0.0.1";
 
@@ -22,7 +22,15 @@ export function serialize(request) {
   return `${request.method ?? "GET"} ${request.path} HTTP/1.1\r\n${fields.join("")}\r\n${request.body ?? ""}`;
 }
 
+// Making a context costs the client more than a handshake does.
+const contexts = new Map();
+
 /** Connects to a server under test, with TLS if its workload's `setup` gave `{ tls, ca }`. */
-export function connect({ port, options }) {
-  return (options.tls ? connectTls : connectTcp)({ host: LOOPBACK, port, ca: options.ca, noDelay: true });
+export function connect({ port, options: { tls, ca } }, session) {
+  const address = { host: LOOPBACK, port, noDelay: true };
+  if (!tls) return connectTcp(address);
+  // One key exchange and one cipher leave the servers no choice, so that all do the same work.
+  const offer = { ca, ecdhCurve: "X25519", ciphers: "TLS_AES_128_GCM_SHA256" };
+  if (!contexts.has(ca)) contexts.set(ca, createSecureContext(offer));
+  return connectTls({ ...address, secureContext: contexts.get(ca), session });
 }

@@ -9,7 +9,7 @@ const hasWrk = versionOf("wrk") !== undefined;
 /** The `check` and `load` of a workload that sends the given requests in rotation, `depth` to a write. */
 export function http1(requests, { connections = 64, depth = 1 } = {}) {
   const batches = requests.map((request) => serialize(request).repeat(depth));
-  const closes = requests.some(({ headers }) => headers?.Connection === "close");
+  const closes = requests.map(({ headers }) => headers?.Connection === "close");
   return {
     check: checkHttp1(requests),
     load(target) {

@@ -1,4 +1,5 @@
-import { connect } from "./http1-request.js";
+import { connect, serialize } from "./http1-request.js";
+import { readResponses } from "./http1-responses.js";
 
 // Well below every server's listen backlog.
 const OPENING_AT_ONCE = 50;
@@ -34,4 +35,12 @@ export function holdIdle(greet) {
       if (lost > 0) throw new Error(`${lost} idle connections were closed before the measurement ended`);
     };
   };
+}
+
+/** A `hold` whose connections are idle after one HTTP/1.1 request. */
+export function holdAfter(request) {
+  return holdIdle((socket, done) => {
+    readResponses(socket, done);
+    socket.write(serialize(request));
+  });
 }

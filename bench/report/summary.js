@@ -33,8 +33,9 @@ function rowOf({ id, kind, unit, baseline, servers, targets }) {
   const goals = (field) =>
     targets
       .filter((target) => target[field])
-      .map(({ against, [field]: { goal, met } }) => {
-        return `${goal}×${against === baseline ? "" : ` ${against}`}${met ? "" : " (missed)"}`;
+      .map(({ server, against, [field]: { goal, met } }) => {
+        const whose = server === subject.name ? "" : `${server} `;
+        return `${whose}${goal}×${against === baseline ? "" : ` ${against}`}${met ? "" : " (missed)"}`;
       })
       .join(", ");
   return [

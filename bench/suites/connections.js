@@ -1,9 +1,7 @@
 import { http1 } from "../load/http1.js";
 import { checkHttp1 } from "../load/http1-check.js";
-import { serialize } from "../load/http1-request.js";
-import { readResponses } from "../load/http1-responses.js";
-import { holdIdle } from "../load/idle.js";
-import { text } from "../servers/http1/requests.js";
+import { holdAfter } from "../load/idle.js";
+import { lastText, text } from "../servers/http1/requests.js";
 import { lineup } from "../servers/lineup.js";
 
 const servers = lineup("http1");
@@ -16,18 +14,24 @@ export default {
       name: "new",
       description: "a new connection for each request",
       unit: "connection",
-      ...http1([{ ...text, headers: { Connection: "close" } }]),
-      targets: [{ against: "node:http", mustReach: 1 }],
+      ...http1([lastText]),
+      targets: [
+        { against: "node:http", mustReach: 1.3, aim: 1.7 },
+        { server: "martlet-socket", against: "node:http", mustReach: 1 },
+      ],
+    },
+    {
+      name: "ten",
+      // wrk does not tell a script which connection it writes to, so ten is the mean.
+      description: "ten requests per connection: every tenth request closes its own",
+      ...http1([...Array(9).fill(text), lastText]),
     },
     {
       name: "idle",
       description: "10,000 connections, idle after one request",
       connections: 10_000,
       check: checkHttp1([text]),
-      hold: holdIdle((socket, done) => {
-        readResponses(socket, done);
-        socket.write(serialize(text));
-      }),
+      hold: holdAfter(text),
       targets: [{ against: "node:http", mustReach: 0.5, aim: 0.15 }],
     },
     {

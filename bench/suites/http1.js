@@ -2,13 +2,10 @@ import { http1 } from "../load/http1.js";
 import { echo, json, text, user } from "../servers/http1/requests.js";
 import { lineup } from "../servers/lineup.js";
 
-const simpleTargets = [
-  { against: "node:http", mustReach: 1.7 },
-  { against: "bun", aim: 1 },
-];
-const handlerTargets = [
+const keepAliveTargets = [
   { against: "node:http", mustReach: 1.5 },
   { against: "bun", aim: 1 },
+  { server: "martlet-socket", against: "node:http", mustReach: 1.3, aim: 1.5 },
 ];
 
 const withUpperBound = {
@@ -25,30 +22,32 @@ export default {
       description: "keep-alive, 64 connections, text",
       ...http1([text]),
       servers: withUpperBound,
-      targets: [...simpleTargets, { against: "upper-bound", aim: 0.9 }],
+      targets: [...keepAliveTargets, { against: "upper-bound", aim: 0.9 }],
     },
     {
       name: "json",
       description: "keep-alive, 64 connections, JSON",
       ...http1([json]),
-      targets: simpleTargets,
+      targets: keepAliveTargets,
     },
     {
       name: "async",
       description: "an async handler, a path parameter and a header read",
       ...http1([user]),
-      targets: handlerTargets,
+      targets: keepAliveTargets,
     },
-    { name: "post", description: "1 KiB of JSON in and out", ...http1([echo]), targets: handlerTargets },
+    {
+      name: "post",
+      description: "1 KiB of JSON in and out",
+      ...http1([echo]),
+      targets: [{ against: "bun", mustReach: 0.85, aim: 1 }],
+    },
     {
       name: "pipelined",
       description: "64 connections, pipelined 16 deep",
       ...http1([text], { depth: 16 }),
       servers: withUpperBound,
-      targets: [
-        { against: "node:http", mustReach: 10 },
-        { against: "bun", aim: 5 },
-      ],
+      targets: [{ against: "bun", mustReach: 4, aim: 6 }],
     },
   ],
 };

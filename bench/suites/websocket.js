@@ -22,7 +22,7 @@ export default {
       name: "echo",
       description: "64 B binary, 64 connections, 1 in flight",
       ...echo({ bytes: 64 }),
-      targets: targets(1.15),
+      targets: [...targets(1.2), { server: "martlet-socket", against: "ws", mustReach: 1 }],
     },
     {
       name: "echo-16",

@@ -10,6 +10,8 @@ export const expectJson = (value, status) => ({
 
 export const text = { path: "/text", expect: { type: "text/plain", body: GREETING } };
 
+export const lastText = { ...text, headers: { Connection: "close" } };
+
 export const json = { path: "/json", expect: expectJson({ message: GREETING }) };
 
 export const user = {
