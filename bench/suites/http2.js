@@ -5,8 +5,6 @@ import { download, echo, text, upload, user } from "../servers/http1/requests.js
 import { lineup } from "../servers/lineup.js";
 
 const { fastify: _, ...servers } = lineup("http2", "node:http2");
-// TLS always runs on the socket transport, so there is only one Martlet to measure.
-const { "martlet-socket": __, ...tlsServers } = servers;
 
 const targets = (mustReach) => [
   { against: "node:http2", mustReach },
@@ -21,11 +19,15 @@ const workloads = [
     targets: targets(6),
   },
   { name: "async", description: "an async handler, a path parameter and a header read", ...http2(user) },
-  { name: "post", description: "1 KiB of JSON in and out", ...http2(echo) },
+  {
+    name: "post",
+    description: "1 KiB of JSON in and out",
+    ...http2(echo),
+    targets: [{ against: "bun", mustReach: 0.6, aim: 1 }],
+  },
   {
     name: "tls",
     description: "over TLS, 8 connections of 32 streams, text",
-    servers: tlsServers,
     async setup() {
       const authority = await createAuthority();
       return { tls: await authority.issueServer(), ca: authority.cert };
