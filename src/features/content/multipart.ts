@@ -28,7 +28,7 @@ export async function* multipart(
     const details = { code: "ERR_UNSUPPORTED_TYPE", headers: { accept: TYPE } };
     throw req.body.claim(new HttpError(415, `The content type is not supported here; send ${TYPE}`, details));
   }
-  const reader = new PartReader(req.headers.first("content-type") as string, req.body, limits);
+  const reader = new PartReader(req.headers.contentType.parameter("boundary"), req.body, limits);
   try {
     for (let part = await reader.next(); part !== undefined; part = await reader.next()) yield part;
   } finally {

@@ -1,8 +1,9 @@
 import { Buffer } from "node:buffer";
-import type { Readable } from "node:stream";
-import { Busboy, type BusboyInstance } from "@fastify/busboy";
-import { HttpError, MartletError, type RequestBody } from "../../index.js";
-import { FilePart, overLimit, type Part } from "./part.js";
+import { DataReader, MartletError, type RequestBody } from "../../index.js";
+import { decodeText, detectEncoding } from "../../spi.js";
+import { MultipartParser, type Token } from "./multipart-parser.js";
+import { type FieldPart, FilePart, malformed, overLimit, type Part } from "./part.js";
+import type { PartHead } from "./part-head.js";
 
 export interface MultipartLimits {
   /** Fields and files together. Default: 1,000. */
@@ -17,147 +18,167 @@ export interface MultipartLimits {
   maxTextBytes: number;
 }
 
-/** The headers of one part: a name, a file name and a type. */
-const MAX_PART_HEADER_BYTES = 8 * 1024;
+/** The subtypes and suffixes outside `text/*` that are text. */
+const TEXT_SUBTYPE = /(?:^|[+-])(?:(?:nd)?json|xml|yaml|toml|graphql|javascript|sql|jwt|urlencoded)$/;
 
-/** Turns the parser's events into pulls: the body is read only while somebody waits for a part or a chunk. */
+/** Makes parts of the parser's tokens. The body is read only while somebody waits for a part or a chunk. */
 export class PartReader {
   readonly #limits: MultipartLimits;
-  readonly #parser: BusboyInstance;
+  readonly #parser: MultipartParser;
   readonly #body: RequestBody;
   readonly #chunks: AsyncIterator<Uint8Array>;
-  readonly #parsed: { part: Part; content?: Readable }[] = [];
-  /** The content of the file that was handed out last. */
-  #current: Readable | undefined;
+  /** The file that was handed out last, until the loop goes on. */
+  #current: FilePart | undefined;
+  #parts = 0;
+  #skippedParts = 0;
+  #files = 0;
+  /** Of the part that is being read, if that is a file. */
+  #fileBytes: number | undefined;
   #textBytes = 0;
-  #isFeeding = false;
+  /** What the form's `_charset_` field has said (RFC 7578 §4.6). */
+  #charset: string | undefined;
+  #arrival: Promise<void> | undefined;
   #hasBodyEnded = false;
-  #isParsed = false;
-  #failure: Error | undefined;
-  #waiting: (() => void)[] = [];
+  #failure: unknown;
 
-  constructor(contentType: string, body: RequestBody, limits: MultipartLimits) {
+  constructor(boundary: string | undefined, body: RequestBody, limits: MultipartLimits) {
     this.#limits = limits;
-    this.#parser = createParser(contentType, body, limits)
-      .on("field", (name, value, _isNameCut, isValueCut) => this.#onField(name, value, isValueCut))
-      .on("file", (name, content, filename, _encoding, type) => this.#onFile(name, content, filename, type))
-      .on("partsLimit", () => this.#fail(overLimit("The number of parts", limits.maxParts, "maxParts")))
-      .on("filesLimit", () => this.#fail(overLimit("The number of files", limits.maxFiles, "maxFiles")))
-      .on("error", (error) => this.#fail(malformed((error as Error).message)))
-      .on("finish", () => {
-        this.#isParsed = true;
-        this.#wake();
-      });
     this.#body = body;
+    try {
+      this.#parser = new MultipartParser(boundary);
+    } catch (error) {
+      throw this.#fail(error);
+    }
     this.#chunks = body[Symbol.asyncIterator]();
   }
 
   /** Skips what is left of the current file. Gives `undefined` after the last part. */
   async next(): Promise<Part | undefined> {
-    this.#current
-      ?.removeAllListeners("readable")
-      .on("data", () => {})
-      .resume();
     this.#current = undefined;
-    this.#wake();
-    while (this.#parsed.length === 0 && !(this.#isParsed && this.#hasBodyEnded)) await this.#progress();
-    if (this.#failure !== undefined) throw this.#failure;
-    const entry = this.#parsed.shift();
-    this.#current = entry?.content;
-    return entry?.part;
+    try {
+      for (let token = await this.#token(); token !== "end"; token = await this.#token()) {
+        if (token === "partEnd" || token instanceof Uint8Array) continue;
+        const part = await this.#partOf(token);
+        if (part !== undefined) return part;
+      }
+      if (this.#parts === this.#skippedParts && (this.#parts > 0 || this.#parser.hasPreamble))
+        throw malformed("none of what it holds is a form-data part");
+      while (!this.#hasBodyEnded) await this.#receive();
+      return undefined;
+    } catch (error) {
+      throw this.#fail(error);
+    }
   }
 
   /** Throws away the rest of the body. */
   close(): void {
     this.#current = undefined;
-    this.#wake();
     this.#chunks.return?.().catch(() => {});
   }
 
-  #onField(name: string | undefined, value: string, isCut: boolean): void {
-    const max = this.#limits.maxTextBytes;
-    this.#textBytes += Buffer.byteLength(name ?? "") + Buffer.byteLength(value);
-    if (isCut || this.#textBytes > max) this.#fail(overLimit("The text of the form", max, "maxTextBytes"));
-    else this.#add({ kind: "field", name: name as string, value });
+  #partOf(head: PartHead): Part | Promise<Part> | undefined {
+    const { maxParts } = this.#limits;
+    if (++this.#parts > maxParts) throw overLimit("The number of parts", maxParts, "maxParts");
+    if (head.name !== undefined)
+      return isFile(head) ? this.#openFile(head.name, head) : this.#readField(head.name, head);
+    this.#skippedParts++;
+    return undefined;
   }
 
-  #onFile(name: string, content: Readable, filename: string | undefined, type: string): void {
-    const { maxFileBytes, maxBufferedFileBytes } = this.#limits;
-    content
-      .on("limit", () => this.#fail(overLimit("A file", maxFileBytes, "maxFileBytes")))
-      .on("error", (error) => this.#fail(malformed(error.message)))
-      .on("readable", () => this.#wake())
-      .on("end", () => this.#wake());
+  async #readField(name: string, { type }: PartHead): Promise<FieldPart> {
+    const content = new DataReader();
+    this.#countText(Buffer.byteLength(name));
+    for (let token = await this.#token(); token instanceof Uint8Array; token = await this.#token()) {
+      this.#countText(token.length);
+      content.append(token);
+    }
+    const bytes = content.readBytes(content.available);
+    const value = decodeText(bytes, detectEncoding(bytes, type?.charset ?? this.#charset));
+    if (name === "_charset_" && value !== "") this.#charset = value;
+    return { kind: "field", name, value };
+  }
+
+  #countText(bytes: number): void {
+    const { maxTextBytes } = this.#limits;
+    this.#textBytes += bytes;
+    if (this.#textBytes > maxTextBytes) throw overLimit("The text of the form", maxTextBytes, "maxTextBytes");
+  }
+
+  #openFile(name: string, { filename = "", type }: PartHead): FilePart {
+    const { maxFiles, maxBufferedFileBytes } = this.#limits;
+    if (++this.#files > maxFiles) throw overLimit("The number of files", maxFiles, "maxFiles");
     let isRead = false;
     const read = (): AsyncIterator<Uint8Array> => {
       if (isRead) throw fileGone();
       isRead = true;
-      return this.#chunksOf(content);
+      return this.#chunksOf(file);
     };
-    this.#add(
-      new FilePart({ name, filename: filename ?? "", type }, read, this.#body, maxBufferedFileBytes),
-      content,
-    );
+    const description = { name, filename, type: type?.essence ?? "text/plain" };
+    const file = new FilePart(description, read, this.#body, maxBufferedFileBytes);
+    this.#current = file;
+    this.#fileBytes = 0;
+    return file;
   }
 
-  #add(part: Part, content?: Readable): void {
-    if (part.name === undefined) this.#fail(malformed("A part has no name"));
-    this.#parsed.push({ part, content });
-    this.#wake();
-  }
-
-  async *#chunksOf(content: Readable): AsyncGenerator<Uint8Array> {
+  async *#chunksOf(file: FilePart): AsyncGenerator<Uint8Array> {
     for (;;) {
-      if (this.#failure !== undefined) throw this.#failure;
-      if (this.#current !== content) throw this.#body.claim(fileGone());
-      const chunk = content.read();
-      if (chunk !== null) yield chunk;
-      else if (content.readableEnded) return;
-      else await this.#progress();
+      // Checked after each wait, since a reader that was not awaited would take the next part's bytes.
+      if (this.#current !== file) throw this.#failure ?? this.#body.claim(fileGone());
+      const token = this.#read();
+      if (token === undefined) await this.#receive();
+      else if (token instanceof Uint8Array) yield token;
+      else return;
     }
   }
 
-  /** Resolves when something has changed. */
-  #progress(): Promise<void> {
+  async #token(): Promise<Token> {
+    for (;;) {
+      const token = this.#read();
+      if (token !== undefined) return token;
+      await this.#receive();
+    }
+  }
+
+  /** A file counts against its limit whether it is read or skipped. */
+  #read(): Token | undefined {
     if (this.#failure !== undefined) throw this.#failure;
-    if (!this.#isFeeding && !this.#hasBodyEnded) this.#feed().catch((error) => this.#fail(error));
-    return new Promise((resolve) => this.#waiting.push(resolve));
+    try {
+      const token = this.#parser.read();
+      if (token === undefined && this.#hasBodyEnded) this.#parser.end();
+      if (token === "partEnd") this.#fileBytes = undefined;
+      if (token instanceof Uint8Array && this.#fileBytes !== undefined) {
+        const { maxFileBytes } = this.#limits;
+        this.#fileBytes += token.length;
+        if (this.#fileBytes > maxFileBytes) throw overLimit("A file", maxFileBytes, "maxFileBytes");
+      }
+      return token;
+    } catch (error) {
+      throw this.#fail(error);
+    }
   }
 
-  async #feed(): Promise<void> {
-    this.#isFeeding = true;
-    const { done, value } = await this.#chunks.next();
-    this.#hasBodyEnded = done === true;
-    if (done) this.#parser.end();
-    else if (!this.#isParsed) await new Promise((resolve) => this.#parser.write(value, resolve));
-    this.#isFeeding = false;
-    this.#wake();
-  }
-
-  #fail(error: Error): void {
-    this.#failure ??= this.#body.claim(error);
-    this.#wake();
-  }
-
-  #wake(): void {
-    for (const resolve of this.#waiting.splice(0)) resolve();
-  }
-}
-
-function createParser(contentType: string, body: RequestBody, limits: MultipartLimits): BusboyInstance {
-  const { maxParts: parts, maxFiles: files, maxFileBytes: fileSize, maxTextBytes: fieldSize } = limits;
-  try {
-    return new Busboy({
-      headers: { "content-type": contentType },
-      limits: { parts, files, fileSize, fieldSize, headerSize: MAX_PART_HEADER_BYTES },
+  /** All who wait share one read of the body. */
+  #receive(): Promise<void> {
+    this.#arrival ??= this.#chunks.next().then(({ done, value }) => {
+      this.#arrival = undefined;
+      if (done) this.#hasBodyEnded = true;
+      else this.#parser.append(value);
     });
-  } catch (error) {
-    throw body.claim(malformed((error as Error).message));
+    return this.#arrival;
+  }
+
+  /** The first failure stays, so that a handler that has caught it gets no further part. */
+  #fail(error: unknown): unknown {
+    this.#failure ??= this.#body.claim(error);
+    return this.#failure;
   }
 }
 
-function malformed(problem: string): HttpError {
-  return new HttpError(400, `The multipart body is not valid: ${problem}`, { code: "ERR_INVALID_BODY" });
+/** A part without a file name is a file too if decoding it as text would damage it. */
+function isFile({ filename, type }: PartHead): boolean {
+  if (filename !== undefined || type?.essence === "application/octet-stream") return true;
+  if (type === undefined || type.charset !== undefined) return false;
+  return type.type !== "text" && !TEXT_SUBTYPE.test(type.subtype);
 }
 
 function fileGone(): MartletError {

@@ -15,7 +15,7 @@ export interface FieldPart {
 export class FilePart implements AsyncIterable<Uint8Array> {
   readonly kind = "file";
   readonly name: string;
-  /** The client's name for it, without directories. Empty for a file input that was left empty. */
+  /** The client's name for it, without directories. Empty if it gave none, as for a file input that was left empty. */
   readonly filename: string;
   /** The media type that the client claims. Default: `"text/plain"`. */
   readonly type: string;
@@ -60,4 +60,8 @@ export class FilePart implements AsyncIterable<Uint8Array> {
 export function overLimit(what: string, max: number, option: string): HttpError {
   const message = `${what} exceeds the limit of ${max}${option.endsWith("Bytes") ? " bytes" : ""} (multipart.${option})`;
   return new HttpError(413, message, { code: "ERR_LIMIT" });
+}
+
+export function malformed(problem: string): HttpError {
+  return new HttpError(400, `The multipart body is not valid: ${problem}`, { code: "ERR_INVALID_BODY" });
 }

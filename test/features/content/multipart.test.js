@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { createHash, randomBytes } from "node:crypto";
+import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { test } from "node:test";
-import { Router } from "martlet";
+import fc from "fast-check";
+import { MediaType, Router } from "martlet";
 import { multipart } from "martlet/content";
 import { request } from "martlet/testing";
 import { deferred } from "../../support/serve.js";
@@ -55,10 +57,103 @@ async function postPieces(router, pieces) {
   });
 }
 
-test("a form gives the same parts wherever it is cut", async () => {
-  const cuts = Array.from(FORM, (_, at) => [FORM.subarray(0, at), FORM.subarray(at)]);
-  for (const pieces of [...cuts, Array.from(FORM, (byte) => Buffer.of(byte))])
-    assert.deepEqual(await (await postPieces(listing(), pieces)).json(), PARTS, `cut at ${pieces[0].length}`);
+/** The parts of a body that arrives in these pieces, without a server. */
+async function partsOf(pieces, type = headers["content-type"]) {
+  const body = Object.assign(Readable.from(pieces), { claim: (error) => error });
+  const parts = [];
+  for await (const part of multipart({ headers: { contentType: MediaType.of(type) }, body })) {
+    const content =
+      part.kind === "field" ? [part.value] : [part.filename, (await part.bytes()).toString("latin1")];
+    parts.push([part.name, ...content]);
+  }
+  return parts;
+}
+
+function everyCut(text) {
+  const bytes = Buffer.from(text, "latin1");
+  const cuts = Array.from(bytes, (_, at) => [bytes.subarray(0, at), bytes.subarray(at)]);
+  return [...cuts, Array.from(bytes, (byte) => Buffer.of(byte))];
+}
+
+const part = (head, content = "1") => `--B\r\nContent-Disposition: form-data; ${head}\r\n\r\n${content}\r\n`;
+const typed = (type, content) => part(`name=a\r\nContent-Type: ${type}`, content);
+
+for (const [what, body, ...parts] of [
+  ["fields and files", FORM, ...PARTS],
+  ["no parts", END],
+  [
+    "spaces after boundaries",
+    (field("a", "1") + field("b", "2") + END).replace(/B(--)?\r/g, "B$1 \t\r"),
+    ["a", "1"],
+    ["b", "2"],
+  ],
+  ["text around its parts", `before -\r\n${field("a", "1")}${END}after`, ["a", "1"]],
+  ["a part that stops at its blank line", `${field("a", "").slice(0, -2)}${END}`, ["a", ""]],
+  ["a part that is not form-data", `--B\r\n\r\nx\r\n${field("a", "1")}${END}`, ["a", "1"]],
+  [
+    "a browser's escapes",
+    file("say %22hi%22", "1", "%0D%0A 5%25%20") + END,
+    ['say "hi"', "\r\n 5%25%20", "1"],
+  ],
+  ["a library's escapes", field('a\\"; b\\\\', "1") + END, ['a"; b\\', "1"]],
+  ["a browser's backslashes", file("a\\", "1", "C:\\dir\\b.txt") + END, ["a\\", "b.txt", "1"]],
+  [
+    "an extended file name",
+    part("name=a; filename=x; filename*=utf-8''%C3%B1%2522") + END,
+    ["a", "ñ%22", "1"],
+  ],
+  ["a folded header in ISO-8859-1", part('\r\n NAME="\xe9";') + END, ["é", "1"]],
+  ["a part's charset", typed("text/plain; charset=iso-8859-2", "\xa3\xf3d\xbc") + END, ["a", "Łódź"]],
+  [
+    "a form's charset",
+    field("_charset_", "windows-1252") + field("a", "\x80") + END,
+    ["_charset_", "windows-1252"],
+    ["a", "€"],
+  ],
+  ["an image without a file name", typed("image/png", "\x89PNG\xff") + END, ["a", "", "\x89PNG\xff"]],
+  ["JSON without a file name", typed("application/ld+json", "{}") + END, ["a", "{}"]],
+]) {
+  test(`a form with ${what} gives the same parts wherever it is cut`, async () => {
+    for (const pieces of everyCut(body))
+      assert.deepEqual(await partsOf(pieces), parts, `cut at ${pieces[0].length}`);
+  });
+}
+
+for (const [what, body, message, status = 400] of [
+  ["bare line feeds", (field("a", "1") + END).replaceAll("\r", ""), /other than CRLF/],
+  ["another boundary", (field("a", "1") + END).replaceAll("--B", "--C"), /lacks the boundary/],
+  ["a longer boundary", field("a", "1\r\n--Bx") + END, /other than CRLF/],
+  ["a byte-order mark", `\xef\xbb\xbf${field("a", "1")}${field("b", "2")}${END}`, /does not start a line/],
+  ["only a preamble", `a=1\r\n${END}`, /none of what it holds/],
+  ["only parts that are not form-data", `--B\r\n\r\nx\r\n${END}`, /none of what it holds/],
+  ["two names", part("name=a; name=b") + END, /repeats a parameter/],
+  ["an open quote", part('name="a') + END, /cannot be read/],
+  ["a line that is no header", part("name=a\r\nvalue") + END, /no header/],
+  ["text that is not UTF-8", field("a", "\xff") + END, /not valid UTF-8/],
+  ["an unknown charset", typed("text/plain; charset=nope", "1") + END, /"nope"/, 415],
+]) {
+  test(`a form with ${what} is a ${status} that says so, wherever it is cut`, async () => {
+    for (const pieces of everyCut(body)) await assert.rejects(partsOf(pieces), { status, message });
+  });
+}
+
+test("the headers of a part are bounded", async () => {
+  await assert.rejects(partsOf([Buffer.from(field("a".repeat(9000), "1") + END)]), /exceed 8192 bytes/);
+});
+
+test("whatever FormData writes is read back, in pieces of any size", async () => {
+  const text = (...units) => fc.string({ unit: fc.constantFrom(...units), minLength: 1 });
+  const entries = fc.array(fc.tuple(text("a", "é", '"', ";", "=", " ", "\r\n"), text("-", "\r\n", "é", "x")));
+  const roundTrip = fc.asyncProperty(entries, fc.integer({ min: 1, max: 99 }), async (fields, size) => {
+    const data = new FormData();
+    for (const [name, value] of fields) data.append(name, value);
+    const encoded = new Response(data);
+    const bytes = Buffer.from(await encoded.arrayBuffer());
+    const pieces = [];
+    for (let at = 0; at < bytes.length; at += size) pieces.push(bytes.subarray(at, at + size));
+    assert.deepEqual(await partsOf(pieces, encoded.headers.get("content-type")), fields);
+  });
+  await fc.assert(roundTrip, { seed: 1, numRuns: 50 });
 });
 
 test("a form that ends early is a 400 wherever it ends, whether its files are read or not", async () => {
@@ -147,7 +242,7 @@ forEachVersion((start) => {
     assert.equal((await send("/", { body: "{}" })).status, 415);
     assert.match(
       (await send("/", { body, headers: { "content-type": "multipart/form-data" } })).text,
-      /Boundary/,
+      /names no boundary/,
     );
     assert.match((await send("/", { headers, body: body.replace('; name="a"', "") })).text, /no name/);
   });
