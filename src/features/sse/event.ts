@@ -1,17 +1,17 @@
 import { json, MartletError } from "../../index.js";
 
-/** One message of an event stream. */
+/** One message of an event stream. A field other than `data` that is `null` is left out. */
 export interface ServerSentEvent<Data = unknown> {
   /** A string is sent as it is, anything else as JSON. Clients get each line break as a line feed. */
   data?: Data;
   /** The type that the client listens for. Default: `"message"`. */
-  event?: string;
+  event?: string | null;
   /** What the client sends as `Last-Event-ID` when it reconnects. */
-  id?: string | number;
+  id?: string | number | null;
   /** How long the client waits before it reconnects, from now on. */
-  retryMs?: number;
+  retryMs?: number | null;
   /** Text that clients ignore. */
-  comment?: string;
+  comment?: string | null;
 }
 
 const FIELDS = ["data", "event", "id", "retryMs", "comment"];
@@ -21,13 +21,18 @@ export function formatEvent(item: ServerSentEvent | string): string {
   if (typeof item === "string") return `${lines("data", item)}\n`;
   checkShape(item);
   const { data, event, id, retryMs, comment } = item;
-  let text = comment === undefined ? "" : lines("", String(comment));
-  if (event !== undefined) text += oneLine("event", event);
-  if (id !== undefined) text += oneLine("id", id);
-  if (retryMs !== undefined) text += retryLine(retryMs);
+  let text = isGiven(comment) ? lines("", String(comment)) : "";
+  if (isGiven(event)) text += oneLine("event", event);
+  if (isGiven(id)) text += oneLine("id", id);
+  if (isGiven(retryMs)) text += retryLine(retryMs);
   // Clients drop an event that has no data line.
-  if (data !== undefined || event !== undefined) text += lines("data", textOf(data));
+  if (data !== undefined || isGiven(event)) text += lines("data", textOf(data));
   return `${text}\n`;
+}
+
+/** An empty column of a database is `null`. Only as `data` is that a value. */
+function isGiven<T>(field: T | null | undefined): field is T {
+  return field !== undefined && field !== null;
 }
 
 function checkShape(item: unknown): void {

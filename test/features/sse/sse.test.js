@@ -130,3 +130,9 @@ test("what cannot be an event or an option throws and says why", () => {
     assert.throws(() => sse().encode(event), { code: "ERR_INVALID_EVENT" });
   assert.throws(() => sse({ keepAliveMs: -1 }), /sse.keepAliveMs/);
 });
+
+test("a field that is null is left out, except for data", () => {
+  const event = { id: null, event: null, retryMs: null, comment: null, data: null };
+  assert.equal(sse().encode(event), "data: null\n\n");
+  assert.equal(sse().encode({ id: 0, event: null }), "id: 0\n\n");
+});
