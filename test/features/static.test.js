@@ -3,12 +3,13 @@ import { randomBytes } from "node:crypto";
 import { mkdir, rename, stat, symlink, truncate, utimes, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
+import { setTimeout as delay } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
-import { gunzipSync } from "node:zlib";
+import { gunzipSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { Router } from "martlet";
 import { compression } from "martlet/compression";
-import { staticFiles } from "martlet/static";
+import { sendFile, staticFiles } from "martlet/static";
 import { request } from "martlet/testing";
 import { scratchFolder } from "../support/processes.js";
 import { forEachVersion } from "../support/versions.js";
@@ -32,6 +33,7 @@ const FILES = {
   "public/app.js.br": "brotli",
   "public/app.js.gz": "gzip",
   "public/large.bin": LARGE,
+  "public/logo.svgz": gzipSync("<svg/>"),
 };
 
 /** Writes the files, and returns the folder to serve. */
@@ -52,6 +54,8 @@ const textOf = async (router, path) => (await request(router, path)).text();
 forEachVersion((start) => {
   async function startSite(t, options) {
     const root = await site(t);
+    // A file's change time cannot be set, but its date is never later than the clock.
+    t.mock.method(Date, "now", () => Date.parse(MODIFIED));
     const { send, open } = await start(t, routerFor(root, options));
     const get = (path, headers, method = "GET") => send(`/files${path}`, { headers, method });
     return { root, get, open };
@@ -360,4 +364,108 @@ test("a bad directory or option throws and names itself", async (t) => {
   for (const [name, value] of Object.entries({ ...bad, maxAge: 1 })) {
     assert.throws(() => staticFiles(root, { [name]: value }), new RegExp(`"staticFiles.${name}"`));
   }
+});
+
+for (const size of [10, 100_000, 17 * 2 ** 20]) {
+  test(`no validator survives a deployment that keeps the time and the size of ${size} bytes`, async (t) => {
+    const root = await scratchFolder(t);
+    const path = join(root, "a.bin");
+    const head = (headers) => request(routerFor(root), "/files/a.bin", { method: "HEAD", headers });
+    async function deploy(fill) {
+      await writeFile(path, Buffer.alloc(size, fill));
+      await utimes(path, new Date(MODIFIED), new Date(MODIFIED));
+      return (await stat(path)).ctimeMs;
+    }
+    let now = await deploy("a");
+    t.mock.method(Date, "now", () => now);
+    assert.equal((await head()).headers.get("last-modified"), null);
+    const first = now;
+    now += 60_000;
+    const { etag, "last-modified": date } = Object.fromEntries((await head()).headers);
+    assert.equal(date, new Date(first).toUTCString());
+    const statuses = () =>
+      Promise.all(
+        [{ "if-none-match": etag }, { "if-modified-since": date }, { "if-unmodified-since": date }].map(
+          async (headers) => (await head(headers)).status,
+        ),
+      );
+    assert.deepEqual(await statuses(), [304, 304, 200]);
+    await deploy("b");
+    while (Math.floor((await stat(path)).ctimeMs / 1000) === Math.floor(first / 1000)) {
+      await delay(100);
+      await utimes(path, new Date(MODIFIED), new Date(MODIFIED));
+    }
+    assert.deepEqual(await statuses(), [200, 200, 412]);
+  });
+}
+
+test("copies of a large file have one tag, whatever their times", async (t) => {
+  const root = await site(t);
+  await writeFile(join(root, "copy.bin"), LARGE);
+  const tagOf = async (name) => (await request(routerFor(root), `/files/${name}`)).headers.get("etag");
+  assert.equal(await tagOf("copy.bin"), await tagOf("large.bin"));
+});
+
+forEachVersion((start) => {
+  test("an .svgz file is an SVG image in gzip, and is not compressed again", async (t) => {
+    const files = staticFiles(await site(t), { precompressed: true });
+    const { send } = await start(t, new Router().filter(compression({ minBytes: 0 })).use(files));
+    const { headers, bytes } = await send("/logo.svgz", { headers: { "accept-encoding": "br, gzip" } });
+    assert.deepEqual(
+      [headers["content-type"], headers["content-encoding"], String(gunzipSync(bytes))],
+      ["image/svg+xml", "gzip", "<svg/>"],
+    );
+  });
+
+  test("sendFile answers with conditions and ranges, and keeps what the handler has set", async (t) => {
+    const root = await site(t);
+    const digits = join(root, "digits.txt");
+    const router = new Router()
+      .any("/digits", (req, res) => sendFile(req, res, pathToFileURL(digits)))
+      .get("/large", (req, res) => sendFile(req, res, join(root, "large.bin"), { download: 'å "b".bin' }))
+      .get("/gone", (req, res) =>
+        sendFile(
+          req,
+          res.status(410).header("content-type", "a/b").header("cache-control", "private"),
+          digits,
+        ),
+      );
+    const { send } = await start(t, router);
+    const { text, headers } = await send("/digits");
+    assert.deepEqual([text, headers["content-type"]], ["0123456789", "text/plain; charset=utf-8"]);
+    const known = { "if-none-match": headers.etag, range: "bytes=1-2" };
+    assert.equal((await send("/digits", { headers: known })).status, 304);
+    assert.equal((await send("/digits", { headers: { range: "bytes=1-2" } })).text, "12");
+    assert.equal((await send("/digits", { method: "POST", headers: known })).text, text);
+    const gone = await send("/gone", { headers: known });
+    assert.deepEqual(
+      [gone.status, gone.text, gone.headers["content-type"], gone.headers["cache-control"]],
+      [410, text, "a/b", "private"],
+    );
+    const large = await send("/large");
+    assert.ok(large.bytes.equals(LARGE));
+    assert.equal(
+      large.headers["content-disposition"],
+      `attachment; filename="_ _b_.bin"; filename*=UTF-8''%C3%A5%20%22b%22.bin`,
+    );
+    const refused = await send("/large", { headers: { range: "bytes=999999-" } });
+    assert.deepEqual([refused.status, refused.headers["content-disposition"]], [416, undefined]);
+  });
+});
+
+test("sendFile gives a 404 for what is missing, hidden or outside its root", async (t) => {
+  const root = await site(t);
+  await symlink("../outside.txt", join(root, "link"));
+  const statusOf = async (name, options) => {
+    const router = new Router().get("/", (req, res) => sendFile(req, res, name, options));
+    return (await request(router, "/")).status;
+  };
+  assert.equal(await statusOf("docs/index.html", { root }), 200);
+  for (const name of ["missing", "", "docs", ".env", "../outside.txt", "link", join(root, "app.js"), "a\0"])
+    assert.equal(await statusOf(name, { root }), 404, name);
+  assert.equal(await statusOf(join(root, "link")), 200);
+  for (const path of [`${root}/../outside.txt`, `${root}/missing`, root, "a\0"])
+    assert.equal(await statusOf(path), 404, path);
+  for (const blank of ["", undefined])
+    assert.equal(await statusOf(join(root, "app.js"), { root: blank }), 500);
 });

@@ -1,6 +1,6 @@
 import type { HeaderView } from "../../index.js";
-import type { Validators } from "./file.js";
 import { parseHttpDate } from "./http-date.js";
+import type { Validators } from "./validators.js";
 
 /** The status that the preconditions of a GET or HEAD lead to, in the order of RFC 9110 §13.2.2. */
 export function statusByConditions(headers: HeaderView, { etag, lastModified }: Validators): 200 | 304 | 412 {
@@ -22,7 +22,8 @@ export function allowsRange(headers: HeaderView, { etag, lastModified }: Validat
   return validator === undefined || validator === etag || validator === lastModified;
 }
 
-/** `NaN`, for which no comparison holds, unless `date` is an HTTP date. */
-function timeSince(date: string | undefined, lastModified: string): number {
-  return date === undefined ? Number.NaN : Date.parse(lastModified) - parseHttpDate(date);
+/** `NaN`, for which no comparison holds, unless both are HTTP dates. */
+function timeSince(date: string | undefined, lastModified: string | undefined): number {
+  if (date === undefined || lastModified === undefined) return Number.NaN;
+  return Date.parse(lastModified) - parseHttpDate(date);
 }

@@ -1,10 +1,9 @@
 import type { Stats } from "node:fs";
 import type { WholeFile } from "./file.js";
+import { isSettled } from "./validators.js";
 
 /** What an entry costs besides its content, so that empty files cannot fill the memory. */
 const ENTRY_BYTES = 1024;
-/** Some file systems keep times in steps of 2 s, and a second write within a step would go unnoticed. */
-const SETTLED_MS = 2000;
 
 /** The content of small files, for as long as their metadata stays the same. The oldest entries make room. */
 export class FileCache {
@@ -25,7 +24,7 @@ export class FileCache {
 
   /** `stats` are from before the file was read, at the time `readAt`. */
   set(path: string, file: WholeFile, stats: Stats, readAt: number): void {
-    if (readAt - stats.ctimeMs < SETTLED_MS) return;
+    if (!isSettled(stats, readAt)) return;
     this.#delete(path);
     this.#entries.set(path, { file, stats });
     this.#freeBytes -= costOf(path, file);

@@ -8,3 +8,8 @@ export function mediaTypeOf(name: string, overrides: Readonly<Record<string, str
   if (type === null) return "application/octet-stream";
   return type.startsWith("text/") && !type.includes(";") ? `${type}; charset=utf-8` : type;
 }
+
+/** An `.svgz` file is an SVG image in gzip, which browsers show only if they are told so. */
+export function codingOf(name: string, type: string): string | undefined {
+  return /\.svgz$/i.test(name) && type.startsWith("image/svg+xml") ? "gzip" : undefined;
+}

@@ -1,5 +1,5 @@
 import { MediaType } from "../../index.js";
-import { option, readOptions } from "../../spi.js";
+import { type OptionRules, option, readOptions } from "../../spi.js";
 import { isPlainName } from "./names.js";
 
 /** The options of `staticFiles`. */
@@ -27,6 +27,29 @@ export interface Settings extends Required<Omit<StaticOptions, "fallback">> {
   readonly fallback: string | undefined;
 }
 
+/** What `staticFiles` and `sendFile` have in common. */
+export type FileSettings = Pick<Settings, "precompressed" | "cacheControl" | "dotfiles" | "mediaTypes">;
+
+export const fileRules: OptionRules<FileSettings> = {
+  precompressed: option.boolean(false),
+  cacheControl: option.custom<Settings["cacheControl"]>(
+    "no-cache",
+    "a header value, or a function (file) that returns one",
+    (value) => typeof value === "function" || (typeof value === "string" && /^[ -~]+$/.test(value)),
+  ),
+  dotfiles: option.custom<Settings["dotfiles"]>(
+    false,
+    'true, false or an array of names such as ".well-known"',
+    (value) =>
+      typeof value === "boolean" || (Array.isArray(value) && value.every((it) => /^\.[^/]+$/.test(it))),
+  ),
+  mediaTypes: option.custom<Settings["mediaTypes"]>(
+    {},
+    'an object of media types by extension, in lower case and without the dot, such as { log: "text/plain" }',
+    (types) => typeof types === "object" && Object.entries(types).every(isMediaTypeEntry),
+  ),
+};
+
 export function readSettings(options: StaticOptions | undefined): Settings {
   return readOptions<Settings>("staticFiles", options, {
     index: option.custom<string | false>(
@@ -39,23 +62,7 @@ export function readSettings(options: StaticOptions | undefined): Settings {
       'a file in the directory, such as "index.html"',
       isInside,
     ),
-    precompressed: option.boolean(false),
-    cacheControl: option.custom<Settings["cacheControl"]>(
-      "no-cache",
-      "a header value, or a function (file) that returns one",
-      (value) => typeof value === "function" || (typeof value === "string" && /^[ -~]+$/.test(value)),
-    ),
-    dotfiles: option.custom<Settings["dotfiles"]>(
-      false,
-      'true, false or an array of names such as ".well-known"',
-      (value) =>
-        typeof value === "boolean" || (Array.isArray(value) && value.every((it) => /^\.[^/]+$/.test(it))),
-    ),
-    mediaTypes: option.custom<Settings["mediaTypes"]>(
-      {},
-      'an object of media types by extension, in lower case and without the dot, such as { log: "text/plain" }',
-      (types) => typeof types === "object" && Object.entries(types).every(isMediaTypeEntry),
-    ),
+    ...fileRules,
     maxCacheBytes: option.integer(16 * 1024 * 1024, 0),
   });
 }

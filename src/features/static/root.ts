@@ -1,4 +1,4 @@
-import { constants, realpathSync, type Stats, stat, statSync } from "node:fs";
+import { constants, type Stats, stat, statSync } from "node:fs";
 import { open, realpath } from "node:fs/promises";
 import { join, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -17,9 +17,10 @@ export class Root {
   #realPath: string;
   readonly #cache: FileCache;
 
-  constructor(directory: string | URL, maxCacheBytes: number) {
-    this.#path = join(checkedDirectory(directory), sep);
-    this.#realPath = join(realpathSync.native(this.#path), sep);
+  /** `path` is absolute. */
+  constructor(path: string, maxCacheBytes: number) {
+    this.#path = join(path, sep);
+    this.#realPath = this.#path;
     this.#cache = new FileCache(maxCacheBytes);
   }
 
@@ -51,8 +52,11 @@ export class Root {
       const readAt = Date.now();
       const stats = await handle.stat();
       if (!stats.isFile()) return undefined;
-      staysOpen = stats.size > CHUNK_BYTES;
-      if (staysOpen) return keepOpen(handle, stats);
+      if (stats.size > CHUNK_BYTES) {
+        const large = await keepOpen(handle, stats);
+        staysOpen = true;
+        return large;
+      }
       const file = await readWhole(handle, stats);
       this.#cache.set(path, file, stats, readAt);
       return file;
@@ -62,7 +66,7 @@ export class Root {
   }
 }
 
-function checkedDirectory(directory: string | URL): string {
+export function checkedDirectory(directory: string | URL): string {
   const given = directory instanceof URL ? fileURLToPath(directory) : directory;
   // An empty string, as an unset variable may give, would mean the working directory.
   if (typeof given !== "string" || given === "") {
@@ -86,7 +90,7 @@ function statIfPresent(path: string): Promise<Stats | undefined> {
   });
 }
 
-function ignoreAbsence(error: NodeJS.ErrnoException): undefined {
+export function ignoreAbsence(error: NodeJS.ErrnoException): undefined {
   if (!isAbsence(error)) throw error;
   return undefined;
 }

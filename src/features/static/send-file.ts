@@ -1,40 +1,105 @@
+import { Buffer } from "node:buffer";
+import { realpath } from "node:fs/promises";
+import { basename, dirname, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
 import { HttpError, type ServerRequest, type ServerResponse } from "../../index.js";
-import { allowsRange, statusByConditions } from "./conditions.js";
-import { chunksOf, type File } from "./file.js";
-import { parseRange } from "./range.js";
+import { invalidArgument, invalidOption, option, readOptions } from "../../spi.js";
+import { mediaTypeOf } from "./media-types.js";
+import { isServable } from "./names.js";
+import { fileRules, type StaticOptions } from "./options.js";
+import { respondWith } from "./respond.js";
+import { ignoreAbsence, Root } from "./root.js";
 
-/** What a response says about its file, besides what the file knows. */
-export interface Description {
-  readonly type: string;
-  readonly coding: string | undefined;
-  readonly cacheControl: string;
+/** The options of `sendFile`. `dotfiles` applies to a name under `root`. */
+export interface SendFileOptions
+  extends Pick<StaticOptions, "precompressed" | "cacheControl" | "dotfiles" | "mediaTypes"> {
+  /** The directory that the file must lie in. Give it whenever the name comes from a request. Default: none. */
+  root?: string | URL;
+  /** Has browsers save the file: under this name, or with `true` under its own. Default: `false`. */
+  download?: boolean | string;
 }
 
-/** Answers a GET or HEAD with all of `file`, a range of it, or the word that it has not changed. */
-export function sendFile(
+const isPath = (path: unknown): boolean => path instanceof URL || (typeof path === "string" && path !== "");
+
+const rules = {
+  ...fileRules,
+  root: option.custom<string | URL, undefined>(undefined, "a directory's path or file URL", isPath),
+  download: option.custom<boolean | string>(
+    false,
+    "true, false or a file's name",
+    (name) => typeof name === "boolean" || (typeof name === "string" && name !== ""),
+  ),
+};
+
+/**
+ * Answers with one file, with the conditions and ranges of `staticFiles`. A status, `Content-Type` or
+ * `Cache-Control` that is set already stays. If there is no such file, it rejects with a 404.
+ */
+export async function sendFile(
   req: ServerRequest,
   res: ServerResponse,
-  file: File,
-  { type, coding, cacheControl }: Description,
-): Promise<void> | void {
-  const { headers } = req;
-  const status = statusByConditions(headers, file);
-  if (status === 412) {
-    throw new HttpError(412, "The file is not the version that the request names", {
-      code: "ERR_PRECONDITION_FAILED",
-    });
+  file: string | URL,
+  options?: SendFileOptions,
+): Promise<void> {
+  try {
+    const cacheControl = options?.cacheControl ?? res.getHeader("cache-control");
+    const { root: directory, download, ...settings } = readOptions("sendFile", options, rules);
+    // An unset variable must not lift the confinement.
+    if (directory === undefined && options && "root" in options)
+      throw invalidOption("sendFile.root", "must be a directory's path or file URL");
+    const path = pathOf(file);
+    const place = await (directory === undefined
+      ? locate(path)
+      : confine(directory, path, settings.dotfiles));
+    const found = await place?.root.find(place.name);
+    if (place === undefined || typeof found !== "object")
+      throw new HttpError(404, "There is no such file", { code: "ERR_FILE_NOT_FOUND" });
+    const type = res.getHeader("content-type") ?? mediaTypeOf(path, settings.mediaTypes);
+    if (download !== false) attach(res, download === true ? basename(path) : download);
+    if (cacheControl !== undefined) settings.cacheControl = cacheControl;
+    await respondWith(req, res, { ...place, file: found, type }, settings);
+  } catch (error) {
+    // A handler that does not await the call still answers with the error.
+    throw req.body.claim(error);
   }
-  const asked = status === 200 && req.method === "GET" ? headers.get("range") : undefined;
-  const range = asked !== undefined && allowsRange(headers, file) ? parseRange(asked, file.size) : undefined;
-  res.header("etag", file.etag).header("cache-control", cacheControl);
-  if (status === 304) return res.status(304).end();
+}
 
-  const { start, end } = range ?? { start: 0, end: file.size };
-  res.header("last-modified", file.lastModified).header("accept-ranges", "bytes");
-  res.header("content-type", type).header("content-length", end - start);
-  if (coding !== undefined) res.header("content-encoding", coding);
-  if (range !== undefined) res.status(206).header("content-range", `bytes ${start}-${end - 1}/${file.size}`);
-  if (req.method === "HEAD") return res.end();
-  if ("handle" in file) return res.stream(chunksOf(file.handle, start, end));
-  return res.end(range === undefined ? file.content : file.content.subarray(start, end));
+interface Place {
+  readonly root: Root;
+  readonly name: string;
+}
+
+function confine(
+  directory: string | URL,
+  name: string,
+  dotfiles: boolean | readonly string[],
+): Place | undefined {
+  return isServable(name, dotfiles) ? { root: new Root(resolve(pathOf(directory)), 0), name } : undefined;
+}
+
+/** The program's own path may lead anywhere, but a `..` in it has most likely come from a request. */
+async function locate(path: string): Promise<Place | undefined> {
+  if (path.includes("\0") || path.split(/[/\\]/).includes("..")) return undefined;
+  const real = await realpath(path).catch(ignoreAbsence);
+  return real === undefined ? undefined : { root: new Root(dirname(real), 0), name: basename(real) };
+}
+
+function pathOf(file: string | URL): string {
+  if (file instanceof URL) return fileURLToPath(file);
+  if (typeof file === "string") return file;
+  throw invalidArgument("sendFile() takes the request, the response, and a file's path or URL");
+}
+
+/** RFC 6266 §4.3: the name in UTF-8, behind one in ASCII for clients that know no other. */
+function attach(res: ServerResponse, name: string): void {
+  const ascii = name.replace(/[^ -~]|["\\%]/gu, "_");
+  const percent = (char: string): string =>
+    Buffer.from(char).toString("hex").toUpperCase().replace(/../g, "%$&");
+  const extended = ascii === name ? "" : `; filename*=UTF-8''${name.replace(/[^\w.-]/gu, percent)}`;
+  // Not for a 412 or 416, whose text the browser would save in the file's place.
+  const status = res.statusCode;
+  res.onHead(() => {
+    if (res.statusCode === status || res.statusCode === 206)
+      res.header("content-disposition", `attachment; filename="${ascii}"${extended}`);
+  });
 }

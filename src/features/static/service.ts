@@ -1,11 +1,9 @@
 import { posix } from "node:path";
 import type { Next, Router, ServerRequest, ServerResponse, Service } from "../../index.js";
-import { mediaTypeOf } from "./media-types.js";
 import { isServable } from "./names.js";
 import { readSettings, type Settings, type StaticOptions } from "./options.js";
-import { findSibling, type Sibling } from "./precompressed.js";
-import { Root } from "./root.js";
-import { sendFile } from "./send-file.js";
+import { respondWith } from "./respond.js";
+import { checkedDirectory, Root } from "./root.js";
 
 const ENCODED_SLASH = /%2f/i;
 
@@ -23,7 +21,7 @@ class StaticFiles implements Service {
   readonly #settings: Settings;
 
   constructor(directory: string | URL, settings: Settings) {
-    this.#root = new Root(directory, settings.maxCacheBytes);
+    this.#root = new Root(checkedDirectory(directory), settings.maxCacheBytes);
     this.#settings = settings;
   }
 
@@ -55,24 +53,9 @@ class StaticFiles implements Service {
     req: ServerRequest,
     res: ServerResponse,
   ): Promise<"sent" | "directory" | undefined> {
-    const { precompressed, cacheControl, mediaTypes } = this.#settings;
-    const plain = await this.#root.find(name);
-    if (typeof plain !== "object") return plain;
-    let sibling: Sibling | undefined;
-    try {
-      if (precompressed) {
-        res.vary("accept-encoding");
-        sibling = await findSibling(this.#root, name, req.headers);
-      }
-      await sendFile(req, res, sibling?.file ?? plain, {
-        type: mediaTypeOf(name, mediaTypes),
-        coding: sibling?.coding,
-        cacheControl: typeof cacheControl === "string" ? cacheControl : cacheControl(name),
-      });
-    } finally {
-      if ("handle" in plain) await plain.handle.close();
-      if (sibling !== undefined && "handle" in sibling.file) await sibling.file.handle.close();
-    }
+    const file = await this.#root.find(name);
+    if (typeof file !== "object") return file;
+    await respondWith(req, res, { root: this.#root, name, file }, this.#settings);
     return "sent";
   }
 
