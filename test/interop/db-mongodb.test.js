@@ -108,6 +108,28 @@ describe("MongoDB", () => {
     assert.deepEqual(await all(), [{ _id: 1, n: 1 }]);
   });
 
+  test("one() inserts no document of several", async (t) => {
+    const { query, all } = await filled(t, [{ _id: 1 }]);
+    await assert.rejects(query("insertMany", '"documents": [{}, {}]').one(), { code: "ERR_DB_MANY_ROWS" });
+    assert.deepEqual(await all(), [{ _id: 1 }]);
+  });
+
+  for (const setting of ["readPreference=secondaryPreferred", "w=0"]) {
+    test(`with ${setting}, writes are counted and transactions commit`, async (t) => {
+      const options = { driver: driver({ url: `${server.url}&${setting}` }) };
+      const { db, query, all } = await filled(t, [{ _id: 1, n: 0 }], options);
+      const count = '"filter": {}, "update": {"$inc": {"n": 1}}';
+      assert.equal(await query("updateMany", count).execute(), 1);
+      assert.equal(await query("updateOne", `${count}, "options": {"writeConcern": {"w": 0}}`).execute(), 1);
+      await db.transaction(async (tx) => {
+        await query("updateMany", count, tx).one();
+        assert.equal((await query("find", '"filter": {}', tx).one()).n, 3);
+        assert.equal((await query("aggregate", '"pipeline": []', tx).one()).n, 3);
+      });
+      assert.deepEqual(await all(), [{ _id: 1, n: 3 }]);
+    });
+  }
+
   test("a raw write that the server refuses is an error", async (t) => {
     const { db, name } = await filled(t, [{ _id: 1 }]);
     const insert = db.query(command(`"insert": "${name}", "documents": [{"_id": 1}]`));

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { after, before, describe, test } from "node:test";
+import { rootCertificates } from "node:tls";
 import { postgres } from "martlet/db";
 import { driverSuite, SQL } from "../toolkit/db/suite.js";
 import { collect, open } from "../toolkit/db/support.js";
@@ -33,6 +34,87 @@ describe("PostgreSQL", () => {
       .one([2n ** 60n + 1n]);
     assert.deepEqual(row, { n: 1, big: 2n ** 60n + 1n });
   });
+
+  test("the items of an array are read as single values are", async (t) => {
+    const text =
+      "SELECT '{{1,NULL},{9007199254740993,2}}'::int8[] AS a, '{0.10000000000000000001}'::numeric[] AS b";
+    assert.deepEqual(await connect(t).query(text).one(), {
+      a: [
+        [1, null],
+        [9007199254740993n, 2],
+      ],
+      b: ["0.10000000000000000001"],
+    });
+  });
+
+  test("an array is JSON where the statement expects JSON, and an array elsewhere", async (t) => {
+    const db = connect(t);
+    await db.script("CREATE DOMAIN doc AS jsonb; CREATE TABLE docs (a jsonb, b json, c doc, d text[])");
+    const add = db.query("INSERT INTO docs VALUES (?, ?, ?, ?) RETURNING *");
+    for (const list of [[], ["x", null]])
+      assert.deepEqual(await add.one([list, list, list, list]), { a: list, b: list, c: list, d: list });
+    assert.deepEqual(await collect(db.query("SELECT ?::jsonb AS v").stream([[{ a: 1 }]])), [
+      { v: [{ a: 1 }] },
+    ]);
+    await assert.rejects(db.query("SELECT nonsense(?)").all([[]]), { code: "42883" });
+    await db.ping();
+  });
+
+  test("a date is the same day in every time zone, read or written", async (t) => {
+    const { TZ } = process.env;
+    t.after(() => (TZ === undefined ? delete process.env.TZ : Object.assign(process.env, { TZ })));
+    const db = connect(t);
+    const day = new Date("2024-03-10");
+    for (process.env.TZ of ["Pacific/Auckland", "America/New_York", "UTC"]) {
+      const read = "SELECT '2024-03-10'::date AS a, '{2024-03-10}'::date[] AS b, 'infinity'::date AS c";
+      assert.deepEqual(await db.query(read).one(), { a: day, b: [day], c: Number.POSITIVE_INFINITY });
+      const write =
+        "SELECT ?::date::text AS a, ?::date[]::text AS b, ?::date::text AS c, ?::timestamptz AS d";
+      assert.deepEqual(await db.query(write).one([day, [day], new Date(2024, 2, 10), day]), {
+        a: "2024-03-10",
+        b: "{2024-03-10}",
+        c: "2024-03-10",
+        d: day,
+      });
+    }
+  });
+
+  test("sslmode in the URL and the CA of the ssl option both count", async (t) => {
+    const isEncrypted = async (query, ca) => {
+      const db = connect(t, { url: `${server.url}?${query}`, client: { ssl: { ca } } });
+      return (await db.query("SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()").one()).ssl;
+    };
+    for (const query of ["sslmode=verify-full", "ssl=true", "sslmode=require&uselibpqcompat=true"]) {
+      assert.equal(await isEncrypted(query, server.certificate), true);
+      await assert.rejects(isEncrypted(query, rootCertificates[0]), /self.signed/);
+    }
+    assert.equal(await isEncrypted("sslmode=disable", server.certificate), false);
+  });
+
+  test("COPY through the client is refused, and costs no connection", async (t) => {
+    const db = connect(t);
+    await db.script("CREATE TABLE copied (n integer)");
+    for (const text of ["/* load */ COPY copied FROM stdin", "copy (SELECT 1) TO STDOUT"])
+      await assert.rejects(db.query(text).execute(), { code: "ERR_DB_STATEMENT", message: /COPY/ });
+    await assert.rejects(db.script("COPY copied FROM STDIN"), /COPY from stdin failed/);
+    await db.ping();
+    assert.deepEqual(db.stats, { used: 0, idle: 1, waiting: 0 });
+  });
+
+  for (const setting of ["", "ignore_startup_parameters = statement_timeout"]) {
+    test(`behind a PgBouncer that ${setting ? "drops" : "refuses"} it, the timeout holds, and for nobody else`, async (t) => {
+      const url = await server.pooled(t, setting);
+      const db = connect(t, { url, statementTimeoutMs: 300 });
+      const sleep = (target) => target.query("SELECT pg_sleep(60)").all();
+      await assert.rejects(sleep(db), { code: "57014" });
+      await assert.rejects(db.transaction(sleep), { code: "57014" });
+      assert.deepEqual(await db.query("SELECT ?::jsonb AS v").one([[]]), { v: [] });
+      await db.query("VACUUM pg_am").execute();
+      assert.deepEqual(await connect(t, { url }).query("SHOW statement_timeout").one(), {
+        statement_timeout: "0",
+      });
+    });
+  }
 
   test("a statement is one statement, and a value that pg cannot send costs nothing", async (t) => {
     const db = connect(t);

@@ -52,6 +52,17 @@ test("values keep their meaning and their digits", async (t) => {
     await assert.rejects(echo.one([value]), { code: "ERR_DB_PARAMETER" });
 });
 
+test("booleans and dates are stored, found and read as the first release stored them", async (t) => {
+  const db = open(t);
+  await db.script(`CREATE TABLE old (yes BOOLEAN, no, at DATETIME);
+    INSERT INTO old VALUES (1, 0, '2024-02-29T23:04:05.060Z')`);
+  const values = [true, false, new Date(Date.UTC(2024, 1, 29, 23, 4, 5, 60))];
+  await db.query("INSERT INTO old VALUES (?, ?, ?)").execute(values);
+  const found = db.query("SELECT *, typeof(no) AS type FROM old WHERE yes = ? AND no = ? AND at = ?");
+  const stored = { yes: 1, no: 0, at: "2024-02-29T23:04:05.060Z", type: "integer" };
+  assert.deepEqual(await found.all(values), [stored, stored]);
+});
+
 test("a write gives what it returns, and foreign keys hold", async (t) => {
   const db = open(t);
   await db.script("CREATE TABLE a (id integer PRIMARY KEY); CREATE TABLE b (a REFERENCES a)");

@@ -1,8 +1,10 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { existsSync, readdirSync } from "node:fs";
-import { chown, mkdtemp, rm, writeFile } from "node:fs/promises";
+import { chown, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { freePort, output } from "../support/processes.js";
+import { freePort, output, untilListening } from "../support/processes.js";
 
 const DEBIAN = "/usr/lib/postgresql";
 
@@ -20,7 +22,7 @@ async function account() {
   return { uid: await id("-u"), gid: await id("-g") };
 }
 
-/** A new cluster on loopback, whose user `martlet` has `password`. */
+/** A new cluster on loopback, whose user `martlet` has `password`. It offers TLS with `certificate`. */
 export async function startPostgres(password) {
   const [folder, port, user] = await Promise.all([
     mkdtemp(join(tmpdir(), "martlet-")),
@@ -41,12 +43,39 @@ export async function startPostgres(password) {
     "-E",
     "UTF8",
   );
-  const settings = `-p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off`;
+  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost";
+  const files = "-addext subjectAltName=DNS:localhost,IP:127.0.0.1 -keyout server.key -out server.crt";
+  await output("openssl", `${request} ${files}`.split(" "), { cwd: join(folder, "data"), ...user });
+  const settings = `-p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off -c ssl=on`;
   const start = () => run("pg_ctl", "start", "--wait", "-l", "log", "-o", settings);
   const stop = (mode) => run("pg_ctl", "stop", "--wait", "-m", mode);
   await start();
   return {
     url: `postgres://martlet@127.0.0.1:${port}/postgres`,
+    certificate: await readFile(join(folder, "data/server.crt"), "utf8"),
+    /** The URL of a PgBouncer in front of it, which lends its one session for a transaction at a time. */
+    async pooled(t, setting) {
+      const own = await freePort();
+      const lines = [
+        `[databases]\npostgres = host=127.0.0.1 port=${port}`,
+        `[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = ${own}\nunix_socket_dir =`,
+        `auth_type = plain\nauth_file = users\npool_mode = transaction\ndefault_pool_size = 1\n${setting}\n`,
+      ];
+      await writeFile(join(folder, "users"), `"martlet" "${password}"\n`);
+      await writeFile(join(folder, "pooler.ini"), lines.join("\n"));
+      const env = { PATH: `${process.env.PATH}:/usr/sbin` };
+      const child = spawn("pgbouncer", ["pooler.ini"], {
+        cwd: folder,
+        env,
+        stdio: ["ignore", "ignore", "pipe"],
+        ...user,
+      });
+      child.stderr.on("data", (data) => (child.text = String(data)));
+      t.after(() => child.kill("SIGKILL"));
+      await once(child, "spawn");
+      await untilListening(child, own);
+      return `postgres://martlet@127.0.0.1:${own}/postgres`;
+    },
     start,
     stop,
     remove: () => stop("immediate").finally(() => rm(folder, { recursive: true })),

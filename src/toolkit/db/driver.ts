@@ -30,6 +30,8 @@ export interface Connection<Plan = unknown> {
   /** As the database sees it after the last call. */
   readonly inTransaction: boolean;
   run(plan: Plan, values: readonly unknown[]): Promise<Outcome>;
+  /** For `one()`: as `run`, but a write to several rows changes nothing and throws `ERR_DB_MANY_ROWS`. Default: `run`. */
+  runOne?(plan: Plan, values: readonly unknown[]): Promise<Outcome>;
   open(plan: Plan, values: readonly unknown[]): Promise<Cursor>;
   /** Runs several statements that have no parameters. */
   script(text: string): Promise<void>;

@@ -1,6 +1,7 @@
 import { invalidArgument, option, readOptions } from "../../spi.js";
 import type { Database } from "./database.js";
 import type { DbCall, DbInterceptor } from "./interceptor.js";
+import { withoutLiterals } from "./literals.js";
 
 // What is needed of `martlet/observe`, whose own types would ask every user for those of its optional peers.
 
@@ -70,18 +71,24 @@ export function dbMetrics(metrics: Metrics): DbInterceptor {
 export interface DbTracingOptions {
   /** Whether a span has the statement's text. It never has the parameters. Default: true. */
   text?: boolean;
+  /** Whether that text keeps its strings, numbers and comments, which may be personal. Default: false. */
+  literals?: boolean;
 }
 
 /** Runs every statement in a client span of `tracing()`. */
 export function dbTracing(tracing: Tracing, options?: DbTracingOptions): DbInterceptor {
   expectMethod(tracing, "clientSpan", "dbTracing() takes what tracing() gives");
-  const { text } = readOptions("dbTracing", options, { text: option.boolean(true) });
+  const { text, literals } = readOptions("dbTracing", options, {
+    text: option.boolean(true),
+    literals: option.boolean(false),
+  });
+  const textOf = (call: DbCall): string => (literals ? call.text : withoutLiterals(call.system, call.text));
   return (call, next) => {
     const attributes = {
       "db.system.name": call.system,
       "db.query.summary": call.name,
       // A script has no parameters, so any values are in its text.
-      "db.query.text": text && call.kind !== "script" ? call.text : undefined,
+      "db.query.text": text && call.kind !== "script" ? textOf(call) : undefined,
     };
     return tracing.clientSpan(call.name ?? call.system, attributes, async (span) => {
       const outcome = await next();

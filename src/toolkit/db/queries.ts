@@ -56,7 +56,13 @@ export class Queries<Name extends string = string> {
     const runner: Runner = {
       run: (kind, params) =>
         intercept(interceptors, this.#call(kind, name, text, params), (call) =>
-          this.#session.use(this.#bound(call, (connection, plan, values) => connection.run(plan, values))),
+          this.#session.use(
+            this.#bound(call, (connection, plan, values) =>
+              kind === "one" && connection.runOne
+                ? connection.runOne(plan, values)
+                : connection.run(plan, values),
+            ),
+          ),
         ),
       stream: (params) =>
         streamBatches(

@@ -1,7 +1,6 @@
-import { MartletError } from "../../index.js";
 import { invalidArgument } from "../../spi.js";
 import type { Outcome, Row } from "./driver.js";
-import { invalidStatement } from "./errors.js";
+import { invalidStatement, manyRows } from "./errors.js";
 import type { DbCall } from "./interceptor.js";
 import type { Params } from "./parameters.js";
 
@@ -28,11 +27,11 @@ export class Statement<T = Row> {
     return new Statement(this.#runner, (row) => mapper(this.#map(row)));
   }
 
-  /** The row, or `undefined` if there is none. More than one is the error `ERR_DB_MANY_ROWS`. */
+  /** The row, or `undefined` if there is none. More than one is `ERR_DB_MANY_ROWS`, and a write is then undone. */
   async one(params?: Params): Promise<T | undefined> {
     const { rows } = await this.#runner.run("one", params);
     if (rows.length <= 1) return rows.map(this.#map)[0];
-    throw new MartletError("ERR_DB_MANY_ROWS", `one() found ${rows.length} rows. Use all(), or a limit`);
+    throw manyRows(rows.length);
   }
 
   /** All rows. */

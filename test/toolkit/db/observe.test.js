@@ -7,7 +7,7 @@ import { Router } from "martlet";
 import { dbHealthCheck, dbMetrics, dbTracing } from "martlet/db";
 import { health, metrics, tracing } from "martlet/observe";
 import { serve } from "../../support/serve.js";
-import { collect, failWith, openFake } from "./support.js";
+import { collect, failWith, fakeDriver, open, openFake } from "./support.js";
 
 const exporter = new InMemorySpanExporter();
 new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
@@ -89,4 +89,33 @@ test("the text can be kept out of spans", async (t) => {
 test("each says what it needs", () => {
   for (const make of [dbHealthCheck, dbMetrics, dbTracing])
     assert.throws(make, { code: "ERR_INVALID_ARGUMENT" });
+});
+
+test("a span has no literal of the statement, unless that is asked for", async (t) => {
+  async function exported(system, text, options) {
+    const driver = { ...fakeDriver(), system, parse: (plan) => ({ plan, placeholders: [] }) };
+    await open(t, { driver, interceptors: [dbTracing(tracing(), options)] })
+      .query(text)
+      .all();
+    return exporter.getFinishedSpans().at(-1).attributes["db.query.text"];
+  }
+  for (const [system, text, outline] of [
+    [
+      "sqlite",
+      "SELECT a1, [b 2], \"c'\" FROM t WHERE a = 'O''B' OR x'ff' = :p1 -- 7",
+      'SELECT a1, [b 2], "c\'" FROM t WHERE a = ? OR x? = :p1',
+    ],
+    ["sqlite", "VALUES (1.5e-3, -.5, 0xFF, 1_000, ?, 'open", "VALUES (?, -?, ?, ?, ?, ?"],
+    ["postgresql", "SELECT E'a\\'b', $t$it's$t$, $$x$$,/* /* a */ b */'1'::int8", "SELECT ?, ?, ?, ?::int8"],
+    ["mysql", "SELECT \"a\", 'b', 3", "SELECT ?, ?, ?"],
+    ["mysql", "SELECT 1, 'a\\'b', 'c'", "SELECT ?, ?"],
+    [
+      "mongodb",
+      '{"collection": "c", "filter": {"operation": "x", "a1":-1.5, "b": ["s\\"", :p1, ?]}, "operation": "find"}',
+      '{"collection": "c", "filter": {"operation": ?, "a1":?, "b": [?, :p1, ?]}, "operation": "find"}',
+    ],
+  ]) {
+    assert.equal(await exported(system, text), outline);
+    assert.equal(await exported(system, text, { literals: true }), text);
+  }
 });

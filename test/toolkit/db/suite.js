@@ -10,6 +10,8 @@ export const SQL = {
   find: "SELECT id, name /* :no? */ FROM martlet_people WHERE id = ? AND ':no?' <> ''",
   list: "SELECT id, name FROM martlet_people ORDER BY id",
   rename: "UPDATE martlet_people SET name = :name WHERE id >= :from",
+  renameReturning: `/* a */ WITH t AS (SELECT 1) -- b
+    UPDATE martlet_people SET name = :name WHERE id >= :from RETURNING id`,
   remove: "DELETE FROM martlet_people WHERE name = ?",
 };
 
@@ -34,6 +36,26 @@ export function driverSuite(driver, statements) {
     assert.equal(await db.named("rename").execute({ name: "x", from: 1 }), 2);
     assert.equal(await db.named("remove").execute(["x"]), 2);
     assert.deepEqual(await ids(db).all(), [0]);
+  });
+
+  test("one() on a write to several rows changes nothing, and its transaction can go on", async (t) => {
+    const db = await people(t, 3);
+    const names = db.named("list").map((row) => row.name);
+    const many = { code: "ERR_DB_MANY_ROWS" };
+    for (const name of ["rename", "renameReturning"].filter((name) => name in statements)) {
+      await db.named(name).one({ name: "p2", from: 2 });
+      await assert.rejects(db.named(name).one({ name: "x", from: 1 }), many);
+      assert.deepEqual(await names.all(), ["p0", "p1", "p2"]);
+      await db.transaction(async (tx) => {
+        await tx.named(name).one({ name: "p1", from: 2 });
+        await assert.rejects(tx.named(name).one({ name: "x", from: 0 }), many);
+      });
+      await assert.rejects(db.named("remove").one(["p1"]), many);
+      assert.deepEqual(await names.all(), ["p0", "p1", "p1"]);
+    }
+    await assert.rejects(db.named("add").one({ id: 0, name: "x" }), /unique|duplicate/i);
+    await db.named("remove").one(["p0"]);
+    assert.deepEqual(await ids(db).all(), [1, 2]);
   });
 
   test("any text is stored as it is", async (t) => {

@@ -1,8 +1,15 @@
-import type { AbstractCursor, BSON, ClientSession, Db, MongoServerError } from "mongodb";
+import type {
+  AbstractCursor,
+  BSON,
+  ClientSession,
+  Db,
+  MongoServerError,
+  WriteConcernSettings,
+} from "mongodb";
 import type { Connection, Cursor, Outcome, Row } from "../driver.js";
-import { databaseClosed, invalidStatement, transactionOver } from "../errors.js";
+import { databaseClosed, invalidStatement, manyRows, transactionOver } from "../errors.js";
 import { fill } from "./fill.js";
-import { OPERATIONS } from "./operations.js";
+import { type Command, OPERATIONS } from "./operations.js";
 import type { Template } from "./parse.js";
 
 const NO_SUCH_TRANSACTION = 251;
@@ -25,14 +32,20 @@ export class MongoConnection implements Connection<Template> {
   }
 
   async run(template: Template, values: readonly unknown[]): Promise<Outcome> {
-    const started = this.#start(template, values);
-    if (started instanceof Promise) return started;
-    const rows = await started.toArray();
-    return { rows, count: rows.length };
+    return outcomeOf(OPERATIONS[template.operation].start(this.#db, this.#commandOf(template, values)));
+  }
+
+  /** Counts first, since MongoDB has no savepoints, and a lone server no transactions. */
+  async runOne(template: Template, values: readonly unknown[]): Promise<Outcome> {
+    const command = this.#commandOf(template, values);
+    const { reach, single = template.operation } = OPERATIONS[template.operation];
+    const count = (await reach?.(this.#db, command)) ?? 0;
+    if (count > 1) throw manyRows(count);
+    return outcomeOf(OPERATIONS[single].start(this.#db, command));
   }
 
   async open(template: Template, values: readonly unknown[]): Promise<Cursor> {
-    const started = this.#start(template, values);
+    const started = OPERATIONS[template.operation].start(this.#db, this.#commandOf(template, values));
     if (started instanceof Promise) {
       const rows = [...(await started).rows];
       return { read: async (limit) => rows.splice(0, limit), close: async () => {} };
@@ -47,7 +60,8 @@ export class MongoConnection implements Connection<Template> {
   }
 
   async begin(): Promise<void> {
-    this.#session.startTransaction();
+    // A transaction runs on the primary, whatever the URL prefers for other reads.
+    this.#session.startTransaction({ readPreference: "primary", writeConcern: this.#db.writeConcern });
   }
 
   async commit(): Promise<void> {
@@ -75,10 +89,12 @@ export class MongoConnection implements Connection<Template> {
     return this.#session.endSession();
   }
 
-  #start(template: Template, values: readonly unknown[]): AbstractCursor | Promise<Outcome> {
+  #commandOf(template: Template, values: readonly unknown[]): Command {
     const command = fill(template, values, this.#bson);
     const options = { ...command.options, session: this.#session };
-    return OPERATIONS[template.operation].start(this.#db, { ...command, options });
+    if (this.inTransaction) options.readPreference = "primary";
+    if (options.writeConcern !== undefined) options.writeConcern = acknowledged(options.writeConcern);
+    return { ...command, options };
   }
 
   /** Asks the server only when nothing is left of its last batch. */
@@ -87,4 +103,15 @@ export class MongoConnection implements Connection<Template> {
     if (this.isBroken) throw databaseClosed();
     return (await cursor.hasNext()) ? cursor.readBufferedDocuments(limit) : [];
   }
+}
+
+/** With `w: 0` a write has no count and no errors, and the official driver refuses it in a session. */
+export function acknowledged(concern: WriteConcernSettings | undefined): WriteConcernSettings | undefined {
+  return concern?.w === 0 ? { ...concern, w: 1 } : concern;
+}
+
+async function outcomeOf(started: AbstractCursor | Promise<Outcome>): Promise<Outcome> {
+  if (started instanceof Promise) return started;
+  const rows = await started.toArray();
+  return { rows, count: rows.length };
 }

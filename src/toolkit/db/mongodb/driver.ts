@@ -2,7 +2,7 @@ import type * as Mongo from "mongodb";
 import { readOptions, requirePeer } from "../../../spi.js";
 import type { Driver } from "../driver.js";
 import { type DbServerOptions, serverRules } from "../server-options.js";
-import { MongoConnection } from "./connection.js";
+import { acknowledged, MongoConnection } from "./connection.js";
 import { parseMongo, type Template } from "./parse.js";
 
 /** What `mongodb` takes. */
@@ -25,7 +25,8 @@ export function mongodb(options: MongodbOptions): Driver {
     parse: parseMongo,
     async connect() {
       await client.connect();
-      return new MongoConnection(client.db(), client.startSession(), BSON);
+      const db = client.db(undefined, { writeConcern: acknowledged(client.writeConcern) });
+      return new MongoConnection(db, client.startSession(), BSON);
     },
     close: () => client.close(),
   };

@@ -9,6 +9,10 @@ interface Operation {
   readonly needs: readonly string[];
   readonly optional?: readonly string[];
   start(db: Db, command: Command): AbstractCursor | Promise<Outcome>;
+  /** For a write to many documents: how many it would be now. */
+  reach?(db: Db, command: Command): number | Promise<number>;
+  /** Its form for one document, which stays at one even if another matches by then. */
+  readonly single?: string;
 }
 
 const counted = (count: number): Outcome => ({ rows: [], count });
@@ -32,6 +36,18 @@ const remove = (method: "deleteOne" | "deleteMany"): Operation => ({
     counted((await db.collection(collection)[method](filter, options)).deletedCount),
 });
 
+/** `find`, since `countDocuments` does not take every filter that a write does. */
+async function matches(db: Db, { collection, filter, options }: Command): Promise<number> {
+  const { session, collation, hint, let: variables } = options;
+  const settings = { session, collation, hint, let: variables, projection: { _id: 1 }, limit: 2 };
+  return (
+    await db
+      .collection(collection)
+      .find(filter, { ...settings, readPreference: "primary" })
+      .toArray()
+  ).length;
+}
+
 /** By the names of the official driver's methods. */
 export const OPERATIONS: Readonly<Record<string, Operation>> = {
   find: {
@@ -53,6 +69,7 @@ export const OPERATIONS: Readonly<Record<string, Operation>> = {
   },
   insertMany: {
     needs: ["collection", "documents"],
+    reach: (_db, { documents }) => documents.length,
     async start(db, { collection, documents, options }) {
       const copies = documents.map((document: Document) => ({ ...document }));
       const { insertedIds } = await db.collection(collection).insertMany(copies, options);
@@ -60,7 +77,7 @@ export const OPERATIONS: Readonly<Record<string, Operation>> = {
     },
   },
   updateOne: update("updateOne", "update"),
-  updateMany: update("updateMany", "update"),
+  updateMany: { ...update("updateMany", "update"), reach: matches, single: "updateOne" },
   replaceOne: update("replaceOne", "document"),
   findOneAndUpdate: {
     needs: ["collection", "filter", "update"],
@@ -70,7 +87,7 @@ export const OPERATIONS: Readonly<Record<string, Operation>> = {
     },
   },
   deleteOne: remove("deleteOne"),
-  deleteMany: remove("deleteMany"),
+  deleteMany: { ...remove("deleteMany"), reach: matches, single: "deleteOne" },
   command: {
     needs: ["command"],
     async start(db, { command, options }) {

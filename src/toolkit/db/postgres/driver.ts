@@ -1,17 +1,21 @@
 import type Pg from "pg";
 import { option, readOptions, requirePeer } from "../../../spi.js";
 import type { Driver } from "../driver.js";
-import { ignore } from "../errors.js";
+import { ignore, invalidStatement } from "../errors.js";
 import { type DbServerOptions, serverRules } from "../server-options.js";
 import { parsePostgres } from "../sql/dialects.js";
-import { narrow } from "../sql/integers.js";
+import { outlinePostgres } from "../sql/outline.js";
+import { withCredentials, withJoinedTls } from "./config.js";
 import { PostgresConnection } from "./connection.js";
+import { setParsers } from "./values.js";
 
 /** What `postgres` takes. */
 export interface PostgresOptions extends DbServerOptions {
   /** The server cancels a statement that takes longer. Default: the server's own setting. */
   statementTimeoutMs?: number;
 }
+
+const PROTOCOL_VIOLATION = "08P01";
 
 const rules = {
   ...serverRules(["postgres", "postgresql"]),
@@ -33,28 +37,41 @@ export function postgres(options: PostgresOptions): Driver {
     keepAlive: true,
     ...client,
   };
+  const timeoutMs = Number(config.statement_timeout);
   const driver: Driver<string> = {
     system: "postgresql",
-    parse: parsePostgres,
-    async connect() {
-      const session = new pg.Client(config);
-      const connection = new PostgresConnection(session);
-      // pg gives a bigint as a string, and so every count(*).
-      if (!("types" in client)) session.setTypeParser(pg.types.builtins.INT8, (text) => narrow(BigInt(text)));
-      await session.connect().catch((error) => {
-        connection.close().catch(ignore);
-        throw error;
-      });
-      return connection;
-    },
+    parse: (text) => parsePostgres(refuseCopy(text)),
+    connect: () =>
+      open().catch((error) => {
+        if (!isTimeoutRefused(error)) throw error;
+        config.statement_timeout = undefined;
+        return open();
+      }),
   };
   return driver;
+
+  async function open(): Promise<PostgresConnection> {
+    const session = new pg.Client(withJoinedTls(pg, config));
+    const connection = new PostgresConnection(session);
+    if (!("types" in client)) setParsers(session);
+    try {
+      await session.connect();
+      if (timeoutMs) await connection.ensureTimeout(timeoutMs);
+      return connection;
+    } catch (error) {
+      connection.close().catch(ignore);
+      throw error;
+    }
+  }
 }
 
-/** pg lets a URL override its other options, even with the parts that the URL leaves out. */
-function withCredentials(url: string, credentials: Record<string, string | undefined>): string {
-  const given = Object.entries(credentials).filter(
-    (entry): entry is [string, string] => entry[1] !== undefined,
-  );
-  return given.length === 0 ? url : `${url}${url.includes("?") ? "&" : "?"}${new URLSearchParams(given)}`;
+/** PgBouncer passes only a few start-up parameters on, and refuses the others unless it is told to drop them. */
+function isTimeoutRefused({ code, message }: Pg.DatabaseError): boolean {
+  return code === PROTOCOL_VIOLATION && message.includes("statement_timeout");
+}
+
+/** The server would wait for data that never comes, or send data that nobody gets. */
+function refuseCopy(text: string): string {
+  if (!/^[\s;]*copy\b.*\b(?:from|to)\s+std(?:in|out)\b/is.test(outlinePostgres(text))) return text;
+  throw invalidStatement("COPY with STDIN or STDOUT is not supported. Use INSERT, or stream() a SELECT");
 }

@@ -46,7 +46,7 @@ export function sqlParser(dialect: Dialect): (text: string) => Parsed<string> {
   };
 }
 
-function commentEnd(text: string, from: number, canNest: boolean): number {
+export function commentEnd(text: string, from: number, canNest: boolean): number {
   const marks = canNest ? /\/\*|\*\//g : /\*\//g;
   marks.lastIndex = from;
   for (let depth = 1; depth > 0; ) {

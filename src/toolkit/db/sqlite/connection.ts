@@ -1,5 +1,6 @@
 import { MartletError } from "../../../index.js";
 import type { Connection, Cursor, Outcome } from "../driver.js";
+import { changesRows, outlineSqlite } from "../sql/outline.js";
 import type { Turns } from "../turns.js";
 import type { Handle } from "./handle.js";
 import { toSqlite } from "./values.js";
@@ -34,6 +35,12 @@ export class SqliteConnection implements Connection<string> {
   async run(sql: string, values: readonly unknown[]): Promise<Outcome> {
     const bound = values.map(toSqlite);
     return this.#statement(sql, () => this.#handle.run(sql, bound));
+  }
+
+  async runOne(sql: string, values: readonly unknown[]): Promise<Outcome> {
+    if (!changesRows(outlineSqlite(sql))) return this.run(sql, values);
+    const bound = values.map(toSqlite);
+    return this.#statement(sql, () => this.#handle.runOne(sql, bound));
   }
 
   async open(sql: string, values: readonly unknown[]): Promise<Cursor> {

@@ -1,7 +1,7 @@
 import type Sqlite from "better-sqlite3";
 import { cached } from "../cache.js";
 import type { Cursor, Outcome, Row } from "../driver.js";
-import { databaseClosed } from "../errors.js";
+import { databaseClosed, manyRows } from "../errors.js";
 import { fromSqlite } from "./values.js";
 
 /** An open SQLite database, with its prepared statements and its cursors. */
@@ -30,6 +30,21 @@ export class Handle {
     if (!statement.reader) return { rows: [], count: statement.run(values).changes };
     const rows = statement.all(values).map(fromSqlite);
     return { rows, count: rows.length };
+  }
+
+  /** Outside a transaction, the savepoint is one. */
+  runOne(sql: string, values: unknown[]): Outcome {
+    if (this.onlyReads(sql)) return this.run(sql, values);
+    this.exec("SAVEPOINT martlet_one");
+    try {
+      const outcome = this.run(sql, values);
+      if (outcome.count <= 1) return outcome;
+      this.exec("ROLLBACK TO martlet_one");
+      throw manyRows(outcome.count);
+    } finally {
+      // A conflict clause or a full disk may have rolled everything back.
+      if (this.inTransaction) this.exec("RELEASE martlet_one");
+    }
   }
 
   open(sql: string, values: unknown[]): Cursor {
