@@ -2,3 +2,4 @@
 
 export type { FetchBindings } from "./bindings.js";
 export { type FetchFunction, type FetchOptions, fetchHandler } from "./handler.js";
+export { sendResponse } from "./send-response.js";
