@@ -1,7 +1,7 @@
 // `martlet/spi`: what it takes to write a transport, a protocol that carries HTTP, or a module like ours.
 
 export type { WriteBuffer } from "./buffers/write-buffer.js";
-export { surviveIfUncaught } from "./diagnostics/stray-errors.js";
+export { surviveIfUncaught } from "./diagnostics/hook.js";
 export { invalidArgument } from "./errors/martlet-error.js";
 export { decodeText, detectEncoding } from "./http/body/charset.js";
 export { Exchange, type RequestHandler } from "./http/exchange.js";

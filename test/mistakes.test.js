@@ -6,15 +6,15 @@ import { Readable, Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { test } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { inspect } from "node:util";
+import { inspect, types } from "node:util";
 import { createServer, HttpError, Router } from "martlet";
 import { cors } from "martlet/cors";
-import { grpc } from "martlet/grpc";
+import { createClient, grpc, inProcessChannel } from "martlet/grpc";
 import { webSocket } from "martlet/websocket";
 import { WebSocket } from "ws";
 import { EchoService } from "../examples/gen/demo/echo_pb.js";
 import { launch } from "./support/processes.js";
-import { serve } from "./support/serve.js";
+import { recordingLogger, serve } from "./support/serve.js";
 
 const ok = (_req, res) => res.send("ok");
 const errorMiddleware = (error, _req, _res, next) => next(error);
@@ -43,14 +43,8 @@ const AT_SETUP = [
   [() => createServer({ port: Number(undefined) }), /"port".*a default before you convert/],
   [() => createServer({ protocols: [grpc()] }), /router\.use\(grpc\(\)\) with protocols: \[http2\(\)\]/],
   [() => createServer({ protocols: [webSocket({})] }), /router\.get\(path, webSocket/],
-  [() => createServer().listen(8080), /use await createServer\(\{ port, router \}\)\.start\(\)/],
   [() => createServer().start(8080), /createServer\(\{ port, host \}\)\.start\(\)/],
-  [() => createServer().get("/", ok), /new Router\(\)\.get/],
-  [() => createServer().close(), /use await server\.stop\(\)/],
-  [() => createServer().addService(EchoService, {}), /grpc\(\)\.add/],
   [() => createServer().url, /await start\(\) first/],
-  [() => new Router().listen(8080), /createServer\(\{ port, router \}\)/],
-  [() => new Router().all("/", ok), /use router\.any/],
   [() => new Router().use(cors()), /add middleware with filter\(\)/],
   [() => new Router().use("/chat", webSocket({})), /webSocket\(\) with get\(\)/],
   [() => new Router().use(errorMiddleware), /use router\.error\(Error/],
@@ -66,25 +60,28 @@ const AT_SETUP = [
 ];
 
 const IN_A_HANDLER = [
-  [(_req, res) => res.writeHead(200), /use res\.status\(code\)\.header/],
-  [(_req, res) => res.setHeader("a", "b"), /use res\.header\(name, value\)/],
   [(_req, res) => res.header({ a: "b" }), /once for each header/],
-  [(_req, res) => res.code(201), /use res\.status\(code\)/],
-  [(_req, res) => res.sendStatus(204), /use res\.status\(code\)\.send\(\)/],
   [(_req, res) => Object.assign(res, { statusCode: 404 }), /use res\.status\(code\)/],
   [(_req, res) => res.status("404"), /not the string "404"/],
   [(_req, res) => res.send(404), /use res\.status\(code\)\.send\(\)/],
   [(_req, res) => res.send({ a: 1 }), /use res\.json\(\)/],
   [(_req, res) => res.redirect(301, "/a"), /res\.redirect\(location, status\)/],
-  [(_req, res) => Readable.from(["a"]).pipe(res), /res\.stream\(source\) in place of pipe/],
   [(req, res) => res.json(req.body.json()), /await it first/],
   [(req, res) => res.send(req.body.text()), /await the promise first/],
+  [() => new HttpError("Not found", 404), /new HttpError\(404, "message"\)/],
+  [cors, /call the function, and pass what it returns/],
+];
+
+const OF_OTHER_LIBRARIES = [
+  [(_req, res) => res.writeHead(200), /use res\.status\(code\)\.header/],
+  [(_req, res) => res.setHeader("a", "b"), /use res\.header\(name, value\)/],
+  [(_req, res) => res.code(201), /use res\.status\(code\)/],
+  [(_req, res) => res.sendStatus(204), /use res\.status\(code\)\.send\(\)/],
+  [(_req, res) => Readable.from(["a"]).pipe(res), /res\.stream\(source\) in place of pipe/],
   [(req) => req.on("data", () => {}), /for await \(const chunk of req\.body\)/],
   [(req) => req.json(), /use await req\.body\.json\(\)/],
   [(req) => req.get("host"), /use req\.headers\.get/],
-  [(req) => req.query.get("page"), /use first\(name\)/],
-  [() => new HttpError("Not found", 404), /new HttpError\(404, "message"\)/],
-  [cors, /call the function, and pass what it returns/],
+  [(req) => req.query.get("page"), /use req\.query\.first\(name\)/],
 ];
 
 const titleOf = (mistake) => String(mistake).split("\n")[0];
@@ -119,19 +116,26 @@ test("correct code gets no warning, even where libraries probe the request", asy
   assert.deepEqual(warnings, []);
 });
 
-for (const [read, advice] of [
-  [(req) => req.body.name, /use await req\.body\.json\(\)/],
-  [(req) => req.headers["x-token"], /use req\.headers\.get\("name"\)/],
-  [(req) => req.query.page, /use req\.query\.first\("name"\)/],
-  [(req) => req.url, /use req\.target/],
-  [(_req, res) => res.locals, /use req\.context/],
-]) {
-  test(`${read} is undefined, and a warning says what to change`, async (t) => {
+for (const [handler, advice] of OF_OTHER_LIBRARIES) {
+  test(`the handler ${titleOf(handler)} is a 500, and a warning says what to change`, async (t) => {
     const warned = warning(advice);
-    assert.equal((await call(t, (req, res) => res.send(typeof read(req, res)))).text, "undefined");
+    assert.equal((await call(t, handler)).status, 500);
     await warned;
   });
 }
+
+test("a library that tests for the members of another finds none, and no proxy", async (t) => {
+  const { text } = await call(t, (req, res) => {
+    const objects = [req, res, req.body, req.headers, req.query, new Router()];
+    const names = ["on", "setHeader", "pipe", "listen", "address", "socket", "locals", "then"];
+    const chainOf = (object) => (object === null ? [] : [object, ...chainOf(Object.getPrototypeOf(object))]);
+    res.json([
+      names.filter((name) => objects.some((each) => name in each)),
+      objects.flatMap(chainOf).some(types.isProxy),
+    ]);
+  });
+  assert.equal(text, "[[],false]");
+});
 
 test("a returned value and a forgotten next() are warned of by route, and can still be answered", async (t) => {
   const waiting = [];
@@ -165,17 +169,23 @@ test("a gRPC client on a listener without http2() gets the server to say so", as
   await warned;
 });
 
-test("gRPC handlers in the style of grpc-js are warned of", async () => {
-  const warned = Promise.all([warning(/"say".*returns its response/), warning(/"repeat".*yields each/)]);
-  grpc().add(EchoService, { say: (_call, callback) => callback(null, {}), repeat: (call) => call.end() });
+test("a gRPC handler that calls back as for grpc-js is told what to do", async (t) => {
+  const warned = warning(/no callback\(\).*returns its response/);
+  const channel = inProcessChannel(
+    grpc().add(EchoService, { say: (_call, callback) => callback(null, {}) }),
+    { logger: recordingLogger() },
+  );
+  t.after(() => channel.close());
+  await assert.rejects(createClient(EchoService, channel).say({}));
   await warned;
 });
 
 test("socket.on() names the listener's callbacks", async (t) => {
   const router = new Router().get("/", webSocket({ onOpen: (socket) => socket.on("message", () => {}) }));
   const server = await serve(t, { router });
+  const warned = warning(/webSocket\(\{ onMessage/);
   await new Promise((resolve) => new WebSocket(server.url).on("close", resolve));
-  assert.match(server.log.errors[0].message, /webSocket\(\{ onMessage/);
+  await warned;
 });
 
 async function run(t, type, source) {

@@ -37,3 +37,17 @@ test("a body's failure stays survivable as an exception after a handler has reje
     setImmediate(() => { throw failure; });`);
   assert.deepEqual([status, stdout], [0, "400\n"]);
 });
+
+test("MARTLET_DIAGNOSTICS=off leaves the process without a listener or a warning of ours", () => {
+  const { stdout, stderr } = run(`
+    process.env.MARTLET_DIAGNOSTICS = "off";
+    const hooks = () => ["beforeExit", "uncaughtExceptionMonitor"].map((name) => process.listenerCount(name)).join();
+    const before = hooks();
+    const logger = { error() {}, warn() {}, info() {}, debug() {} };
+    const router = new Router().post("/", (req, res) => req.body.json().then(() => res.setHeader("a", "b")));
+    const server = createServer({ router, logger });
+    const atCreation = hooks();
+    for (const body of ["{", "1"]) console.log(String((await request(server, "/", { method: "POST", body })).status));
+    console.log(String(atCreation === before && hooks() === before));`);
+  assert.deepEqual([stdout, stderr], ["400\n500\ntrue\n", ""]);
+});

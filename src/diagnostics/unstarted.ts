@@ -1,10 +1,10 @@
-import { warnOnce } from "./signposts.js";
+import { isOff, warnOnce } from "./warnings.js";
 
 let state: "none" | "created" | "used" = "none";
 
 /** Without `start`, nothing keeps the process alive, and it would end without a word. */
 export function noteCreated(): void {
-  if (state !== "none") return;
+  if (state !== "none" || isOff()) return;
   state = "created";
   process.once("beforeExit", warn);
 }

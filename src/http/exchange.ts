@@ -1,14 +1,15 @@
 import { MartletError } from "../errors/martlet-error.js";
-import { callListener } from "../logging/logger.js";
-import type { Upgrade } from "../spi/protocol.js";
 import type { ConnectionInfo } from "../transport/connection-info.js";
 import type { Limits } from "../transport/limits.js";
 import { BodyQueue } from "./body/body-queue.js";
-import { type AnyCodec, DEFAULT_CODECS } from "./body/codec-choice.js";
+import type { Upgrade } from "./connection.js";
 import type { HeaderView } from "./fields/header-view.js";
+import { ABORT, BODY_QUEUE, COMPLETE, SCOPE, WAITERS } from "./internal-keys.js";
 import { type RequestHead, ServerRequest } from "./request/request.js";
+import { RequestScope } from "./request/scope.js";
 import type { ResponseHead } from "./response/head.js";
 import { ServerResponse } from "./response/response.js";
+import { Waiters } from "./waiters.js";
 
 /** What an exchange needs of its connection. A `ConnectionContext` has it. */
 export interface ExchangeConnection extends ConnectionInfo {
@@ -19,29 +20,6 @@ export interface ExchangeConnection extends ConnectionInfo {
 export interface RequestHandler {
   /** Never throws: a failure becomes an error response. */
   handle(exchange: Exchange): void;
-}
-
-/** Whoever runs an exchange's handlers, and turns their failures into responses. */
-export interface Supervisor {
-  /** The codecs of the route that is running. */
-  readonly codecs?: readonly AnyCodec[];
-  /** Sees to it that a rejection is answered, even if the handler dropped the promise. */
-  watch(promise: PromiseLike<unknown>): void;
-  /** Answers with `error` if the handlers finish without having begun a response. */
-  failUnlessAnswered(error: Error): void;
-}
-
-/** State that most exchanges never need, kept apart so that they do not pay for it. */
-class Waiters {
-  controller: AbortController | undefined;
-  abortReason: Error | undefined;
-  /** Why the protocol cancelled the exchange, as opposed to the program. */
-  cutOffBy: Error | undefined;
-  isStreaming = false;
-  /** Lists are made on demand and to size: with metrics, every async request has one listener here. */
-  finishListeners: ((error: Error | undefined) => void)[] | undefined;
-  isWriterHeld = false;
-  drainListeners: (() => void)[] | undefined;
 }
 
 /** The reason that a request gets when its client has gone away. */
@@ -61,8 +39,7 @@ export abstract class Exchange {
   readonly request: ServerRequest;
   /** What handlers get as `res`. */
   readonly response: ServerResponse;
-  /** @internal Set by the router. */
-  supervisor: Supervisor | undefined = undefined;
+  readonly #scope = new RequestScope(this);
   #state: "open" | "complete" | "cancelled" = "open";
   #isBodyPending: boolean;
   #queue: BodyQueue | undefined;
@@ -130,12 +107,12 @@ export abstract class Exchange {
 
   /** Adds to the request body. The chunk must never change. */
   pushBody(chunk: Uint8Array): void {
-    this.bodyQueue.push(chunk);
+    this[BODY_QUEUE].push(chunk);
   }
 
   /** The request body is complete. */
   endBody(trailers?: HeaderView): void {
-    const queue = this.bodyQueue;
+    const queue = this[BODY_QUEUE];
     this.#isBodyPending = false;
     if (trailers !== undefined) queue.trailers = trailers;
     queue.finish("end");
@@ -144,18 +121,14 @@ export abstract class Exchange {
   /** The rest of the request body will not come. Its reader gets `error`. */
   failBody(error: Error): void {
     if (!this.#isBodyPending) return;
-    const queue = this.bodyQueue;
+    const queue = this[BODY_QUEUE];
     this.#isBodyPending = false;
     queue.finish(error);
   }
 
   /** The peer has caught up since `writeBody` returned false. */
   drain(): void {
-    const waiters = this.#waiters;
-    if (waiters === undefined) return;
-    waiters.isWriterHeld = false;
-    if (waiters.drainListeners === undefined) return;
-    for (const listener of waiters.drainListeners.splice(0)) listener();
+    this.#waiters?.drain();
   }
 
   /**
@@ -163,16 +136,13 @@ export abstract class Exchange {
    * that has taken the signal, or `res.stream`, which has a source to close.
    */
   interrupt(reason: Error): boolean {
-    const waiters = this.#wait();
-    waiters.abortReason ??= reason;
-    waiters.controller?.abort(reason);
-    return waiters.controller !== undefined || waiters.isStreaming;
+    return this[WAITERS].interrupt(reason);
   }
 
   /** Nothing more can be sent or received. Aborts `req.signal`, unless the response is complete. */
   cancel(reason: Error): void {
     const wasOpen = this.#state === "open";
-    if (wasOpen || this.#isBodyPending) this.#wait().cutOffBy = reason;
+    if (wasOpen || this.#isBodyPending) this[WAITERS].cutOffBy = reason;
     if (wasOpen) {
       this.#state = "cancelled";
       this.interrupt(reason);
@@ -185,101 +155,54 @@ export abstract class Exchange {
   finish(): void {
     if (this.#state !== "open") return;
     this.#state = "complete";
-    if (this.#waiters !== undefined) this.#notifyFinish(undefined);
+    this.#notifyFinish(undefined);
   }
 
   /** Calls `listener` when the response is complete or cancelled; at once if it already is. */
   onFinish(listener: (error: Error | undefined) => void): void {
-    const waiters = this.#wait();
-    if (waiters.finishListeners === undefined) waiters.finishListeners = [listener];
-    else waiters.finishListeners.push(listener);
-    if (this.isFinished) this.#notifyFinish(this.isCancelled ? this.#waiters?.abortReason : undefined);
+    const waiters = this[WAITERS];
+    waiters.onFinish(listener);
+    if (this.isFinished)
+      waiters.finish(this.isCancelled ? waiters.abortReason : undefined, this.connection.logger);
   }
 
   /** @internal */
-  get bodyQueue(): BodyQueue {
+  get [SCOPE](): RequestScope {
+    return this.#scope;
+  }
+
+  /** @internal */
+  get [WAITERS](): Waiters {
+    this.#waiters ??= new Waiters(this.#scope, this.#state !== "open");
+    return this.#waiters;
+  }
+
+  /** @internal */
+  get [BODY_QUEUE](): BodyQueue {
     if (this.#queue === undefined) {
-      this.#queue = new BodyQueue(this);
+      this.#queue = new BodyQueue(this, this.#scope);
       if (!this.#isBodyPending) this.#queue.finish("end");
     }
     return this.#queue;
   }
 
   /** @internal */
-  get codecs(): readonly AnyCodec[] {
-    return this.supervisor?.codecs ?? DEFAULT_CODECS;
-  }
-
-  /** @internal */
-  get signal(): AbortSignal {
-    const waiters = this.#wait();
-    if (waiters.controller === undefined) {
-      waiters.controller = new AbortController();
-      if (waiters.abortReason !== undefined) waiters.controller.abort(waiters.abortReason);
-    }
-    return waiters.controller.signal;
-  }
-
-  /** @internal Whether `req.signal` has aborted, without making one. */
-  get isInterrupted(): boolean {
-    return this.#waiters?.abortReason !== undefined;
-  }
-
-  /** @internal */
-  complete(chunk: Uint8Array | string, length: number, trailers: readonly string[]): void {
+  [COMPLETE](chunk: Uint8Array | string, length: number, trailers: readonly string[]): void {
     if (this.#state !== "open") return;
     this.#state = "complete";
     this.writeEnd(chunk, length, trailers);
-    if (this.#waiters !== undefined) this.#notifyFinish(undefined);
+    this.#notifyFinish(undefined);
   }
 
   /** @internal */
-  abort(reason: Error): void {
+  [ABORT](reason: Error): void {
     this.cancel(reason);
-    this.#wait().cutOffBy = undefined;
+    this[WAITERS].cutOffBy = undefined;
     this.writeAbort(reason);
   }
 
-  /** @internal Whether `error` is what the protocol cancelled with, which a read or the signal passes on. */
-  wasCutOffBy(error: Error): boolean {
-    return this.#waiters?.cutOffBy === error;
-  }
-
-  /** @internal */
-  beginStreaming(): void {
-    this.#wait().isStreaming = true;
-  }
-
-  /** @internal */
-  holdWriter(): false {
-    this.#wait().isWriterHeld = true;
-    return false;
-  }
-
-  /** @internal */
-  drained(): Promise<void> {
-    return new Promise((resolve) => {
-      // A loop that never looks at `closed` must still let the event loop turn.
-      if (this.isFinished) setImmediate(resolve);
-      else if (this.#waiters?.isWriterHeld) {
-        this.#waiters.drainListeners ??= [];
-        this.#waiters.drainListeners.push(resolve);
-      } else resolve();
-    });
-  }
-
-  #wait(): Waiters {
-    this.#waiters ??= new Waiters();
-    return this.#waiters;
-  }
-
   #notifyFinish(error: Error | undefined): void {
-    this.drain();
-    const waiters = this.#wait();
-    const listeners = waiters.finishListeners;
-    if (listeners === undefined) return;
-    waiters.finishListeners = undefined;
-    const { logger } = this.connection;
-    for (const listener of listeners) callListener(logger, "An onFinish listener", listener, error);
+    this.#waiters?.finish(error, this.connection.logger);
+    this.#scope.releaseIfDone();
   }
 }

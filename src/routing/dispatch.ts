@@ -1,13 +1,14 @@
-import { surviveIfDropped } from "../diagnostics/stray-errors.js";
+import { surviveIfDropped, watchUnanswered } from "../diagnostics/hook.js";
 import type { AnyCodec } from "../http/body/codec-choice.js";
-import type { Exchange, Supervisor } from "../http/exchange.js";
+import type { Exchange } from "../http/exchange.js";
+import { SCOPE } from "../http/internal-keys.js";
+import type { RequestScope, Supervisor } from "../http/request/scope.js";
 import { sendError, setErrorHead } from "../http/response/error-response.js";
 import { errorHandlerFor } from "./error-handlers.js";
 import type { Handler } from "./handler.js";
 import type { Chooser } from "./path-tree.js";
-import { codecsOf, type Route, routeFor, type Scope, scopesOf } from "./route.js";
+import { codecsOf, Route, routeFor, type Scope, scopesOf } from "./route.js";
 import type { RouteTable } from "./route-table.js";
-import { watchUnanswered } from "./unanswered.js";
 import { unmatchedError } from "./unmatched.js";
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
@@ -17,10 +18,12 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** State of a request that fails or is passed on, kept apart so that the others do not pay for it. */
-class Detours {
+class Recovery {
   tried: Route[] = [];
   /** The last error to leave a step. The filters that it passes on its way out did not cause it. */
   traced: unknown;
+  /** The last error that monitoring tools were told of. */
+  reported: unknown;
   /** The answer if all finish without one. A response that began only after the error counts as one. */
   fallback: { error: unknown; headWasSent: boolean } | undefined;
 }
@@ -31,15 +34,15 @@ class Detours {
  */
 export class Dispatch implements Supervisor, Chooser<Route> {
   readonly #exchange: Exchange;
+  readonly #requestScope: RequestScope;
   readonly #table: RouteTable;
   /** Whose error handlers come next. */
   #scope: Scope | undefined;
   #route: Route | undefined;
-  #detours: Detours | undefined;
+  #recovery: Recovery | undefined;
   /** Calls and promises that have not finished. */
   #running = 0;
   #isOnStack = false;
-  #isSettled = false;
   /** The promise of the outermost filter, or of an error handler: nobody else can catch its rejection. */
   #outermost: unknown;
   #lastWatched: unknown;
@@ -47,7 +50,8 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   constructor(exchange: Exchange, table: RouteTable) {
     this.#exchange = exchange;
     this.#table = table;
-    exchange.supervisor = this;
+    this.#requestScope = exchange[SCOPE];
+    this.#requestScope.supervisor = this;
   }
 
   get codecs(): readonly AnyCodec[] | undefined {
@@ -57,18 +61,30 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   /** Runs the route that matches, or else the filters around a 404 or 405. */
   start(): void {
     const req = this.#exchange.request;
-    const route = this.#table.match(req, this) ?? this.#table.standInFor(req);
-    this.startWith(route);
+    let route: Route | undefined;
+    try {
+      route = this.#table.match(req, this);
+    } catch (error) {
+      // The predicate of a fallback has thrown.
+      this.startWithError(error, this.#table.standInFor(req).scope);
+      return;
+    }
+    this.#startWith(route ?? this.#table.standInFor(req));
   }
 
-  startWith(route: Route): void {
+  /** Runs the filters and error handlers of `scope` around a failure that came before any route. */
+  startWithError(error: unknown, scope: Scope): void {
+    this.#startWith(new Route(undefined, undefined, [], scope, [() => Promise.reject(error)]));
+  }
+
+  #startWith(route: Route): void {
     const { steps } = route;
     this.#route = route;
     this.#scope = route.scope;
-    this.#running++;
+    this.#startOne();
     this.#isOnStack = true;
     try {
-      const result = this.#run(route, steps, 0);
+      const result = this.#requestScope.step(this.#run, this, route, steps, 0);
       if (isThenable(result)) {
         this.#outermost = result;
         this.watch(result, route.scopeOfStep(steps.length));
@@ -82,7 +98,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   }
 
   choose(routes: readonly Route[]): Route | undefined {
-    return routeFor(routes, this.#exchange.request.method, this.#detours?.tried);
+    return routeFor(routes, this.#exchange.request.method, this.#recovery?.tried);
   }
 
   /** `scope` is that of the step which gave the promise; by default, of the handlers. */
@@ -90,7 +106,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     // Filters that `return next()` pass one promise all the way out.
     if (promise === this.#lastWatched) return;
     this.#lastWatched = promise;
-    this.#running++;
+    this.#startOne();
     promise.then(
       () => this.#finishOne(),
       (error) => {
@@ -105,7 +121,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   }
 
   failUnlessAnswered(error: unknown): void {
-    this.#detour().fallback = { error, headWasSent: this.#exchange.response.headSent };
+    this.#recover().fallback = { error, headWasSent: this.#exchange.response.headSent };
     // The caller may be a callback, after all that the router called has returned.
     if (this.#running === 0) this.watch(Promise.resolve());
   }
@@ -131,7 +147,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   #next(route: Route, steps: readonly Handler[], index: number): Promise<void> | undefined {
     let result: unknown;
     try {
-      result = this.#run(route, steps, index);
+      result = this.#requestScope.step(this.#run, this, route, steps, index);
     } catch (error) {
       this.#trace(error, route.scopeOfStep(steps.length - index));
       if (this.#isOnStack) throw error;
@@ -147,7 +163,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
 
   #tryNextRoute(passed: Route): unknown {
     const { request, response } = this.#exchange;
-    const { tried } = this.#detour();
+    const { tried } = this.#recover();
     tried.push(passed);
     const route = passed.pattern === undefined ? undefined : this.#table.match(request, this);
     if (route !== undefined) {
@@ -165,22 +181,31 @@ export class Dispatch implements Supervisor, Chooser<Route> {
 
   /** An error belongs to the router whose step first threw it, and the routers inside that never see it. */
   #trace(error: unknown, scope: Scope | undefined): void {
-    if (error === this.#detour().traced) return;
-    this.#detour().traced = error;
+    if (error === this.#recover().traced) return;
+    this.#recover().traced = error;
     this.#scope = scope;
   }
 
   #fail(error: unknown): void {
+    // An error that an error handler passes on is still one failure.
+    if (error !== this.#recover().reported) this.#requestScope.report(error);
+    this.#recover().reported = error;
+    this.#requestScope.run(() => this.#answer(error));
+  }
+
+  #answer(error: unknown): void {
     const { request, response } = this.#exchange;
-    this.#detour().fallback = undefined;
+    this.#recover().fallback = undefined;
     while (this.#scope !== undefined && !response.headSent && !response.closed) {
       const handler = errorHandlerFor(this.#scope, error);
       this.#scope = this.#scope.parent;
       if (handler === undefined) continue;
-      this.#detour().fallback = { error, headWasSent: false };
+      this.#recover().fallback = { error, headWasSent: false };
       try {
         setErrorHead(response, error);
-        this.#watchErrorHandler(handler(error, request, response));
+        // Watching something makes the fallback apply, also where this handler is the last thing to run.
+        const handled = Promise.resolve(handler(error, request, response));
+        this.watch(handled.then(undefined, (thrown) => this.#fail(thrown)));
       } catch (thrown) {
         this.#fail(thrown);
       }
@@ -189,28 +214,26 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     sendError(this.#exchange, error);
   }
 
-  #watchErrorHandler(result: unknown): void {
-    // Watching something makes the fallback apply, also where this handler is the last thing to run.
-    this.watch(Promise.resolve(result).then(undefined, (thrown) => this.#fail(thrown)));
+  #recover(): Recovery {
+    this.#recovery ??= new Recovery();
+    return this.#recovery;
   }
 
-  #detour(): Detours {
-    this.#detours ??= new Detours();
-    return this.#detours;
+  #startOne(): void {
+    if (this.#running++ === 0) this.#requestScope.hold();
   }
 
   #finishOne(): void {
-    if (this.#running === 1 && this.#detours?.fallback !== undefined) {
-      const { error, headWasSent } = this.#detours.fallback;
+    if (this.#running === 1 && this.#recovery?.fallback !== undefined) {
+      const { error, headWasSent } = this.#recovery.fallback;
       const { response } = this.#exchange;
-      this.#detour().fallback = undefined;
+      this.#recover().fallback = undefined;
       if (!response.closed && response.headSent === headWasSent) this.#fail(error);
-      else if (this.#exchange.isCancelled) sendError(this.#exchange, error);
+      else if (this.#exchange.isCancelled) this.#requestScope.fail(error);
     }
-    if (--this.#running > 0 || this.#isSettled) return;
-    this.#isSettled = true;
+    if (--this.#running > 0) return;
     if (!this.#exchange.isFinished && !this.#exchange.response.headSent)
-      watchUnanswered(this.#exchange, this.#route as Route);
-    this.#exchange.onHandlersSettled();
+      watchUnanswered(this.#exchange.response, this.#route as Route);
+    this.#requestScope.letGo();
   }
 }

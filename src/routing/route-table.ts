@@ -3,7 +3,7 @@ import { decodeSegment, isEncoded } from "../http/url/percent-encoding.js";
 import type { Handler } from "./handler.js";
 import { namesIn, type PathPattern, type Segment } from "./path-pattern.js";
 import { type Chooser, PathTree } from "./path-tree.js";
-import type { RequestPredicate } from "./predicates.js";
+import { holds, type RequestPredicate } from "./predicates.js";
 import { Route, routeFor, type Scope } from "./route.js";
 
 /** A service that is made when the first request under its prefix arrives. */
@@ -108,7 +108,10 @@ export class RouteTable {
 
   #matchFallback(req: ServerRequest, chooser: Chooser<Route>): Route | undefined {
     const route = this.#search(this.#fallbacks, req.path, {
-      choose: (routes) => chooser.choose(routes.filter((each) => this.#fallbackTests.get(each)?.(req))),
+      choose: (routes) =>
+        chooser.choose(
+          routes.filter((each) => holds(this.#fallbackTests.get(each) as RequestPredicate, req)),
+        ),
     });
     if (route !== undefined) req.params = route.params(this.#fallbacks.values);
     req.route = route?.pattern;

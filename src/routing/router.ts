@@ -1,19 +1,20 @@
-import { routerHabits } from "../diagnostics/habits.js";
-import { addSignposts } from "../diagnostics/signposts.js";
 import type { Codec } from "../http/body/codec.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
 import { isToken } from "../http/fields/syntax.js";
+import { SCOPE } from "../http/internal-keys.js";
 import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
 import { invalidPath, invalidRoute } from "./invalid-route.js";
 import { Layout, type MountEntry } from "./layout.js";
 import { parsePattern, parseRoutePath } from "./path-pattern.js";
 import type { RequestPredicate } from "./predicates.js";
-import { Route } from "./route.js";
 import type { RouteInfo } from "./route-info.js";
 
 const ERROR_MIDDLEWARE =
   "A function (error, req, res, next) is not a filter; use router.error(Error, (error, req, res) => …)";
+
+/** @internal A symbol, so that no method of a subclass collides with it. */
+export const ANSWER_FOR_OUTER_FILTERS = Symbol("answer for outer filters");
 
 /** Routes that belong together. `routes` is called once, with a router of its own to add them to. */
 export interface Service {
@@ -167,26 +168,29 @@ export class Router implements RequestHandler {
   }
 
   /** @internal For a protocol whose clients need every error on its routes in its own form. */
-  answerForOuterFilters(): this {
+  [ANSWER_FOR_OUTER_FILTERS](): this {
     this.#layout.answersForOuterFilters = true;
     return this.#changed();
   }
 
   /** For protocols and tests: answers an exchange. Never throws. */
   handle(exchange: Exchange): void {
+    const scope = exchange[SCOPE];
+    if (scope.isOpen) this.#dispatch(exchange);
+    else scope.open({ handle: () => this.#dispatch(exchange) });
+  }
+
+  #dispatch(exchange: Exchange): void {
     const { table } = this.#layout;
     const lazy = table.lazyMountFor(exchange.request.path);
     if (lazy === undefined) {
       new Dispatch(exchange, table).start();
       return;
     }
-    lazy.load().then(
-      () => this.handle(exchange),
-      (error) => {
-        const failing = new Route(undefined, undefined, [], lazy.scope, [() => Promise.reject(error)]);
-        new Dispatch(exchange, table).startWith(failing);
-      },
-    );
+    const failing = (error: unknown): RequestHandler => ({
+      handle: () => new Dispatch(exchange, table).startWithError(error, lazy.scope),
+    });
+    exchange[SCOPE].resumeAfter(lazy.load().then(() => this, failing));
   }
 
   #changed(): this {
@@ -232,8 +236,6 @@ export class Router implements RequestHandler {
     };
   }
 }
-
-addSignposts(Router.prototype, routerHabits);
 
 function notMountable(given: unknown): Error {
   if (typeof given === "function" && given.length === 4) return invalidRoute(ERROR_MIDDLEWARE);

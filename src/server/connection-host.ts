@@ -71,7 +71,7 @@ export class ConnectionHost implements TransportSettings {
     this.timer = timer;
     this.logger = logger;
     this.events = events;
-    this.requests = new RequestGate(this.router, this.limits.maxConcurrentRequests, events, this.counters);
+    this.requests = new RequestGate(settings, events, this.counters);
     this.#selectors = settings.selectors;
     // Every endless response may listen.
     setMaxListeners(0, this.draining.signal);

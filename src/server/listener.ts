@@ -84,6 +84,7 @@ export class Listener {
 
   /** @internal */
   async listen(): Promise<void> {
+    this.connections.requests.adoptContext();
     if (this.#tls !== undefined) await this.#loadTls(undefined);
     const server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true });
     server.on("connection", (socket) => this.#acceptSocket(socket));

@@ -1,6 +1,4 @@
-import { serverHabits } from "../diagnostics/habits.js";
-import { addSignposts } from "../diagnostics/signposts.js";
-import { noteCreated, noteUsed } from "../diagnostics/unstarted.js";
+import { noteCreated, noteUsed } from "../diagnostics/hook.js";
 import { invalidArgument, MartletError } from "../errors/martlet-error.js";
 import type { Logger } from "../logging/logger.js";
 import { readOptions } from "../options/rules.js";
@@ -176,5 +174,3 @@ export class Server implements AsyncDisposable {
     throw unknownName("event", event, Object.keys(this.#events));
   }
 }
-
-addSignposts(Server.prototype, serverHabits);

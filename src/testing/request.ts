@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { noteUsed } from "../diagnostics/unstarted.js";
+import { noteUsed } from "../diagnostics/hook.js";
 import { invalidArgument } from "../errors/martlet-error.js";
 import type { ExchangeConnection } from "../http/exchange.js";
 import { HeaderList } from "../http/fields/header-list.js";

@@ -1,5 +1,4 @@
 import type { Exchange } from "../http/exchange.js";
-import { sendError } from "../http/response/error-response.js";
 import type { Upgrader } from "../spi/protocol.js";
 
 /** Whether an element of `Upgrade`, such as `chat/2`, asks for `token`, such as `chat` (RFC 9110 §7.8). */
@@ -11,15 +10,19 @@ export function namesProtocol(offer: string, token: string): boolean {
 
 /**
  * Lets the listener-wide upgraders take a request, in the order of the client's `Upgrade` list. A tunnel
- * goes to those with the token `CONNECT`. Returns false if the request is to be served normally.
+ * goes to those with the token `CONNECT`. Returns false if the request is to be served normally,
+ * and throws what an upgrader throws.
  */
 export function upgradeIfOffered(exchange: Exchange, upgraders: readonly Upgrader[]): boolean {
-  try {
-    return candidates(exchange, upgraders).some((upgrader) => exchange.response.upgrade(upgrader));
-  } catch (error) {
-    sendError(exchange, error);
-    return true;
+  // A plain loop, since every request passes here and next to none of them asks.
+  for (let i = 0; i < upgraders.length; i++) {
+    if (exchange.offersUpgrade(upgraders[i].token)) return askInTurn(exchange, upgraders);
   }
+  return false;
+}
+
+function askInTurn(exchange: Exchange, upgraders: readonly Upgrader[]): boolean {
+  return candidates(exchange, upgraders).some((upgrader) => exchange.response.upgrade(upgrader));
 }
 
 function candidates(exchange: Exchange, upgraders: readonly Upgrader[]): readonly Upgrader[] {

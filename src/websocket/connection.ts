@@ -1,5 +1,7 @@
+import { AsyncResource } from "node:async_hooks";
 import type { Buffer } from "node:buffer";
 import { NO_BYTES } from "../buffers/bytes.js";
+import { diagnoseFailure } from "../diagnostics/hook.js";
 import { MartletError, toError } from "../errors/martlet-error.js";
 import type { ConnectionContext } from "../spi/protocol.js";
 import type { ServerConnection, Transport } from "../transport/transport.js";
@@ -40,8 +42,8 @@ export interface SocketGroup extends SocketSettings {
   readonly counts?: WebSocketCounts;
 }
 
-/** What a connection needs of its surroundings. */
-export type Surroundings = Pick<ConnectionContext, "logger" | "remoteAddress" | "reportProtocolError">;
+/** What a connection needs of the server or the client that it runs in. */
+export type SocketContext = Pick<ConnectionContext, "logger" | "remoteAddress" | "reportProtocolError">;
 
 /** Promises that most sockets are never asked for, kept apart so that they do not pay for them. */
 class Waiters {
@@ -54,19 +56,21 @@ class Waiters {
 /** The life of a WebSocket on either side: dispatch, backpressure, heartbeats and the close handshake. */
 export class WebSocketConnection implements ServerConnection, MessageSink, Subscriber {
   readonly group: SocketGroup;
-  readonly surroundings: Surroundings;
+  readonly context: SocketContext;
   subscriptions: Subscriptions | undefined = undefined;
   readonly #transport: Transport;
   readonly #reader: MessageReader;
   readonly #writer: MessageWriter;
   #socket!: WebSocket<unknown>;
+  /** The async context that `onOpen` has left, for the calls that do not come from the transport. */
+  #asyncContext!: AsyncResource;
   #state = 0;
   #status: CloseStatus | undefined;
   #waiters: Waiters | undefined;
 
-  constructor(transport: Transport, surroundings: Surroundings, group: SocketGroup, deflate?: Deflate) {
+  constructor(transport: Transport, context: SocketContext, group: SocketGroup, deflate?: Deflate) {
     this.group = group;
-    this.surroundings = surroundings;
+    this.context = context;
     this.#transport = transport;
     this.#reader = new MessageReader(group, deflate);
     this.#writer = new MessageWriter(transport, group.isClient, deflate);
@@ -92,6 +96,7 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
     if (counts !== undefined) counts.opened++;
     this.#transport.setTimeout(heartbeatMs);
     const opening = this.#call(listener.onOpen);
+    this.#asyncContext = new AsyncResource("MartletWebSocket");
     if (isClient || opening !== undefined) this.#state |= EXPECTS_LOOP;
     if (!isClient) opening?.then(() => this.#expectNoLoop());
     return this;
@@ -104,7 +109,7 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
       this.#reader.read(this.#transport.reader, this);
     } catch (error) {
       if (!(error instanceof WebSocketError)) throw error;
-      this.surroundings.reportProtocolError(error);
+      this.context.reportProtocolError(error);
       this.#fail(error);
     }
   }
@@ -192,7 +197,7 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
     if (isLast) this.#countSent(1);
     const result = this.#commit(false);
     // The transport announces no drain for messages that were only held here.
-    if (freesOthers && result === "sent") process.nextTick(() => this.onDrain());
+    if (freesOthers && result === "sent") this.#later(() => this.onDrain());
     return result;
   }
 
@@ -290,7 +295,12 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
     this.subscriptions?.clear();
     this.#reader.clear();
     // Later, so that no program hears of the close in the middle of its own call.
-    process.nextTick(() => this.#announceClose(status, error));
+    this.#later(() => this.#announceClose(status, error));
+  }
+
+  /** A request or another socket may be calling, and the listener must not see its stores. */
+  #later(job: () => void): void {
+    process.nextTick(() => this.#asyncContext.runInAsyncScope(job));
   }
 
   #announceClose(status: CloseStatus, error: Error | undefined): void {
@@ -362,6 +372,7 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
 
   #onListenerError(thrown: unknown): void {
     this.#report(toError(thrown));
+    diagnoseFailure(thrown);
     this.close({ code: INTERNAL_ERROR, reason: "Internal error" });
   }
 
@@ -371,7 +382,7 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
       if (listener.onError === undefined) throw error;
       await listener.onError(this.#socket, error);
     } catch (err) {
-      this.surroundings.logger.error({ err }, "A WebSocket listener failed, so its socket was closed");
+      this.context.logger.error({ err }, "A WebSocket listener failed, so its socket was closed");
     }
   }
 }

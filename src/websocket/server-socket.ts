@@ -2,7 +2,7 @@ import type { WebSocketConnection } from "./connection.js";
 import type { Sendable } from "./message.js";
 import { WebSocket } from "./socket.js";
 import { Subscriptions } from "./subscriptions.js";
-import { checkTopic, type Topics } from "./topics.js";
+import { AUDIENCES, checkTopic, PUBLISH_FROM, type Topics } from "./topics.js";
 
 /** The server's end of a WebSocket, which can also join topics. */
 export class ServerWebSocket<Data = undefined> extends WebSocket<Data> {
@@ -26,7 +26,7 @@ export class ServerWebSocket<Data = undefined> extends WebSocket<Data> {
     checkTopic(topic);
     const connection = this.#connection;
     if (connection.state !== "open") return;
-    connection.subscriptions ??= new Subscriptions(connection, this.#topics.audiences);
+    connection.subscriptions ??= new Subscriptions(connection, this.#topics[AUDIENCES]);
     connection.subscriptions.add(topic);
   }
 
@@ -37,6 +37,6 @@ export class ServerWebSocket<Data = undefined> extends WebSocket<Data> {
 
   /** Sends a message to the other subscribers of `topic`. To include this socket, use `Topics.publish`. */
   publish(topic: string, data: Sendable): void {
-    this.#topics.publishFrom(this.#connection, topic, data);
+    this.#topics[PUBLISH_FROM](this.#connection, topic, data);
   }
 }

@@ -1,6 +1,4 @@
 import { byteLengthOf } from "../buffers/bytes.js";
-import { webSocketHabits } from "../diagnostics/habits.js";
-import { addSignposts } from "../diagnostics/signposts.js";
 import { invalidArgument, MartletError } from "../errors/martlet-error.js";
 import { type CloseStatus, checkCloseStatus } from "./close-frame.js";
 import type { WebSocketConnection } from "./connection.js";
@@ -35,7 +33,7 @@ export class WebSocket<Data = undefined> implements AsyncIterable<Message> {
 
   /** The peer's IP address; `undefined` on a Unix socket. */
   get remoteAddress(): string | undefined {
-    return this.#connection.surroundings.remoteAddress;
+    return this.#connection.context.remoteAddress;
   }
 
   /** Resolves with the code and reason that `onClose` gets. It never rejects. */
@@ -105,8 +103,6 @@ export class WebSocket<Data = undefined> implements AsyncIterable<Message> {
     return this.#connection.messages();
   }
 }
-
-addSignposts(WebSocket.prototype, webSocketHabits);
 
 function controlPayloadOf(data: Sendable): Uint8Array | string {
   const payload = payloadOf(data);

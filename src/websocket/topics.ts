@@ -23,6 +23,11 @@ export interface TopicsOptions {
   adapter?: TopicAdapter;
 }
 
+/** @internal Symbols, so that no member of a subclass collides with them. */
+export const AUDIENCES = Symbol("audiences");
+/** @internal */
+export const PUBLISH_FROM = Symbol("publish from");
+
 const ADAPTER_METHODS = ["attach", "subscribe", "unsubscribe", "publish", "close"] as const;
 
 const rules = {
@@ -36,25 +41,25 @@ const rules = {
 /** Named groups of sockets. Each route has its own, unless several are given the same as `topics`. */
 export class Topics {
   /** @internal */
-  readonly audiences: Audiences;
+  readonly [AUDIENCES]: Audiences;
   readonly #adapter: TopicAdapter | undefined;
 
   /** Without an adapter, messages stay in this process. */
   constructor(options: TopicsOptions = {}) {
     const { adapter } = readOptions("", options, rules);
-    this.audiences = new Audiences(adapter);
+    this[AUDIENCES] = new Audiences(adapter);
     this.#adapter = adapter;
-    adapter?.attach((topic, data) => this.audiences.publish(topic, data));
+    adapter?.attach((topic, data) => this[AUDIENCES].publish(topic, data));
   }
 
   /** Sends a message to every subscriber of `topic`. It is framed once, however many they are. */
   publish(topic: string, data: Sendable): void {
-    this.publishFrom(undefined, topic, data);
+    this[PUBLISH_FROM](undefined, topic, data);
   }
 
   /** How many sockets of this process are subscribed to `topic`. */
   subscriberCount(topic: string): number {
-    return this.audiences.sizeOf(topic);
+    return this[AUDIENCES].sizeOf(topic);
   }
 
   /** Closes the adapter, if there is one. Publishing within this process goes on working. */
@@ -63,10 +68,10 @@ export class Topics {
   }
 
   /** @internal */
-  publishFrom(sender: Subscriber | undefined, topic: string, data: Sendable): void {
+  [PUBLISH_FROM](sender: Subscriber | undefined, topic: string, data: Sendable): void {
     checkTopic(topic);
     const payload = payloadOf(data);
-    this.audiences.publish(topic, payload, sender);
+    this[AUDIENCES].publish(topic, payload, sender);
     this.#adapter?.publish(topic, payload);
   }
 }

@@ -32,14 +32,17 @@ test("past maxConcurrentRequests a request gets a 503 with Retry-After, and its 
   assert.equal(server.statistics().default.refusedRequests, 1);
 });
 
-test("a request whose client has gone gives its place back", async (t) => {
-  const { router, entered } = slowRouter();
+test("a request whose client has gone keeps its place until its handler is done", async (t) => {
+  const { router, entered, release } = slowRouter();
   const server = await serve(t, { router, limits: { maxConcurrentRequests: 1 } });
   const gone = (await RawClient.open(t, server)).send(get("/slow"));
   await entered;
   gone.socket.resetAndDestroy();
   await nextEvent(server, "connectionClosed");
-  assert.equal((await (await RawClient.open(t, server)).send(get()).response()).status, 200);
+  const other = await RawClient.open(t, server);
+  assert.equal((await other.send(get()).response()).status, 503);
+  release();
+  assert.equal((await other.send(get()).response()).status, 200);
 });
 
 test("a busy connection that reaches its age is told to close, and loses no request", async (t) => {

@@ -3,6 +3,9 @@ import { BaseTransport } from "martlet/spi";
 import { http1Rules } from "#internal/http1/server/options.js";
 import { http1Selector } from "#internal/http1/server/selector.js";
 import { readOptions } from "#internal/options/rules.js";
+import { createChannels } from "#internal/server/events.js";
+import { RequestGate } from "#internal/server/request-gate.js";
+import { ListenerCounters } from "#internal/server/statistics.js";
 import { limitRules, timeoutRules } from "#internal/transport/settings.js";
 import { Timer } from "#internal/transport/timer.js";
 import { recordingLogger } from "./serve.js";
@@ -36,9 +39,11 @@ export class Wire extends BaseTransport {
       logger: recordingLogger(),
       upgraders,
       idleGraceMs: 0,
-      serve: (exchange) => router.handle(exchange),
+      serve: (exchange) => gate.serve(exchange),
       reportProtocolError() {},
     };
+    const settings = { router, upgraders, limits: { maxConcurrentRequests: Infinity } };
+    const gate = new RequestGate(settings, createChannels(context.logger), new ListenerCounters());
     super(context);
     this.log = context.logger;
     const chosen = selector ?? http1Selector(readOptions("http1", http1, http1Rules));

@@ -1,4 +1,5 @@
 import { toError } from "../../errors/martlet-error.js";
+import { SCOPE } from "../../http/internal-keys.js";
 import { ContextKey, type RequestContext } from "../../http/request/context.js";
 import type { ServerRequest } from "../../http/request/request.js";
 import type { ServerResponse } from "../../http/response/response.js";
@@ -216,8 +217,12 @@ export class ServerCall implements CallSummary {
       this.#sendStatus(error);
     }
     const abortReason = this.#state === "aborted" ? this.#error : undefined;
-    if (abortReason !== undefined) this.#controller?.abort(abortReason);
-    if (this.#listeners !== undefined) for (const listener of this.#listeners) this.#notify(listener);
+    if (this.#controller !== undefined || this.#listeners !== undefined) {
+      this.request[SCOPE].run(() => {
+        if (abortReason !== undefined) this.#controller?.abort(abortReason);
+        for (const listener of this.#listeners ?? []) this.#notify(listener);
+      });
+    }
     this.#owner.onCallEnded(abortReason);
   }
 

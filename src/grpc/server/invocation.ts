@@ -1,5 +1,7 @@
+import { diagnoseFailure } from "../../diagnostics/hook.js";
 import { MartletError } from "../../errors/martlet-error.js";
 import { quote } from "../../http/fields/syntax.js";
+import { SCOPE } from "../../http/internal-keys.js";
 import type { ServerRequest } from "../../http/request/request.js";
 import type { ServerResponse } from "../../http/response/response.js";
 import { MAX_TIMER_MS } from "../../options/rules.js";
@@ -142,10 +144,13 @@ export class Invocation implements CallOwner, RequestTaker {
   #respond(response: unknown): void {
     const call = this.#call;
     if (streamsResponses(call.method)) {
-      sendAll(call, this.#res, response).then(
-        () => this.#succeed(),
-        (error) => this.#fail(error),
-      );
+      // The body of a generator runs in the context of whoever asks for its next item.
+      call.request[SCOPE]
+        .run(() => sendAll(call, this.#res, response))
+        .then(
+          () => this.#succeed(),
+          (error) => this.#fail(error),
+        );
       return;
     }
     try {
@@ -173,7 +178,10 @@ export class Invocation implements CallOwner, RequestTaker {
   #fail(error: unknown): void {
     const call = this.#call;
     const obeysSignal = call.code !== undefined && error instanceof Error && error.name === "AbortError";
-    call.finish(obeysSignal ? undefined : statusFor(error, call.request));
+    const scope = call.request[SCOPE];
+    if (!obeysSignal) scope.report(error);
+    diagnoseFailure(error);
+    scope.run(() => call.finish(obeysSignal ? undefined : statusFor(error, call.request)));
     this.#settle();
   }
 

@@ -1,6 +1,7 @@
 import { toError } from "../../errors/martlet-error.js";
 import type { BodyFlow, BodyReceiver } from "../../http/body/body-queue.js";
 import { HttpError } from "../../http/http-error.js";
+import { SCOPE } from "../../http/internal-keys.js";
 import { Code } from "../code.js";
 import type { Deframer } from "../framing.js";
 import { cancelled, GrpcError } from "../grpc-error.js";
@@ -62,13 +63,15 @@ export abstract class RequestReader implements BodyReceiver {
   /** Runs `job` in a later turn, unless the call is over by then. */
   protected defer(job: () => void): void {
     this.call.watchResponse();
-    inflationBudget.defer(() => {
+    const guarded = (): void => {
       try {
         if (this.call.code === undefined) job();
       } catch (error) {
         this.onError(toError(error));
       }
-    });
+    };
+    // The budget is renewed in the context of whichever call first drew on it.
+    inflationBudget.defer(() => this.call.request[SCOPE].run(guarded));
   }
 
   /** Decodes the message that the deframer gave last, as it was sent. */

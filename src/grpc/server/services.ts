@@ -1,12 +1,12 @@
-import { warnOnce } from "../../diagnostics/signposts.js";
 import { invalidArgument } from "../../errors/martlet-error.js";
 import { quote } from "../../http/fields/syntax.js";
 import { HttpError } from "../../http/http-error.js";
+import { SCOPE } from "../../http/internal-keys.js";
 import type { ServerRequest } from "../../http/request/request.js";
 import type { ServerResponse } from "../../http/response/response.js";
 import { readOptions } from "../../options/rules.js";
 import type { Handler } from "../../routing/handler.js";
-import { Router, type Service } from "../../routing/router.js";
+import { ANSWER_FOR_OUTER_FILTERS, Router, type Service } from "../../routing/router.js";
 import { Code } from "../code.js";
 import { Health } from "../gen/grpc/health/v1/health_pb.js";
 import { GrpcError } from "../grpc-error.js";
@@ -31,8 +31,6 @@ import { reflectionHandlers, reflectionServices } from "./reflection.js";
 import { writeTrailers } from "./responder.js";
 
 const ALL = "";
-/** The start of a function whose parameters are `(call)` or `(…, callback)`. */
-const GRPC_JS_PARAMETERS = /^[^(=]*\(\s*(?:call\s*[,)]|[^,)]*,\s*(?:callback|cb)\s*\))/;
 
 interface Binding {
   readonly method: Method;
@@ -57,8 +55,7 @@ export class GrpcServices implements Service {
   /** @internal */
   constructor(settings: GrpcSettings) {
     this.#settings = settings;
-    this.#router
-      .answerForOuterFilters()
+    this.#router[ANSWER_FOR_OUTER_FILTERS]()
       .fallback(
         (req) => dialectOf(req, settings.web) !== undefined,
         (req, res) => this.#refuse(this.#unknown(req), req, res),
@@ -133,7 +130,10 @@ export class GrpcServices implements Service {
 
   #bind(method: Method, handlers: Record<string, Invoke | undefined>): void {
     const settings = this.#settings;
-    const handler = handlers[method.localName]?.bind(handlers) ?? unimplemented;
+    const own = handlers[method.localName] ?? unimplemented;
+    // As a step of the request, so that the stores which interceptors have set last as long as the call.
+    const handler: Invoke = (request, call) =>
+      call.request[SCOPE].step(own, handlers, request, call, undefined);
     const binding = { method, settings, handler, invoke: handler };
     this.#applyInterceptors(binding);
     this.#bindings.set(method.path, binding);
@@ -195,12 +195,6 @@ function checkHandlers(service: string, methods: readonly Method[], handlers: un
   for (const { localName } of methods) {
     if (values[localName] !== undefined && typeof values[localName] !== "function") {
       throw invalidArgument(`The handler "${localName}" of ${service} is not a function`);
-    }
-    if (GRPC_JS_PARAMETERS.test(String(values[localName]))) {
-      warnOnce(
-        "GRPC_CALLBACK",
-        `The handler "${localName}" of ${service} looks like one for grpc-js. Here it takes (request, call), and returns its response or yields each; there is no callback or call.write()`,
-      );
     }
   }
   // A stray function in a plain object is a misspelt handler. A class may have methods of its own.

@@ -1,4 +1,3 @@
-import { AsyncResource } from "node:async_hooks";
 import { Code } from "../code.js";
 import { GrpcError } from "../grpc-error.js";
 import { RequestReader } from "./request-reader.js";
@@ -10,8 +9,6 @@ export interface RequestTaker {
 
 /** Reads the one message of a unary or server-streaming call, by callbacks and with no promise. */
 export class SingleRequest extends RequestReader {
-  /** The body arrives in the connection's async context, but the handler belongs in that of the filters. */
-  readonly #scope = new AsyncResource("GrpcCall");
   #taker!: RequestTaker;
   #bytes: Uint8Array | undefined;
 
@@ -37,7 +34,7 @@ export class SingleRequest extends RequestReader {
   }
 
   #deliver(): void {
-    this.#scope.runInAsyncScope(this.#taker.onRequest, this.#taker, this.decode(this.#bytes as Uint8Array));
+    this.#taker.onRequest(this.decode(this.#bytes as Uint8Array));
   }
 
   /** gRPC's table of status codes calls this a cardinality violation. */

@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import { MartletError, toError } from "../../errors/martlet-error.js";
 import { NO_HEADERS } from "../fields/header-list.js";
 import type { HeaderView } from "../fields/header-view.js";
+import type { RequestScope } from "../request/scope.js";
 
 /** A chunk costs about a hundred bytes beside its own, so runs of tiny ones are joined. */
 const JOIN_COUNT = 64;
@@ -43,6 +44,7 @@ export class BodyQueue implements BodyFlow {
   /** What has arrived and not been delivered. */
   queuedBytes = 0;
   readonly #source: BodySource;
+  readonly #scope: RequestScope | undefined;
   #chunks: Uint8Array[] = [];
   #next = 0;
   #joined = 0;
@@ -51,18 +53,15 @@ export class BodyQueue implements BodyFlow {
   #paused = false;
   #delivering = false;
 
-  constructor(source: BodySource) {
+  /** The receiver is called in `scope`, whoever brings the bytes or resumes the flow. */
+  constructor(source: BodySource, scope?: RequestScope) {
     this.#source = source;
+    this.#scope = scope;
   }
 
   /** Whether a receiver is attached that still wants the body. */
   get isBeingRead(): boolean {
     return this.#receiver !== undefined && this.#receiver !== DISCARD;
-  }
-
-  /** Whether anybody has begun to read the body, or has thrown it away. */
-  get hasHadReader(): boolean {
-    return this.#receiver !== undefined;
   }
 
   get mayIdle(): boolean {
@@ -128,12 +127,22 @@ export class BodyQueue implements BodyFlow {
   }
 
   #deliver(): void {
-    if (this.#receiver === undefined || this.#delivering) return;
+    if (this.#receiver === undefined || this.#delivering || this.#paused) return;
+    if (this.#next === this.#chunks.length && this.#outcome === undefined) return;
+    const consumed =
+      this.#scope === undefined || this.#receiver === DISCARD
+        ? this.#callReceiver()
+        : this.#scope.run(this.#callReceiver, this);
+    if (consumed > 0) this.#source.onBodyConsumed(consumed);
+  }
+
+  /** Returns how many bytes have left the queue. */
+  #callReceiver(): number {
     this.#delivering = true;
     let consumed = 0;
-    let receiver = this.#receiver;
+    let receiver = this.#receiver as BodyReceiver;
     try {
-      for (; !this.#paused && this.#next < this.#chunks.length; receiver = this.#receiver) {
+      for (; !this.#paused && this.#next < this.#chunks.length; receiver = this.#receiver as BodyReceiver) {
         const chunk = this.#shift();
         consumed += chunk.length;
         receiver.onData(chunk);
@@ -141,7 +150,7 @@ export class BodyQueue implements BodyFlow {
       if (!this.#paused && this.#outcome !== undefined) {
         this.#receiver = DISCARD;
         if (this.#outcome === "end") receiver.onEnd();
-        else receiver.onError(this.#outcome);
+        else this.#tellError(receiver, this.#outcome);
       }
     } catch (error) {
       consumed += this.queuedBytes;
@@ -149,7 +158,7 @@ export class BodyQueue implements BodyFlow {
     } finally {
       this.#delivering = false;
     }
-    if (consumed > 0) this.#source.onBodyConsumed(consumed);
+    return consumed;
   }
 
   #shift(): Uint8Array {
@@ -167,6 +176,16 @@ export class BodyQueue implements BodyFlow {
     this.#receiver = DISCARD;
     this.#paused = false;
     while (this.#next < this.#chunks.length) this.#shift();
-    receiver.onError(error);
+    this.#tellError(receiver, error);
+  }
+
+  /** What `onError` throws must not reach the protocol, which would close the whole connection. */
+  #tellError(receiver: BodyReceiver, error: Error): void {
+    try {
+      receiver.onError(error);
+    } catch (thrown) {
+      if (this.#scope === undefined) throw thrown;
+      this.#scope.fail(thrown);
+    }
   }
 }

@@ -1,7 +1,9 @@
 import { MartletError } from "../../errors/martlet-error.js";
+import type { Exchange } from "../exchange.js";
 import type { HeaderView } from "../fields/header-view.js";
 import { quote } from "../fields/syntax.js";
 import { HttpError } from "../http-error.js";
+import { SCOPE } from "../internal-keys.js";
 import type { Codec } from "./codec.js";
 import { json } from "./json.js";
 import { ndjson } from "./ndjson.js";
@@ -14,6 +16,11 @@ export type BodyShape = "value" | "stream";
 
 /** What a router has until it is given codecs. */
 export const DEFAULT_CODECS: readonly AnyCodec[] = [json(), ndjson()];
+
+/** The codecs of the route that is running. */
+export function codecsFor(exchange: Exchange): readonly AnyCodec[] {
+  return exchange[SCOPE].supervisor?.codecs ?? DEFAULT_CODECS;
+}
 
 /** Those of `codecs` that read bodies of this shape. */
 export function readersAmong(codecs: readonly AnyCodec[], shape: BodyShape): AnyCodec[] {

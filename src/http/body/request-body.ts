@@ -2,25 +2,23 @@ import type { Buffer } from "node:buffer";
 import type { Duplex } from "node:stream";
 import { asBuffer } from "../../buffers/bytes.js";
 import { DataReader } from "../../buffers/data-reader.js";
-import { warnOnce, watchMisses } from "../../diagnostics/signposts.js";
-import { surviveIfUncaught } from "../../diagnostics/stray-errors.js";
+import { surviveIfUncaught } from "../../diagnostics/hook.js";
 import { invalidArgument, type MartletError, toError } from "../../errors/martlet-error.js";
 import type { Limits } from "../../transport/limits.js";
 import type { Exchange } from "../exchange.js";
 import type { HeaderView } from "../fields/header-view.js";
 import type { MediaType } from "../fields/media-type.js";
 import { HttpError, overLimit } from "../http-error.js";
+import { BODY_QUEUE, SCOPE } from "../internal-keys.js";
 import type { Parameters } from "../url/parameters.js";
 import { chunksOf } from "./body-chunks.js";
 import { type BodyFlow, BodyQueue, type BodyReceiver } from "./body-queue.js";
 import { decodeText, detectEncoding } from "./charset.js";
 import type { Codec, StreamDecoder } from "./codec.js";
-import { chooseReader, unsupportedType } from "./codec-choice.js";
+import { chooseReader, codecsFor, unsupportedType } from "./codec-choice.js";
 import { form } from "./form.js";
 import { decodeJson } from "./json.js";
 import { FilteredRequestBody } from "./request-filter.js";
-
-const suspected = new WeakSet<RequestBody>();
 
 /**
  * A request's body, and an async iterable of its chunks. The methods that read it whole may be called
@@ -38,7 +36,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   constructor(exchange: Exchange) {
     this.#exchange = exchange;
     this.#limits = exchange.connection.limits;
-    this.#queue = exchange.bodyQueue;
+    this.#queue = exchange[BODY_QUEUE];
   }
 
   /** The trailer fields. Empty until the body has been read to its end. */
@@ -80,13 +78,15 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
 
   /** The whole body, decoded by the router's codec for its `Content-Type`. Without one for it, a 415. */
   value<T = unknown>(): Promise<T> {
-    return this.#readValue(() => chooseReader(this.#exchange.codecs, "value", this.#headers)) as Promise<T>;
+    return this.#readValue(() =>
+      chooseReader(codecsFor(this.#exchange), "value", this.#headers),
+    ) as Promise<T>;
   }
 
   /** The body's items as they arrive, decoded by the router's codec for its `Content-Type`, or a 415. */
   values<T = unknown>(): AsyncGenerator<T, void, undefined> {
     return this.#readItems(
-      () => chooseReader(this.#exchange.codecs, "stream", this.#headers) as Codec<T, never>,
+      () => chooseReader(codecsFor(this.#exchange), "stream", this.#headers) as Codec<T, never>,
     );
   }
 
@@ -111,14 +111,19 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
    * catches it, it then counts as thrown by the handler and does not end the process.
    */
   claim<E>(error: E): E {
-    surviveIfUncaught(error, () => this.#exchange.supervisor?.failUnlessAnswered(toError(error)));
+    surviveIfUncaught(error, () => this.#exchange[SCOPE].supervisor?.failUnlessAnswered(toError(error)));
     return error;
   }
 
   /** @internal */
   passThrough(open: () => Duplex): void {
     const input = this.#whole === undefined ? this.#queue : queueOf(this.#whole, this.trailers);
-    this.#queue = new FilteredRequestBody(input, open, this.#limits.maxBodyBytes).output;
+    this.#queue = new FilteredRequestBody(
+      input,
+      open,
+      this.#limits.maxBodyBytes,
+      this.#exchange[SCOPE],
+    ).output;
     this.#whole = undefined;
     this.#firstRead = undefined;
   }
@@ -219,20 +224,6 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     return awaitableLater(Promise.reject(this.claim(error)));
   }
 
-  /** @internal Stream libraries also probe for names that a body lacks, but they go on to read it. */
-  warnUnlessRead(): void {
-    if (suspected.has(this)) return;
-    suspected.add(this);
-    const warn = (): void => {
-      if (this.#whole !== undefined || this.#queue.hasHadReader) return;
-      warnOnce(
-        "BODY_NOT_READ",
-        "req.body is not the parsed body; use await req.body.json(), form(), text() or bytes()",
-      );
-    };
-    this.#exchange.onFinish(() => setImmediate(warn));
-  }
-
   #typeAmong(supported: readonly string[]): MediaType | undefined {
     const declared = this.#headers.first("content-type");
     const type = this.#headers.contentType;
@@ -244,8 +235,6 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     return overLimit(413, what, this.#limits.maxBufferedBodyBytes, "maxBufferedBodyBytes");
   }
 }
-
-watchMisses(RequestBody.prototype, (body) => body.warnUnlessRead());
 
 /** A handler may start reading, await something else, and only then await the body. */
 function awaitableLater<T>(promise: Promise<T>): Promise<T> {

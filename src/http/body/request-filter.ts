@@ -2,6 +2,7 @@ import type { Duplex } from "node:stream";
 import { bytesOf } from "../../buffers/bytes.js";
 import { toError } from "../../errors/martlet-error.js";
 import { HttpError, overLimit } from "../http-error.js";
+import type { RequestScope } from "../request/scope.js";
 import { BodyQueue, type BodyReceiver, type BodySource } from "./body-queue.js";
 
 /** How far a filter may run ahead of the reader. A few bytes of its input can expand to gigabytes. */
@@ -9,7 +10,7 @@ const READ_AHEAD_BYTES = 64 * 1024;
 
 /** Passes a request body through a stream, from one queue to the next. Nothing runs until `output` is read. */
 export class FilteredRequestBody implements BodySource, BodyReceiver {
-  readonly output: BodyQueue = new BodyQueue(this);
+  readonly output: BodyQueue;
   readonly #input: BodyQueue;
   readonly #open: () => Duplex;
   readonly #maxBytes: number;
@@ -17,7 +18,8 @@ export class FilteredRequestBody implements BodySource, BodyReceiver {
   #outputBytes = 0;
   #hasInputEnded = false;
 
-  constructor(input: BodyQueue, open: () => Duplex, maxBytes: number) {
+  constructor(input: BodyQueue, open: () => Duplex, maxBytes: number, scope?: RequestScope) {
+    this.output = new BodyQueue(this, scope);
     this.#input = input;
     this.#open = open;
     this.#maxBytes = maxBytes;

@@ -1,4 +1,3 @@
-import { watchPlainUse } from "../../diagnostics/signposts.js";
 import { parseAccept, qualityOf } from "./accept.js";
 import { chooseEncoding } from "./accept-encoding.js";
 import { MediaType } from "./media-type.js";
@@ -92,8 +91,6 @@ export abstract class HeaderView implements Iterable<[name: string, value: strin
     for (let i = 0; i < this.size; i++) yield [this.nameAt(i), this.valueAt(i)];
   }
 }
-
-watchPlainUse(HeaderView.prototype, "Headers", 'req.headers.get("name")');
 
 let lastValue = "";
 let lastType: MediaType | undefined;

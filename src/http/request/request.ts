@@ -1,6 +1,4 @@
 import type { Duplex } from "node:stream";
-import { requestHabits } from "../../diagnostics/habits.js";
-import { addSignposts } from "../../diagnostics/signposts.js";
 import type { ConnectionInfo } from "../../transport/connection-info.js";
 import { RequestBody } from "../body/request-body.js";
 import type { Exchange } from "../exchange.js";
@@ -8,10 +6,12 @@ import { parseCookies } from "../fields/cookies.js";
 import { HeaderList } from "../fields/header-list.js";
 import type { HeaderView } from "../fields/header-view.js";
 import { detached } from "../fields/substring.js";
+import { SCOPE, WAITERS } from "../internal-keys.js";
 import { type HeaderValue, toFields } from "../response/fields.js";
 import type { Parameters } from "../url/parameters.js";
 import { parseUrlEncoded } from "../url/url-encoded.js";
 import type { RequestContext } from "./context.js";
+import type { RequestScope } from "./scope.js";
 
 /** The HTTP version of a request. */
 export type HttpVersion = "1.0" | "1.1" | "2";
@@ -108,7 +108,7 @@ export class ServerRequest<P = Params> {
 
   /** Aborts when the client goes away or the response is cut short, and never after a normal finish. */
   get signal(): AbortSignal {
-    return this.#exchange.signal;
+    return this.#exchange[WAITERS].signal;
   }
 
   /** The connection's id, addresses, listener and TLS facts. */
@@ -119,6 +119,11 @@ export class ServerRequest<P = Params> {
   /** The client's IP address; `undefined` on a Unix socket. */
   get remoteAddress(): string | undefined {
     return this.#exchange.connection.remoteAddress;
+  }
+
+  /** @internal */
+  get [SCOPE](): RequestScope {
+    return this.#exchange[SCOPE];
   }
 
   /** For filters: gives `headers` a new view, in which these fields have other values. `[]` removes one. */
@@ -150,5 +155,3 @@ export class ServerRequest<P = Params> {
     if (!this.#exchange.isFinished) this.#exchange.interrupt(reason);
   }
 }
-
-addSignposts(ServerRequest.prototype, requestHabits);

@@ -1,6 +1,8 @@
+import { diagnoseFailure } from "../../diagnostics/hook.js";
 import { toError } from "../../errors/martlet-error.js";
 import type { Exchange } from "../exchange.js";
 import { HttpError } from "../http-error.js";
+import { WAITERS } from "../internal-keys.js";
 import type { ServerResponse } from "./response.js";
 import { reasonPhrase } from "./status.js";
 
@@ -15,6 +17,7 @@ export function sendError(exchange: Exchange, error: unknown): void {
       { err: error, method: request.method, path: request.path },
       "A handler failed",
     );
+    diagnoseFailure(error);
   }
   if (response.closed) return;
   if (response.headSent) {
@@ -51,7 +54,7 @@ function followsFromDisconnect(exchange: Exchange, error: unknown): boolean {
   if (!(error instanceof Error)) return false;
   return (
     (error as { code?: unknown }).code === "ERR_CLIENT_GONE" ||
-    exchange.wasCutOffBy(error) ||
-    (exchange.isInterrupted && error.name === "AbortError")
+    exchange[WAITERS].cutOffBy === error ||
+    (exchange[WAITERS].isInterrupted && error.name === "AbortError")
   );
 }

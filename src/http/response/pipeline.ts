@@ -3,6 +3,7 @@ import type { Duplex } from "node:stream";
 import { byteLengthOf, bytesOf } from "../../buffers/bytes.js";
 import { MartletError, toError } from "../../errors/martlet-error.js";
 import type { Exchange } from "../exchange.js";
+import { ABORT, COMPLETE, WAITERS } from "../internal-keys.js";
 import type { ResponseHead } from "./head.js";
 
 /** What a handler may write ahead of the streams before it is told to wait. */
@@ -33,7 +34,7 @@ export class ResponsePipeline {
     const last = streams.reduce((from, to) => from.pipe(to));
     last.on("data", (chunk) => this.#send(chunk, last));
     last.on("end", () => {
-      if (this.#isEnding) exchange.complete("", 0, head.trailers);
+      if (this.#isEnding) exchange[COMPLETE]("", 0, head.trailers);
       else
         this.#fail(new MartletError("ERR_RESPONSE_ABORTED", "A body filter's stream ended before the body"));
     });
@@ -61,7 +62,7 @@ export class ResponsePipeline {
   }
 
   drained(): Promise<void> {
-    if (this.#exchange.isFinished) return this.#exchange.drained();
+    if (this.#exchange.isFinished) return this.#exchange[WAITERS].drained();
     if (this.#pendingBytes < WRITE_AHEAD_BYTES) return Promise.resolve();
     return new Promise((resolve) => this.#drainListeners.push(resolve));
   }
@@ -92,15 +93,15 @@ export class ResponsePipeline {
     if (length === 0 || exchange.isFinished) return;
     this.sentBytes += length;
     if (exchange.writeBody(chunk, length)) return;
-    exchange.holdWriter();
+    exchange[WAITERS].holdWriter();
     from.pause();
-    exchange.drained().then(() => from.resume());
+    exchange[WAITERS].drained().then(() => from.resume());
   }
 
   #fail(err: Error): void {
     const exchange = this.#exchange;
     if (exchange.isFinished) return;
     exchange.connection.logger.error({ err, path: exchange.request.path }, "A body filter failed");
-    exchange.abort(err);
+    exchange[ABORT](err);
   }
 }

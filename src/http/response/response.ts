@@ -1,15 +1,14 @@
 import { byteLengthOf } from "../../buffers/bytes.js";
-import { responseHabits } from "../../diagnostics/habits.js";
-import { addSignposts } from "../../diagnostics/signposts.js";
 import { invalidArgument, MartletError } from "../../errors/martlet-error.js";
 import { logRejection } from "../../logging/logger.js";
-import type { Upgrader } from "../../spi/protocol.js";
 import type { Codec } from "../body/codec.js";
-import { type BodyShape, chooseWriter } from "../body/codec-choice.js";
+import { type BodyShape, chooseWriter, codecsFor } from "../body/codec-choice.js";
 import { encodeJson, JSON_TYPE } from "../body/json.js";
+import type { Upgrader } from "../connection.js";
 import type { Exchange } from "../exchange.js";
 import { type CookieOptions, formatSetCookie } from "../fields/set-cookie.js";
 import { quote, splitList } from "../fields/syntax.js";
+import { ABORT, COMPLETE, SCOPE, WAITERS } from "../internal-keys.js";
 import { fieldName, fieldValue, type HeaderValue, toFields } from "./fields.js";
 import { type ResponseBodyFilter, runFilters } from "./filter.js";
 import { ResponseHead, TEXT_TYPE } from "./head.js";
@@ -215,12 +214,12 @@ export class ServerResponse {
     if (!this.#headSent && !this.#beginPieces()) return false;
     if (length === 0 || !this.#sendsContent) return true;
     if (this.#hooks?.pipeline !== undefined) return this.#hooks.pipeline.write(chunk);
-    return this.#exchange.writeBody(chunk, length) || this.#exchange.holdWriter();
+    return this.#exchange.writeBody(chunk, length) || this.#exchange[WAITERS].holdWriter();
   }
 
   /** Resolves when writing can go on, or when the response is closed. */
   drained(): Promise<void> {
-    return (this.#hooks?.pipeline ?? this.#exchange).drained();
+    return (this.#hooks?.pipeline ?? this.#exchange[WAITERS]).drained();
   }
 
   /** Ends the response, after a last piece if one is given. */
@@ -243,7 +242,7 @@ export class ServerResponse {
 
   /** Cuts the response short, so that the client cannot take it for complete. */
   abort(reason: Error = new MartletError("ERR_RESPONSE_ABORTED", "The response was aborted")): void {
-    if (!this.closed) this.#exchange.abort(reason);
+    if (!this.closed) this.#exchange[ABORT](reason);
   }
 
   /**
@@ -256,14 +255,14 @@ export class ServerResponse {
   stream<T>(source: ResponseSource<T>, codec: Codec<unknown, T>): Promise<void>;
   stream(source: ResponseSource<unknown>, codec?: Codec<unknown, unknown>): Promise<void> {
     const done = streamInto(this.#exchange, source, () => codec);
-    this.#exchange.supervisor?.watch(done);
+    this.#exchange[SCOPE].supervisor?.watch(done);
     return done;
   }
 
   /** Sends each item as encoded by the router's stream codec that `Accept` wants most, or throws a 406. */
   streamValues(source: ResponseSource<unknown>): Promise<void> {
     const done = streamInto(this.#exchange, source, () => this.#negotiate("stream"));
-    this.#exchange.supervisor?.watch(done);
+    this.#exchange[SCOPE].supervisor?.watch(done);
     return done;
   }
 
@@ -313,7 +312,7 @@ export class ServerResponse {
 
   #negotiate(shape: BodyShape): Codec<unknown, unknown> {
     this.vary("accept");
-    const { codec, alias } = chooseWriter(this.#exchange.codecs, shape, this.#exchange.request.headers);
+    const { codec, alias } = chooseWriter(codecsFor(this.#exchange), shape, this.#exchange.request.headers);
     this.header("content-type", alias ?? []);
     return codec;
   }
@@ -330,7 +329,9 @@ export class ServerResponse {
       const listeners = this.#hooks.headListeners;
       this.#hook().headListeners = undefined;
       const { logger } = this.#exchange.connection;
-      for (const listener of listeners) logRejection(logger, "An onHead listener", listener());
+      this.#exchange[SCOPE].run(() => {
+        for (const listener of listeners) logRejection(logger, "An onHead listener", listener());
+      });
       if (!this.#mayChangeHead()) return false;
     }
     this.#settleContent();
@@ -358,7 +359,7 @@ export class ServerResponse {
     const hasContent = this.#sendsContent && length > 0;
     if (!this.#headSent) this.#writeHead(!hasContent && trailers.length === 0);
     this.#ended = true;
-    this.#exchange.complete(hasContent ? chunk : "", hasContent ? length : 0, trailers);
+    this.#exchange[COMPLETE](hasContent ? chunk : "", hasContent ? length : 0, trailers);
   }
 
   #completeFiltered(chunk: Uint8Array | string): void {
@@ -386,7 +387,7 @@ export class ServerResponse {
     const counted = this.#bodyBytes;
     this.#hook().bodyFilters = undefined;
     this.#bodyBytes = 0;
-    const { body, streams } = runFilters(filters, head, whole);
+    const { body, streams } = this.#exchange[SCOPE].run(() => runFilters(filters, head, whole));
     this.#mayChangeHead();
     this.#bodyBytes = counted;
     this.#settleContent();
@@ -418,7 +419,7 @@ export class ServerResponse {
   #mayWrite(): boolean {
     if (this.#exchange.isCancelled) return false;
     if (!this.#ended) return true;
-    if (this.#exchange.isInterrupted) return false;
+    if (this.#exchange[WAITERS].isInterrupted) return false;
     throw new MartletError(
       "ERR_RESPONSE_ENDED",
       "The response has already ended; send only one response to a request",
@@ -428,7 +429,7 @@ export class ServerResponse {
   #mayChangeHead(): boolean {
     if (this.#exchange.isCancelled) return false;
     if (!this.#headSent) return true;
-    if (this.#ended && this.#exchange.isInterrupted) return false;
+    if (this.#ended && this.#exchange[WAITERS].isInterrupted) return false;
     throw new MartletError(
       "ERR_HEAD_SENT",
       "The response head has already been sent; set status and headers before the body",
@@ -436,7 +437,6 @@ export class ServerResponse {
   }
 }
 
-addSignposts(ServerResponse.prototype, responseHabits);
 Object.defineProperty(ServerResponse.prototype, "statusCode", {
   set() {
     throw new MartletError("ERR_INVALID_STATUS", "res.statusCode cannot be set; use res.status(code)");

@@ -2,6 +2,7 @@ import { EventEmitter } from "node:events";
 import { invalidArgument, MartletError, toError } from "../../errors/martlet-error.js";
 import type { Codec } from "../body/codec.js";
 import type { Exchange } from "../exchange.js";
+import { WAITERS } from "../internal-keys.js";
 
 /** What `res.stream` reads. Node streams and web streams are async iterables. */
 export type ResponseSource<T> = AsyncIterable<T> | Iterable<T> | ReadableStream<T>;
@@ -58,7 +59,7 @@ export function streamInto(
   chooseCodec: () => Codec<unknown, unknown> | undefined,
 ): Promise<void> {
   return new Promise((resolve, reject) => {
-    exchange.beginStreaming();
+    exchange[WAITERS].isStreaming = true;
     // A generator cannot be closed inside an `await`, and must not hold up the handler and its filters.
     // The turn lets a failure that is on its way come first.
     pump(exchange, source, chooseCodec, () => setImmediate(resolve)).then(resolve, reject);

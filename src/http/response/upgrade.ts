@@ -1,13 +1,14 @@
 import { MartletError } from "../../errors/martlet-error.js";
-import type { Upgrade, Upgrader } from "../../spi/protocol.js";
+import type { Upgrade, Upgrader } from "../connection.js";
 import type { Exchange } from "../exchange.js";
 import { HttpError } from "../http-error.js";
+import { SCOPE } from "../internal-keys.js";
 
 /** The upgrade, if the client offers it and `upgrader` accepts. If not, an unanswered request gets a 426. */
 export function askUpgrader(exchange: Exchange, upgrader: Upgrader): Upgrade | undefined {
   const { token } = upgrader;
   const upgrade = exchange.offersUpgrade(token) ? upgrader.upgrade(exchange.request) : undefined;
-  if (upgrade === undefined) exchange.supervisor?.failUnlessAnswered(upgradeRequired(token));
+  if (upgrade === undefined) exchange[SCOPE].supervisor?.failUnlessAnswered(upgradeRequired(token));
   else if (typeof upgrade?.connect !== "function") throw notAnUpgrade(upgrade, token);
   return upgrade;
 }

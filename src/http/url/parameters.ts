@@ -1,6 +1,3 @@
-import { parametersHabits } from "../../diagnostics/habits.js";
-import { addSignposts, watchPlainUse } from "../../diagnostics/signposts.js";
-
 /** Names with any number of values each, such as a query, cookies or a form. Names are case-sensitive. */
 export class Parameters implements Iterable<[name: string, value: string]> {
   readonly #values: ReadonlyMap<string, readonly string[]>;
@@ -50,9 +47,6 @@ export class Parameters implements Iterable<[name: string, value: string]> {
     for (const [name, values] of this.#values) for (const value of values) yield [name, value];
   }
 }
-
-addSignposts(Parameters.prototype, parametersHabits);
-watchPlainUse(Parameters.prototype, "req.query, req.cookies and forms", 'req.query.first("name")');
 
 /** Parameters that can be changed. The methods that return `this` chain. */
 export class MutableParameters extends Parameters {

@@ -62,7 +62,7 @@ export class BodyIntake {
    * Whether nobody reads the body and it will not be drained: it is too large, or the client was never
    * asked for it and may or may not send it.
    */
-  get isHopeless(): boolean {
+  get isAbandoned(): boolean {
     const exchange = this.#exchange;
     if (exchange.awaitsContinue) return true;
     return (

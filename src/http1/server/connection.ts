@@ -6,7 +6,6 @@ import type { ResponseHead } from "../../http/response/head.js";
 import { firstBytesGraceMs } from "../../spi/grace.js";
 import type { ConnectionContext } from "../../spi/protocol.js";
 import type { ServerConnection, Transport } from "../../transport/transport.js";
-import { upgradeIfOffered } from "../../upgrade/negotiation.js";
 import { BodyIntake } from "./body-intake.js";
 import { Http1Exchange, type PendingSwitch } from "./exchange.js";
 import { HeadParser, skipEmptyLines } from "./head-parser.js";
@@ -98,7 +97,7 @@ export class Http1Connection implements ServerConnection {
     if (this.#phase !== "open") return false;
     if (!exchange.isBodyPending) return !this.#isPipelinedInVain();
     // While a response of unknown length is under way, its handler may yet read the body.
-    return !exchange.awaitsContinue && (head.contentLength === -1 || !this.#intake?.isHopeless);
+    return !exchange.awaitsContinue && (head.contentLength === -1 || !this.#intake?.isAbandoned);
   }
 
   /** For the exchange: it has ended, or wants more of its body. */
@@ -183,8 +182,7 @@ export class Http1Connection implements ServerConnection {
       this.#intake.read(this.transport.reader);
       if (this.#options.sendContinue === "immediately") exchange.sendContinue();
     }
-    const mayUpgrade = head.offersUpgrade || head.method === "CONNECT";
-    if (!mayUpgrade || !upgradeIfOffered(exchange, context.upgraders)) context.serve(exchange);
+    context.serve(exchange);
     return true;
   }
 
@@ -217,8 +215,8 @@ export class Http1Connection implements ServerConnection {
     const { transport } = this;
     if (this.#peerEnded) throw badRequest("The connection ended inside the request body");
     if (exchange.isFinished && exchange.pendingSwitch === undefined) {
-      const isAbandoned = !exchange.keepAlive && !exchange.isBodyBeingRead && exchange.framing === "close";
-      if (intake.isHopeless || isAbandoned) return this.#end(bodyDiscarded());
+      const endsByClose = !exchange.keepAlive && !exchange.isBodyBeingRead && exchange.framing === "close";
+      if (intake.isAbandoned || endsByClose) return this.#end(bodyDiscarded());
     }
     if (intake.isAhead) transport.pause();
     else transport.resume();

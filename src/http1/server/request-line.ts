@@ -1,5 +1,5 @@
 import { CR, dataViewOf, LF, SPACE } from "../../buffers/bytes.js";
-import { warnOnce } from "../../diagnostics/signposts.js";
+import { noteHttp2Client } from "../../diagnostics/hook.js";
 import { detached } from "../../http/fields/substring.js";
 import { TARGET_BYTES, TOKEN_BYTES } from "../../http/fields/syntax.js";
 import { badRequest, HttpError } from "../../http/http-error.js";
@@ -107,12 +107,7 @@ function badTarget(byte: number): HttpError {
 
 function unsupportedVersion(methodWord: number): HttpError {
   // Such a client cannot read the refusal, and reports no more than a protocol error.
-  if (methodWord === wordOf("PRI ")) {
-    warnOnce(
-      "NO_HTTP2",
-      'A client spoke HTTP/2, as gRPC clients do, to a listener without it; to serve it, add protocols: [http2()] of "martlet/http2"',
-    );
-  }
+  if (methodWord === wordOf("PRI ")) noteHttp2Client();
   return new HttpError(505, "Only HTTP/1.0 and HTTP/1.1 are served in this form", {
     code: "ERR_HTTP_VERSION",
   });

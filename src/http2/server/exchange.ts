@@ -13,7 +13,6 @@ import {
 } from "../../http/request/refusals.js";
 import { NO_FIELDS, type ResponseHead } from "../../http/response/head.js";
 import type { Upgrade } from "../../spi/protocol.js";
-import { upgradeIfOffered } from "../../upgrade/negotiation.js";
 import { ErrorCode, malformed } from "../errors.js";
 import { encodeFields, readTrailers } from "../field-rules.js";
 import type { Field } from "../hpack/field.js";
@@ -56,7 +55,6 @@ export class Http2Exchange extends Exchange implements StreamListener {
   /** Runs the handlers. */
   serve(): void {
     const { context } = this.#owner;
-    if (this.#tunnel !== undefined && upgradeIfOffered(this, context.upgraders)) return;
     this.#handlers = "running";
     context.serve(this);
   }

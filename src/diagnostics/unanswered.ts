@@ -1,6 +1,14 @@
-import { warnOnce } from "../diagnostics/signposts.js";
-import type { Exchange } from "../http/exchange.js";
-import type { Route } from "./route.js";
+import { isOff, warnOnce } from "./warnings.js";
+
+interface Route {
+  readonly method: string | undefined;
+  readonly pattern: string | undefined;
+}
+
+interface Response {
+  readonly headSent: boolean;
+  onFinish(listener: () => void): unknown;
+}
 
 /** Longer than most callbacks take, and shorter than a person waits for a first page. */
 const PATIENCE_MS = 2000;
@@ -11,14 +19,15 @@ const watched = new WeakSet<Route>();
  * For a request whose handlers have all returned without a response. A callback may yet send one, so this
  * only warns, and looks at one request of each route.
  */
-export function watchUnanswered(exchange: Exchange, route: Route): void {
+export function watchUnanswered(response: Response, route: Route): void {
   if (watched.has(route)) return;
   watched.add(route);
-  const timer = setTimeout(() => exchange.response.headSent || warn(route), PATIENCE_MS).unref();
-  exchange.onFinish(() => {
+  if (isOff()) return;
+  const timer = setTimeout(() => response.headSent || warn(route), PATIENCE_MS).unref();
+  response.onFinish(() => {
     clearTimeout(timer);
     // A client that gave up early has shown nothing about the route.
-    if (!exchange.response.headSent) watched.delete(route);
+    if (!response.headSent) watched.delete(route);
   });
 }
 

@@ -1,0 +1,182 @@
+import { AsyncResource } from "node:async_hooks";
+import { channel } from "node:diagnostics_channel";
+import type { AnyCodec } from "../body/codec-choice.js";
+import type { Exchange, RequestHandler } from "../exchange.js";
+import { sendError } from "../response/error-response.js";
+
+const starts = channel("martlet.request.start");
+const ends = channel("martlet.request.end");
+const errors = channel("martlet.request.error");
+
+/** Whoever runs a request's handlers, and turns their failures into responses. */
+export interface Supervisor {
+  /** The codecs of the route that is running. */
+  readonly codecs?: readonly AnyCodec[];
+  /** Sees to it that a rejection is answered, even if the handler dropped the promise. */
+  watch(promise: PromiseLike<unknown>): void;
+  /** Answers with `error` if the handlers finish without having begun a response. */
+  failUnlessAnswered(error: Error): void;
+}
+
+/** A place among the requests that a listener works on at a time. */
+export interface Admission {
+  /** The request is over, and gives its place back. Called once. */
+  release(): void;
+}
+
+/** The scope whose step is the innermost on the stack. */
+let stepping: RequestScope | undefined;
+
+/** Takes a copy of the async context that is current. */
+export function captureContext(): AsyncResource {
+  return new AsyncResource("MartletRequest");
+}
+
+/**
+ * The owner of one request. It gives the request an async context of its own, answers for what its code
+ * throws, and releases it once, when both the response and the handlers are done.
+ *
+ * Each request needs a resource of its own: up to Node 22, `enterWith` writes its store onto the current
+ * resource, where the next request would find it.
+ */
+export class RequestScope {
+  /** Set by the router. */
+  supervisor: Supervisor | undefined = undefined;
+  /** Set by the listener, once it has let the request in. */
+  admission: Admission | undefined = undefined;
+  readonly #exchange: Exchange;
+  #context: AsyncResource | undefined;
+  /** Whether the step on the stack may have stores that `#context` does not know of yet. */
+  #isContextStale = false;
+  #holds = 0;
+  #phase: "new" | "handling" | "settled" | "released" = "new";
+
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+  }
+
+  /** Whether `open` has been called. */
+  get isOpen(): boolean {
+    return this.#phase !== "new";
+  }
+
+  /** Passes the request to `handler`, in a copy of `origin` or else of the current context. Never throws. */
+  open(handler: RequestHandler, origin?: AsyncResource): void {
+    this.#phase = "handling";
+    this.#context = origin === undefined ? captureContext() : origin.runInAsyncScope(captureContext);
+    this.#context.runInAsyncScope(starts.hasSubscribers ? this.#announce : this.#handle, this, handler);
+  }
+
+  /** Holds the request until `wait` settles, and then passes it to the handler that `wait` gives. */
+  resumeAfter(wait: Promise<RequestHandler>): void {
+    this.hold();
+    wait
+      .then(
+        (handler) => this.#handle(handler),
+        (error) => this.fail(error),
+      )
+      .finally(() => this.letGo());
+  }
+
+  /**
+   * Calls a filter or a handler in the current context. What the innermost of them leaves that as becomes
+   * the request's context, so that a store which a filter has set is seen by all that runs later.
+   */
+  step<Self, A, B, C, Result>(
+    code: (this: Self, a: A, b: B, c: C) => Result,
+    self: Self,
+    a: A,
+    b: B,
+    c: C,
+  ): Result {
+    const outer = stepping;
+    let isOver = false;
+    stepping = this;
+    this.#isContextStale = true;
+    try {
+      const result = code.call(self, a, b, c);
+      // Most requests end here, and nothing will ask for their context again.
+      isOver = result === undefined && this.#exchange.isFinished && !this.#exchange.isBodyPending;
+      return result;
+    } finally {
+      stepping = outer;
+      if (!isOver && this.#isContextStale) {
+        this.#context = captureContext();
+        this.#isContextStale = false;
+      }
+    }
+  }
+
+  /** Calls `code` in the request's context, whoever is calling: a connection, a timer or another request. */
+  run<Self, Result>(code: (this: Self) => Result, self?: Self): Result {
+    const outer = stepping;
+    if (this.#context === undefined || (outer === this && this.#isContextStale))
+      return code.call(self as Self);
+    stepping = undefined;
+    try {
+      return this.#context.runInAsyncScope(code, self);
+    } finally {
+      stepping = outer;
+    }
+  }
+
+  /** Keeps the request from being released until `letGo`, because code of it is still running. */
+  hold(): void {
+    this.#holds++;
+  }
+
+  letGo(): void {
+    if (--this.#holds > 0) return;
+    if (this.#phase === "handling") {
+      this.#phase = "settled";
+      this.#exchange.onHandlersSettled();
+    }
+    this.releaseIfDone();
+  }
+
+  /** Tells monitoring tools of a failure. Whoever calls this also answers it. */
+  report(error: unknown): void {
+    if (!errors.hasSubscribers) return;
+    const { request, response } = this.#exchange;
+    this.run(() => errors.publish({ request, response, error }));
+  }
+
+  /** Answers a failure that no error handler is there for. */
+  fail(error: unknown): void {
+    this.report(error);
+    this.run(() => sendError(this.#exchange, error));
+  }
+
+  /** The one place where a request gives back what it holds. */
+  releaseIfDone(): void {
+    if (this.#phase !== "settled" || this.#holds > 0 || !this.#exchange.isFinished) return;
+    this.#phase = "released";
+    this.admission?.release();
+    if (ends.hasSubscribers) this.run(this.#announceEnd, this);
+  }
+
+  #announce(handler: RequestHandler): void {
+    const { request, response } = this.#exchange;
+    starts.runStores({ request, response }, () => {
+      // A subscriber's store must reach the end event, even if the handler is done at once.
+      this.#context = captureContext();
+      this.#handle(handler);
+    });
+  }
+
+  #announceEnd(): void {
+    const { request, response } = this.#exchange;
+    ends.publish({ request, response });
+  }
+
+  #handle(handler: RequestHandler): void {
+    this.#holds++;
+    try {
+      this.step(handler.handle, handler, this.#exchange, undefined, undefined);
+    } catch (error) {
+      this.fail(error);
+    } finally {
+      this.letGo();
+    }
+  }
+}
