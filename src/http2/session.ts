@@ -52,6 +52,7 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
   /** The highest stream that has been opened. Those above it are idle. */
   protected lastStreamId = 0;
   protected isClosed = false;
+  #isYielding = false;
   readonly #decoder: HpackDecoder;
   readonly #keepAlive: KeepAlive | undefined;
   /** Frames on closed streams up to this one may have crossed our RST_STREAM, and are no offence. */
@@ -118,7 +119,7 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
 
   onDrain(): void {
     this.frames.isCongested = false;
-    this.transport.resume();
+    if (!this.#isYielding) this.transport.resume();
     this.scheduler.run();
   }
 
@@ -257,6 +258,16 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
     }
   }
 
+  /** Leaves the frames after the current one for the next turn of the event loop. */
+  protected yieldTurn(): void {
+    this.#isYielding = true;
+    this.transport.pause();
+    setImmediate(() => {
+      this.#isYielding = false;
+      this.transport.resume();
+    });
+  }
+
   /** Ends the connection for the peer's error. */
   protected fail(error: ConnectionError): void {
     this.onPeerError(error);
@@ -268,7 +279,7 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
   #readFrames(): void {
     const { transport, frames, frameReader } = this;
     const { reader } = transport;
-    while (!this.isClosed && frameReader.read(reader)) {
+    while (!this.isClosed && !this.#isYielding && frameReader.read(reader)) {
       if (frames.isCongested && transport.bufferedBytes > MAX_BACKLOG_BYTES) {
         transport.pause();
         return;

@@ -167,6 +167,14 @@ test("a client may cancel thousands of requests a second, if their handlers retu
   assert.deepEqual([peer.contentBytes, peer.count("GOAWAY"), peer.count("RST_STREAM")], [5, 0, 0]);
 });
 
+test("a client at its limit may cancel streams and open as many in one packet", async (t) => {
+  const peer = await Peer.connect(t, { options: { maxConcurrentStreams: 2 } });
+  await peer.send(get(1, "/poll"), get(3, "/poll"));
+  await peer.send(reset(1), reset(3), get(5, "/poll"), get(7, "/bytes/5"));
+  await peer.read();
+  assert.deepEqual([peer.contentBytes, peer.count("RST_STREAM")], [5, 0]);
+});
+
 test("resetting streams as fast as they open is a flood, even if their handlers return", async (t) => {
   const peer = await Peer.connect(t);
   for (let round = 0; round < 15; round++) {

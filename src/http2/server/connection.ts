@@ -45,6 +45,8 @@ export class Http2Connection extends Session<Http2Exchange> {
   readonly #progress: ReadProgress;
   readonly #stallWatch: StallWatch;
   #orphans: Orphans | undefined;
+  /** Whether the frames being read have cancelled handlers, which have had no chance to return yet. */
+  #hasNewOrphans = false;
   #hasPreface = false;
   #upgradeRequest: UpgradedRequest | undefined;
   #lastServedId = 0;
@@ -91,6 +93,8 @@ export class Http2Connection extends Session<Http2Exchange> {
     const { stallMs } = this.context.timeouts;
     this.#orphans ??= new Orphans(this.timer, stallMs, (oldest) => this.#onOverdueOrphan(oldest));
     this.#orphans.add(exchange);
+    this.#hasNewOrphans = this.#isReading;
+    this.#letOrphansReturn();
   }
 
   removeOrphan(exchange: Http2Exchange): void {
@@ -102,6 +106,7 @@ export class Http2Connection extends Session<Http2Exchange> {
     this.#isReading = true;
     super.onData();
     this.#isReading = false;
+    this.#hasNewOrphans = false;
     this.#updateTimeout();
   }
 
@@ -163,6 +168,7 @@ export class Http2Connection extends Session<Http2Exchange> {
     const exchange = this.#openExchange(id, head, isLast, !isLast && !head.isConnect);
     if (refusal === undefined) exchange.serve();
     else exchange.refuse(refusal);
+    this.#letOrphansReturn();
   }
 
   protected onNoStreams(): void {
@@ -198,6 +204,13 @@ export class Http2Connection extends Session<Http2Exchange> {
 
   #hasFreeSlot(): boolean {
     return this.streams.size + (this.#orphans?.size ?? 0) < this.options.maxConcurrentStreams;
+  }
+
+  /** A client may cancel a stream and open the next in one packet, which must not be refused for that slot. */
+  #letOrphansReturn(): void {
+    if (!this.#hasNewOrphans || this.#hasFreeSlot()) return;
+    this.#hasNewOrphans = false;
+    this.yieldTurn();
   }
 
   /** Handlers that do not return would block the connection for good, so the client is sent to a new one. */
