@@ -1,23 +1,24 @@
 // Runs the test files, several at a time. CONTRIBUTING.md describes the arguments.
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { availableParallelism } from "node:os";
-import { delimiter, dirname, join, sep } from "node:path";
-import { fileURLToPath } from "node:url";
+import { join, sep } from "node:path";
 import { parseArgs } from "node:util";
-import { currentMajor, nodeOf, otherMajors } from "./runner/majors.js";
+import { clearCoverage, coverageFolder, reportCoverage } from "./runner/coverage.js";
+import { currentMajor, supportedMajors } from "./runner/majors.js";
+import { nameOf, plan, TESTS } from "./runner/plan.js";
 import { runFile } from "./runner/run-file.js";
-
-const ROOT = fileURLToPath(new URL(".", import.meta.url));
 
 const { values: flags, positionals: filters } = parseArgs({
   allowPositionals: true,
   options: {
     interop: { type: "boolean", default: false },
     engine: { type: "boolean", default: false },
+    quick: { type: "boolean", default: false },
+    coverage: { type: "boolean", default: false },
     verbose: { type: "boolean", default: false },
     node: { type: "string", default: currentMajor },
-    // One more than the cores, since a file spends part of its time waiting for timers.
-    jobs: { type: "string", default: String(availableParallelism() + 1) },
+    // More than the cores, since a file spends part of its time waiting for timers.
+    jobs: { type: "string", default: String(availableParallelism() + 2) },
     deadline: { type: "string", default: "300" },
   },
 });
@@ -28,7 +29,7 @@ function positive(name) {
 }
 
 function selectFiles() {
-  return readdirSync(ROOT, { recursive: true })
+  return readdirSync(TESTS, { recursive: true })
     .map((file) => file.replaceAll(sep, "/"))
     .filter((file) => file.endsWith(".test.js") && file.startsWith("interop/") === flags.interop)
     .filter((file) => !(flags.engine && /^(features|toolkit)\//.test(file)))
@@ -36,43 +37,22 @@ function selectFiles() {
     .sort();
 }
 
-/** Whether a file, or one that it imports, picks its transport by `TEST_TRANSPORT`. */
-function picksTransport(path, seen = new Set()) {
-  if (seen.has(path)) return false;
-  seen.add(path);
-  const source = readFileSync(path, "utf8");
-  const imports = [...source.matchAll(/^(?:import|}) .*"(\.[^"]+\.js)";$/gm)]
-    .map(([, relative]) => join(dirname(path), relative))
-    .filter((each) => each.startsWith(ROOT));
-  return source.includes("TEST_TRANSPORT") || imports.some((each) => picksTransport(each, seen));
+async function runOne(run) {
+  const { files, node } = run;
+  const env = flags.coverage ? { ...run.env, NODE_V8_COVERAGE: coverageFolder } : run.env;
+  const paths = files.map((file) => join(TESTS, file));
+  const result = { name: nameOf(run), ...(await runFile(paths, { node, env, deadlineMs })) };
+  const { name, problem, output, passed, seconds } = result;
+  if (problem || flags.verbose) console.log(output);
+  console.log(problem ? `✖ ${name} ${problem}` : `✔ ${name}: ${passed} in ${seconds.toFixed(1)} s`);
+  return result;
 }
 
-function plan(files, major) {
-  const node = nodeOf(major);
-  const PATH = [dirname(node), process.env.PATH].join(delimiter);
-  return files.flatMap((file) => {
-    const path = join(ROOT, file);
-    const transports = !flags.interop && picksTransport(path) ? ["handle", "socket"] : ["handle"];
-    return transports.map((transport) => ({
-      name: `${file} (Node ${major}, ${transport})`,
-      path,
-      node,
-      env: { ...process.env, PATH, TEST_TRANSPORT: transport },
-    }));
-  });
-}
-
-async function runAll(runs, jobs, deadlineMs) {
+async function runAll(runs) {
   const queue = runs.values();
   const results = [];
   async function work() {
-    for (const { name, path, node, env } of queue) {
-      const result = { name, ...(await runFile(path, { node, env, deadlineMs })) };
-      const { problem, output, passed, seconds } = result;
-      if (problem || flags.verbose) console.log(output);
-      console.log(problem ? `✖ ${name} ${problem}` : `✔ ${name}: ${passed} in ${seconds.toFixed(1)} s`);
-      results.push(result);
-    }
+    for (const run of queue) results.push(await runOne(run));
   }
   await Promise.all(Array.from({ length: jobs }, work));
   return results;
@@ -85,15 +65,22 @@ function summarize(results) {
     console.log(`  ${seconds.toFixed(1)} s  ${name}`);
   }
   console.log(`  ${process.uptime().toFixed(1)} s  in all\n`);
+  for (const reason of new Set(results.flatMap(({ skipReasons }) => skipReasons))) {
+    console.log(`Skipped: ${reason}`);
+  }
   for (const { name, problem } of results) if (problem) console.log(`✖ ${name} ${problem}`);
+  if (flags.quick && total("failed") > 0) {
+    console.log('If a file fails only beside others, start it with "// Needs its own process, because …".');
+  }
   console.log(`${total("passed")} passed, ${total("failed")} failed, ${total("skipped")} skipped`);
 }
 
 const [jobs, deadlineMs] = [positive("jobs"), positive("deadline") * 1000];
 const files = selectFiles();
 if (files.length === 0) throw new Error(`No test file matches ${filters.join(" or ")}`);
-const majors = flags.node === "others" ? otherMajors : flags.node.split(",");
-const runs = majors.flatMap((major) => plan(files, major));
-const results = await runAll(runs, jobs, deadlineMs);
+const majors = flags.node === "all" ? supportedMajors : flags.node.split(",");
+if (flags.coverage) clearCoverage();
+const results = await runAll(majors.flatMap((major) => plan(files, major, flags)));
+const isReported = !flags.coverage || reportCoverage();
 summarize(results);
-process.exitCode = results.some(({ problem }) => problem) ? 1 : 0;
+process.exitCode = isReported && results.every(({ problem }) => !problem) ? 0 : 1;

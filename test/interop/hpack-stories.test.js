@@ -6,9 +6,10 @@ import { test } from "node:test";
 import { HpackDecoder } from "#internal/http2/hpack/decoder.js";
 import { HpackEncoder } from "#internal/http2/hpack/encoder.js";
 
+const folder = process.env.HPACK_STORIES;
+const skip = !folder && "the HPACK stories, since HPACK_STORIES names no checkout of http2jp/hpack-test-case";
+
 function stories() {
-  const folder = process.env.HPACK_STORIES;
-  assert.ok(folder, "Set HPACK_STORIES to a checkout of https://github.com/http2jp/hpack-test-case");
   const all = readdirSync(folder, { recursive: true })
     .filter((file) => /story_\d+\.json$/.test(file))
     .map((file) => ({ file, cases: JSON.parse(readFileSync(join(folder, file), "utf8")).cases }))
@@ -20,7 +21,7 @@ function stories() {
 const decode = (decoder, wire) =>
   decoder.decode(wire, 0, wire.length).map(({ name, value }) => ({ [name]: value }));
 
-test("every story decodes exactly", () => {
+test("every story decodes exactly", { skip }, () => {
   for (const { file, cases } of stories()) {
     const decoder = new HpackDecoder(Infinity);
     for (const { seqno, header_table_size: tableBytes, wire, headers } of cases) {
@@ -30,7 +31,7 @@ test("every story decodes exactly", () => {
   }
 });
 
-test("every story's fields survive our own encoder", () => {
+test("every story's fields survive our own encoder", { skip }, () => {
   for (const { file, cases } of stories()) {
     const [encoder, decoder] = [new HpackEncoder(), new HpackDecoder(Infinity)];
     for (const { seqno, headers } of cases) {
