@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { WriteBuffer } from "#internal/buffers/write-buffer.js";
+import { effort } from "../support/effort.js";
 
 const bytesOf = (taken) => (typeof taken === "string" ? Buffer.from(taken) : Buffer.concat(taken));
 
@@ -87,5 +88,5 @@ test("buffers that take turns with the shared storage never mix, lose or change 
       assert.ok(Buffer.concat([...sent, flush(writer)]).equals(Buffer.concat(written)));
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 500 });
+  fc.assert(property, { seed: 1, numRuns: effort(500) });
 });

@@ -5,6 +5,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { Code, GrpcError } from "martlet/grpc";
+import { effort } from "../support/effort.js";
 import {
   block,
   bytes,
@@ -343,5 +344,5 @@ test("whatever is changed in a response, the call ends with an answer or a statu
     const result = await outcome;
     assert.ok(Array.isArray(result) || result instanceof GrpcError, result.stack);
   });
-  await fc.assert(property, { seed: 6, numRuns: 150 });
+  await fc.assert(property, { seed: 6, numRuns: effort(150) });
 });

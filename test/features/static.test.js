@@ -11,6 +11,7 @@ import { Router } from "martlet";
 import { compression } from "martlet/compression";
 import { sendFile, staticFiles } from "martlet/static";
 import { request } from "martlet/testing";
+import { effort } from "../support/effort.js";
 import { scratchFolder } from "../support/processes.js";
 import { forEachVersion } from "../support/versions.js";
 
@@ -271,7 +272,7 @@ test("no path made of odd pieces reaches a private file", async (t) => {
     assert.ok(response.status < 500);
     assert.notEqual(await response.text(), "private");
   });
-  await fc.assert(property, { seed: 8, numRuns: 300 });
+  await fc.assert(property, { seed: 8, numRuns: effort(300) });
 });
 
 test("a kept file is served anew when it changes, even with its size and time as before", async (t) => {

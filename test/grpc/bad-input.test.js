@@ -5,6 +5,7 @@ import fc from "fast-check";
 import { Router } from "martlet";
 import { Code, grpc } from "martlet/grpc";
 import { http2 } from "martlet/http2";
+import { effort } from "../support/effort.js";
 import { deferred } from "../support/serve.js";
 import {
   CHAT,
@@ -133,7 +134,7 @@ test("any bytes end in a status that is not UNKNOWN", async (t) => {
       assert.ok([Code.OK, INTERNAL, RESOURCE_EXHAUSTED, UNIMPLEMENTED].includes(code));
     },
   );
-  await fc.assert(property, { seed: 6, numRuns: 150 });
+  await fc.assert(property, { seed: 6, numRuns: effort(150) });
   assert.deepEqual(server.log.errors, []);
 });
 

@@ -1,5 +1,6 @@
 // Handlers as generated programs: some steps, and then a way to end.
 import fc from "fast-check";
+import { effort } from "../support/effort.js";
 import { deferred } from "../support/serve.js";
 
 /** Pieces on both sides of the sizes at which writes are copied, framed and held back. */
@@ -16,7 +17,7 @@ export const programs = (...actions) =>
   });
 
 /** Holds the runs of `property` against a program of `programs` and further arbitraries. */
-export const check = (...args) => fc.assert(fc.asyncProperty(...args), { seed: 7, numRuns: 80 });
+export const check = (...args) => fc.assert(fc.asyncProperty(...args), { seed: 7, numRuns: effort(80) });
 
 export const SECRET = "a secret that no peer may see";
 

@@ -4,9 +4,11 @@ import { createServer, request as nodeRequest } from "node:http";
 import { test } from "node:test";
 import fc from "fast-check";
 import { Router } from "martlet";
+import { effort } from "../support/effort.js";
 import { socketThatReceives, Wire } from "../support/http1-wire.js";
 
-const check = (numRuns, ...property) => fc.assert(fc.asyncProperty(...property), { seed: 9112, numRuns });
+const check = (numRuns, ...property) =>
+  fc.assert(fc.asyncProperty(...property), { seed: 9112, numRuns: effort(numRuns) });
 
 const byte = (min, max) => fc.integer({ min, max }).map((code) => String.fromCharCode(code));
 const bytes = fc.string({

@@ -3,6 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { Router } from "martlet";
 import { Inflow, ReceiveWindow } from "#internal/http2/inflow.js";
+import { effort } from "../support/effort.js";
 import { connected, FrameClient, serveHttp2 } from "../support/frame-client.js";
 import {
   data,
@@ -108,7 +109,7 @@ test("windows are never overdrawn, and all content arrives in order", async (t) 
     for (const { text, length } of streams) assert.equal(text, pattern(length).toString());
     client.raw.socket.destroy();
   });
-  await fc.assert(property, { seed: 9113, numRuns: 40 });
+  await fc.assert(property, { seed: 9113, numRuns: effort(40) });
 });
 
 test("streams take turns at the connection's window", async (t) => {

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { Router } from "martlet";
+import { effort } from "../support/effort.js";
 import { FrameClient, serveHttp2 } from "../support/frame-client.js";
 import * as frames from "../support/frames.js";
 import { ConnectionModel, contentOf, OPTIONS } from "./connection-model.js";
@@ -283,6 +284,6 @@ test("stream states, slots and windows follow the model, whatever the client and
       for (const { handler } of model.streams) handler?.return();
     }
   });
-  await fc.assert(property, { seed: 9113, numRuns: 100 });
+  await fc.assert(property, { seed: 9113, numRuns: effort(100) });
   assert.deepEqual([...taken].sort(), Object.keys(STEPS).sort());
 });

@@ -3,6 +3,7 @@ import { test } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import fc from "fast-check";
 import { Router } from "martlet";
+import { effort } from "../support/effort.js";
 import { FrameClient, serveHttp2 } from "../support/frame-client.js";
 import * as frames from "../support/frames.js";
 
@@ -81,5 +82,5 @@ test("no order of frames makes the server fail, or leaves a response unfinished 
       assert.deepEqual(server.log.errors, []);
     },
   );
-  await fc.assert(property, { seed: 9113, numRuns: 200 });
+  await fc.assert(property, { seed: 9113, numRuns: effort(200) });
 });

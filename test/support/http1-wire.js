@@ -8,6 +8,7 @@ import { RequestGate } from "#internal/server/request-gate.js";
 import { ListenerCounters } from "#internal/server/statistics.js";
 import { limitRules, timeoutRules } from "#internal/transport/settings.js";
 import { Timer } from "#internal/transport/timer.js";
+import { effort } from "./effort.js";
 import { recordingLogger } from "./serve.js";
 
 const readBuffer = Buffer.alloc(1024 * 1024);
@@ -109,10 +110,11 @@ export class Wire extends BaseTransport {
   }
 }
 
-/** `text` in one piece, cut in two at every byte, and byte by byte. */
+/** `text` in one piece, cut in two at every byte (every fifth in a quick run), and byte by byte. */
 export function* everySplit(text) {
   yield [text];
-  for (let at = 1; at < text.length; at++) yield [text.slice(0, at), text.slice(at)];
+  const step = Math.ceil(text.length / effort(text.length));
+  for (let at = 1; at < text.length; at += step) yield [text.slice(0, at), text.slice(at)];
   yield text.split("");
 }
 

@@ -7,9 +7,10 @@ import { WriteBuffer } from "#internal/buffers/write-buffer.js";
 import { writeFrame, writeMaskedFrame } from "#internal/websocket/frame-writer.js";
 import { putMasked } from "#internal/websocket/mask.js";
 import { MessageReader } from "#internal/websocket/message-reader.js";
+import { effort } from "../support/effort.js";
 import { BINARY, CONTINUATION, frame, PING, TEXT } from "../support/websocket-peer.js";
 
-const check = (...args) => fc.assert(fc.property(...args), { seed: 6455, numRuns: 300 });
+const check = (...args) => fc.assert(fc.property(...args), { seed: 6455, numRuns: effort(300) });
 
 /** Feeds `chunks` through one buffer that is wiped after each read, as a transport's would be. */
 function decode(chunks, rules = {}) {

@@ -5,6 +5,7 @@ import fc from "fast-check";
 import { createServer, Router } from "martlet";
 import { security } from "martlet/security";
 import { request } from "martlet/testing";
+import { effort } from "../../support/effort.js";
 import { forEachVersion } from "../../support/versions.js";
 import { as, byHeader } from "./callers.js";
 
@@ -116,8 +117,8 @@ forEachVersion((start, version) => {
         assert.equal((await send(origin + path, { method })).status, 401);
       },
     );
-    await fc.assert(property, { seed: 9, numRuns: 250 });
-    assert.ok(reached > 50, `only ${reached} spellings led to a handler`);
+    await fc.assert(property, { seed: 9, numRuns: effort(250) });
+    assert.ok(reached > effort(50), `only ${reached} spellings led to a handler`);
   });
 
   test("a rule holds for a path that the router takes for its own, though it resolves to another", async (t) => {

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { setImmediate as turn } from "node:timers/promises";
 import fc from "fast-check";
+import { effort } from "../../support/effort.js";
 import { deferred } from "../../support/serve.js";
 import { collect, failWith, openFake } from "./support.js";
 
@@ -116,5 +117,5 @@ test("in any mix of work and failures, the limit holds and every connection come
       assert.deepEqual(db.stats, { used: 0, idle: open, waiting: 0 });
     },
   );
-  await fc.assert(property, { seed: 1, numRuns: 50 });
+  await fc.assert(property, { seed: 1, numRuns: effort(50) });
 });
