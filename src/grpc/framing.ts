@@ -29,11 +29,6 @@ export function frame(flags: number, payload: Uint8Array): Buffer {
   return framed;
 }
 
-/** A Length-Prefixed-Message, compressed if a compression is given. */
-export function frameMessage(message: Uint8Array, compression?: Compression): Buffer {
-  return compression === undefined ? frame(PLAIN, message) : frame(COMPRESSED, compression.compress(message));
-}
-
 /**
  * Adds a Length-Prefixed-Message to `writer`, or throws and adds nothing. `policy` learns the size of the
  * encoded message, and may refuse it or choose a compression.

@@ -5,8 +5,9 @@ import type {
   MessageInitShape,
   MessageShape,
 } from "@bufbuild/protobuf";
+import { NO_BYTES } from "../buffers/bytes.js";
 import { invalidArgument } from "../errors/martlet-error.js";
-import { type OptionRule, option, readOptions, required } from "../options/rules.js";
+import { invalidOption, type OptionRule, option, readOptions, required } from "../options/rules.js";
 import { type Marshaller, protobufMarshaller } from "./marshaller.js";
 
 /** Which sides of a call are streams. */
@@ -33,6 +34,22 @@ export interface ServiceDefinition {
   /** By the key of their handlers and client functions. */
   readonly methods: Readonly<Record<string, MethodDefinition>>;
 }
+
+type Side = "request" | "response";
+
+/** A `ServiceDefinition` whose methods may leave out their request or response. */
+interface ServiceOutline extends Omit<ServiceDefinition, "methods"> {
+  readonly methods: Readonly<
+    Record<string, Omit<MethodDefinition, Side> & Partial<Pick<MethodDefinition, Side>>>
+  >;
+}
+
+type Completed<S extends ServiceOutline> = Omit<S, "methods"> & {
+  readonly methods: {
+    readonly [Key in keyof S["methods"]]: S["methods"][Key] &
+      Readonly<Record<Exclude<Side, keyof S["methods"][Key]>, Marshaller<void>>>;
+  };
+};
 
 /** A protobuf-es descriptor or a definition. */
 export type ServiceDescription = DescService | ServiceDefinition;
@@ -86,7 +103,10 @@ function mustBe<T>(expected: string, accepts: (value: T) => unknown): OptionRule
 }
 
 const isName = (value: string): boolean => typeof value === "string" && NAME.test(value);
-const marshallerRule = mustBe<Marshaller>(
+/** On the wire it is an empty message, which other programs know as `google.protobuf.Empty`. */
+const NO_MESSAGE: Marshaller = { encode: () => NO_BYTES, decode: () => undefined };
+const marshallerRule = option.custom<Marshaller>(
+  NO_MESSAGE,
   "a marshaller, with the methods encode and decode",
   (value) => typeof value.encode === "function" && typeof value.decode === "function",
 );
@@ -103,9 +123,17 @@ const methodRules = {
 };
 
 /** Checks a definition, and keeps its types for handlers and clients. */
-export function defineService<const S extends ServiceDefinition>(definition: S): S {
-  methodsOf(definition);
-  return definition;
+export function defineService<const S extends ServiceDefinition>(definition: S): S;
+/** The same, where a method without a `request` takes nothing, and one without a `response` gives nothing. */
+export function defineService<const S extends ServiceOutline>(definition: S): Completed<S>;
+export function defineService(definition: ServiceOutline): ServiceOutline {
+  const methods = methodsOf(definition as ServiceDefinition);
+  if (methods.every((method) => method.request !== NO_MESSAGE && hasResponse(method))) return definition;
+  const completed = methods.map(({ localName, name, kind, request, response }) => [
+    localName,
+    { name, kind, request, response },
+  ]);
+  return { ...definition, methods: Object.fromEntries(completed) };
 }
 
 export function isDescriptor(service: ServiceDescription): service is DescService {
@@ -127,11 +155,10 @@ export function methodsOf(service: ServiceDescription): Method[] {
   const contentType =
     contentSubtype === undefined ? "application/grpc" : `application/grpc+${contentSubtype}`;
   return Object.entries(methods).map(([localName, given]) => {
-    const method = readOptions(
-      `service.methods.${localName}`,
-      { ...given, name: given?.name ?? localName },
-      methodRules,
-    );
+    const place = `service.methods.${localName}`;
+    const method = readOptions(place, { ...given, name: given?.name ?? localName }, methodRules);
+    if (streamsRequests(method) && method.request === NO_MESSAGE) throw neededForStream(`${place}.request`);
+    if (streamsResponses(method) && !hasResponse(method)) throw neededForStream(`${place}.response`);
     return {
       service: name,
       localName,
@@ -141,6 +168,10 @@ export function methodsOf(service: ServiceDescription): Method[] {
       ...method,
     };
   });
+}
+
+function neededForStream(name: string): Error {
+  return invalidOption(name, "is required for a stream");
 }
 
 function fromDescriptor(descriptor: DescMethod): Method {
@@ -158,10 +189,14 @@ function fromDescriptor(descriptor: DescMethod): Method {
   };
 }
 
-export function streamsRequests({ kind }: Method): boolean {
+export function streamsRequests({ kind }: Pick<Method, "kind">): boolean {
   return kind === "client_streaming" || kind === "bidi_streaming";
 }
 
-export function streamsResponses({ kind }: Method): boolean {
+export function streamsResponses({ kind }: Pick<Method, "kind">): boolean {
   return kind === "server_streaming" || kind === "bidi_streaming";
+}
+
+export function hasResponse({ response }: Pick<Method, "response">): boolean {
+  return response !== NO_MESSAGE;
 }

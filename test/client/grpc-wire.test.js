@@ -346,3 +346,13 @@ test("whatever is changed in a response, the call ends with an answer or a statu
   });
   await fc.assert(property, { seed: 6, numRuns: effort(150) });
 });
+
+test("spaces around a value from the server are taken off", async (t) => {
+  const status = { "grpc-status": " 5", "grpc-message": " not here ", note: "\ta b " };
+  for (const frames of [[head(1, status, true)], [head(1, { other: " " }), trailers(1, status)]]) {
+    const { peer, outcome } = await begin(t);
+    peer.send(...frames);
+    const { code, message, metadata } = await outcome;
+    assert.deepEqual([code, message, metadata.get("note")], [Code.NOT_FOUND, "not here", "a b"]);
+  }
+});

@@ -274,7 +274,10 @@ test("mistakes in setting up are named at once", () => {
     [() => grpc().intercept(EchoService, "shout", () => {}), /no method "shout"/],
     [() => grpc().setServing("", "SERVING"), /true or false/],
     [() => define({ kind: "stream" }), /"service.methods.b.kind" must be one of/],
-    [() => define({ response: undefined }), /"service.methods.b.response" is required/],
+    [
+      () => define({ kind: "server_streaming", response: undefined }),
+      /"service.methods.b.response" is required/,
+    ],
     [() => define({ name: "{x}" }), /"service.methods.b.name"/],
     [() => new Router().fallback(() => true), /and a handler/],
   ]) {

@@ -5,9 +5,10 @@ import fc from "fast-check";
 import { Code, codeName, GrpcError, Metadata } from "martlet/grpc";
 import { HeaderList } from "martlet/spi";
 import { compressionNamed } from "#internal/grpc/compression.js";
-import { Deframer, frameMessage } from "#internal/grpc/framing.js";
+import { Deframer, writeMessage } from "#internal/grpc/framing.js";
 import { decodeStatusMessage, encodeStatusMessage, readStatus, statusFields } from "#internal/grpc/status.js";
 import { formatTimeout, parseTimeout } from "#internal/grpc/timeout.js";
+import { WireWriter } from "#internal/protobuf/compiled/wire-writer.js";
 
 const seeded = { seed: 6 };
 
@@ -15,9 +16,13 @@ test("framed messages come back the same wherever the stream is cut", () => {
   const gzip = compressionNamed("gzip");
   const messages = fc.array(fc.tuple(fc.uint8Array({ maxLength: 300, size: "max" }), fc.boolean()));
   const property = fc.property(messages, fc.integer({ min: 1, max: 40 }), (sent, step) => {
-    const bytes = Buffer.concat(
-      sent.map(([message, compresses]) => frameMessage(message, compresses ? gzip : undefined)),
-    );
+    const writer = new WireWriter();
+    for (const [message, compresses] of sent) {
+      writeMessage(writer, { encode: (bytes) => bytes }, message, {
+        compressionFor: () => (compresses ? gzip : undefined),
+      });
+    }
+    const bytes = writer.take();
     const deframer = new Deframer(400, gzip);
     const received = [];
     for (let at = 0; at < bytes.length; at += step) {

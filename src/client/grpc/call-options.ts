@@ -6,7 +6,10 @@ import { signalRule } from "../options.js";
 export interface CallDefaults {
   /** How long the whole call may take. Default: no limit. */
   timeoutMs?: number | undefined;
-  /** Whether to wait while no server can be reached, in place of failing with UNAVAILABLE. Default: false. */
+  /**
+   * Whether to wait while no server can be reached, in place of failing with UNAVAILABLE.
+   * Default: as the service config says, or else false.
+   */
   waitForReady?: boolean | undefined;
   /** How requests are compressed. Default: `"identity"`, which is not at all. */
   compression?: "identity" | "gzip" | "deflate" | undefined;
@@ -32,7 +35,11 @@ const isTime = (value: unknown): boolean => typeof value === "number" && !Number
 
 export const defaultRules: OptionRules<CallDefaults> = {
   timeoutMs: option.custom<number, undefined>(undefined, "a number", isTime),
-  waitForReady: option.boolean(false),
+  waitForReady: option.custom<boolean, undefined>(
+    undefined,
+    "true or false",
+    (value) => typeof value === "boolean",
+  ),
   compression: option.oneOf("identity", "gzip", "deflate"),
 };
 

@@ -7,8 +7,9 @@ import type { ClientSessionOptions } from "../../http2/client/connection.js";
 import { sessionRules } from "../../http2/options.js";
 import { MAX_TIMER_MS, type OptionRules, option } from "../../options/rules.js";
 import { dialRules } from "../options.js";
+import { type ServiceConfig, ServicePolicy } from "./service-config.js";
 
-/** Gives the metadata that authenticates a call. It is asked for every call, so it should cache its token. */
+/** Gives the metadata that authenticates a call. It is asked for every call and retry, so it should cache its token. */
 export type CallCredentials = (method: Method) => MetadataInit | Promise<MetadataInit>;
 
 /** The options of `createChannel`. */
@@ -29,6 +30,12 @@ export interface ChannelOptions {
   initialBackoffMs?: number;
   /** The longest wait between attempts, before a jitter of 20%. Default: 120 s. */
   maxBackoffMs?: number;
+  /** Timeouts, wait-for-ready and retries by method, as an object or as JSON. Default: none. */
+  serviceConfig?: ServiceConfig | string;
+  /** For the requests that all calls keep for a retry. A call that finds no room is sent once. Default: 16 MiB. */
+  maxRetryBufferBytes?: number;
+  /** A request stream that has sent more than this is not sent again. Default: 256 KiB. */
+  maxRetryStreamBytes?: number;
   /** Windows, keep-alive pings and limits of each connection. */
   http2?: Partial<ClientSessionOptions>;
 }
@@ -36,8 +43,8 @@ export interface ChannelOptions {
 type Unset = "tls" | "authority" | "credentials";
 
 /** `ChannelOptions` with their defaults. */
-export type ChannelSettings = Required<Omit<ChannelOptions, Unset | "http2">> &
-  Pick<ChannelOptions, Unset> & { http2: ClientSessionOptions };
+export type ChannelSettings = Required<Omit<ChannelOptions, Unset | "http2" | "serviceConfig">> &
+  Pick<ChannelOptions, Unset> & { http2: ClientSessionOptions; serviceConfig: ServicePolicy };
 
 export const channelRules: OptionRules<ChannelSettings> = {
   ...dialRules,
@@ -56,6 +63,9 @@ export const channelRules: OptionRules<ChannelSettings> = {
   // Halved, to leave room for the jitter.
   initialBackoffMs: option.integer(1000, 1, MAX_TIMER_MS >> 1),
   maxBackoffMs: option.integer(120_000, 1, MAX_TIMER_MS >> 1),
+  serviceConfig: (value, name) => new ServicePolicy(value, name),
+  maxRetryBufferBytes: option.integer(16 * 1024 * 1024, 0),
+  maxRetryStreamBytes: option.integer(256 * 1024, 0),
   http2: option.group<ClientSessionOptions>({
     ...sessionRules,
     // Answers that cross the cancellation of their call count too, and thousands may be cancelled at once.

@@ -3,8 +3,9 @@ import { Metadata, metadataFields, readMetadata } from "../../grpc/metadata.js";
 import type { Method } from "../../grpc/method.js";
 import { NO_FIELDS } from "../../http/response/head.js";
 import type { Origin } from "../../http2/client/connection.js";
-import type { Field } from "../../http2/hpack/field.js";
+import type { ReceivedFields } from "./attempt.js";
 import { type CallDefaults, type CallOptions, checkCallOptions } from "./call-options.js";
+import type { MethodPolicy } from "./service-config.js";
 
 const NO_OPTIONS: CallOptions = {};
 
@@ -19,26 +20,29 @@ export class ClientCall {
   /** @internal */
   readonly options: CallOptions;
   /** @internal */
+  readonly policy: MethodPolicy;
+  /** @internal */
   readonly waitForReady: boolean;
   /** @internal */
   readonly compression: Compression | undefined;
   /** @internal */
-  headerFields: readonly Field[] | undefined;
+  headerFields: ReceivedFields | undefined;
   /** @internal */
-  trailerFields: readonly Field[] | undefined;
+  trailerFields: ReceivedFields | undefined;
   /** @internal */
   origin: Origin | undefined;
   #metadata: Metadata | undefined;
 
   /** @internal */
-  constructor(method: Method, defaults: CallDefaults, given: CallOptions | undefined) {
+  constructor(method: Method, policy: MethodPolicy, defaults: CallDefaults, given: CallOptions | undefined) {
     const options = given ?? NO_OPTIONS;
     if (options !== NO_OPTIONS) checkCallOptions(options);
     this.method = method;
-    this.deadline = deadlineOf(options, defaults);
+    this.deadline = deadlineOf(options, defaults, policy);
     this.signal = options.signal;
     this.options = options;
-    this.waitForReady = options.waitForReady ?? defaults.waitForReady ?? false;
+    this.policy = policy;
+    this.waitForReady = options.waitForReady ?? defaults.waitForReady ?? policy.waitForReady;
     this.compression = compressionNamed(options.compression ?? defaults.compression);
     if (options.metadata !== undefined) this.#metadata = new Metadata(options.metadata);
   }
@@ -70,13 +74,17 @@ export class ClientCall {
   }
 }
 
-export function toMetadata(fields: readonly Field[]): Metadata {
+export function toMetadata(fields: ReceivedFields): Metadata {
   return readMetadata(fields.map(({ name, value }) => [name, value]));
 }
 
-function deadlineOf({ deadline, timeoutMs: own }: CallOptions, defaults: CallDefaults): number | undefined {
-  const timeoutMs = own ?? defaults.timeoutMs;
-  if (timeoutMs === undefined && deadline === undefined) return undefined;
-  const earlier = Math.min(Date.now() + (timeoutMs ?? Infinity), Number(deadline ?? Infinity));
+function deadlineOf(
+  { deadline, timeoutMs: own }: CallOptions,
+  defaults: CallDefaults,
+  policy: MethodPolicy,
+): number | undefined {
+  const timeoutMs = Math.min(own ?? defaults.timeoutMs ?? Infinity, policy.timeout ?? Infinity);
+  if (timeoutMs === Infinity && deadline === undefined) return undefined;
+  const earlier = Math.min(Date.now() + timeoutMs, Number(deadline ?? Infinity));
   return earlier === Infinity ? undefined : earlier;
 }

@@ -84,10 +84,11 @@ function functionOf(
   interceptors: readonly ClientInterceptor[],
   defaults: CallDefaults,
 ): (input: unknown, options?: CallOptions) => unknown {
+  const policy = dispatcher.settings.serviceConfig.of(method);
   if (streamsResponses(method)) {
     const invoke = intercepted(interceptors, (input, call) => new ResponseStream(dispatcher, call, input));
     return (input, options) => {
-      const call = new ClientCall(method, defaults, options);
+      const call = new ClientCall(method, policy, defaults, options);
       return interceptors.length === 0 ? invoke(input, call) : whenIterated(invoke, input, call);
     };
   }
@@ -95,7 +96,7 @@ function functionOf(
   return (input, options) => {
     // Not an async function, whose own promise would cost every call three more turns.
     try {
-      return invoke(input, new ClientCall(method, defaults, options));
+      return invoke(input, new ClientCall(method, policy, defaults, options));
     } catch (error) {
       return Promise.reject(error);
     }

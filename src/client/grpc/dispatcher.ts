@@ -2,15 +2,19 @@ import { Code } from "../../grpc/code.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
 import type { ClientConnection } from "../../http2/client/connection.js";
 import { MAX_TIMER_MS } from "../../options/rules.js";
+import type { AttemptOutcome } from "./attempt.js";
 import { Balancer, type Network } from "./balancer.js";
 import type { ChannelSettings } from "./channel-options.js";
 import { type Link, LinkedList } from "./linked-list.js";
+import { RetryBuffer, RetryThrottle } from "./retry.js";
 
 /** A call, as the dispatcher sees it. */
 export interface Dispatchable {
   readonly waitForReady: boolean;
   /** The connection has room. */
   open(connection: ClientConnection): void;
+  /** No server can be reached. The call must then call `release`, or `dispatch` after a while. */
+  onOutcome(outcome: AttemptOutcome): void;
   /** The call must then call `release`. */
   cancel(error: Error): void;
 }
@@ -32,6 +36,8 @@ export class Ticket {
 export class Dispatcher {
   readonly settings: ChannelSettings;
   readonly balancer: Balancer;
+  readonly retryBuffer: RetryBuffer;
+  readonly retryThrottle: RetryThrottle | undefined;
   readonly #active = new LinkedList<Ticket>();
   readonly #waiting = new LinkedList<Ticket>();
   /** Sockets never keep the process alive. This timer does, and only while there are calls. */
@@ -40,7 +46,10 @@ export class Dispatcher {
   #onNoCalls: (() => void) | undefined;
 
   constructor(network: Network, settings: ChannelSettings) {
+    const { throttling } = settings.serviceConfig;
     this.settings = settings;
+    this.retryBuffer = new RetryBuffer(settings.maxRetryBufferBytes, settings.maxRetryStreamBytes);
+    this.retryThrottle = throttling && new RetryThrottle(throttling);
     this.balancer = new Balancer(network, settings, () => this.#onChange());
   }
 
@@ -115,10 +124,12 @@ export class Dispatcher {
     if (waiting.first !== undefined) this.balancer.seekConnection();
   }
 
-  #failIfHopeless({ call, waitingSince }: Ticket): void {
+  #failIfHopeless(ticket: Ticket): void {
+    const { call, waitingSince } = ticket;
     if (call.waitForReady || !this.balancer.hasFailed(waitingSince)) return;
     const { failure } = this.balancer;
-    call.cancel(new GrpcError(Code.UNAVAILABLE, failure?.message, { cause: failure?.cause }));
+    this.#stopWaiting(ticket);
+    call.onOutcome({ status: new GrpcError(Code.UNAVAILABLE, failure?.message, { cause: failure?.cause }) });
   }
 
   #stopWaiting(ticket: Ticket): void {

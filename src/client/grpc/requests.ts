@@ -1,22 +1,20 @@
 import { NO_BYTES } from "../../buffers/bytes.js";
 import { invalidArgument, toError } from "../../errors/martlet-error.js";
 import { Code } from "../../grpc/code.js";
-import { frameMessage } from "../../grpc/framing.js";
+import { messageTooLarge, writeMessage } from "../../grpc/framing.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
-import { NO_FIELDS } from "../../http/response/head.js";
-import type { Stream } from "../../http2/stream.js";
+import { WireWriter } from "../../protobuf/compiled/wire-writer.js";
+import type { Attempt } from "./attempt.js";
 import type { ClientCall } from "./client-call.js";
+import type { RetryBuffer } from "./retry.js";
 
-/** How much of a request stream is kept, in case the server refuses the call unread. */
-const MAX_REPLAY_BYTES = 256 * 1024;
-
-/** The sending half of a call. */
+/** The sending half of a call. It keeps what it has sent for another attempt, while the buffer has room. */
 export interface Requests {
-  sendOn(stream: Stream): void;
-  /** The stream was refused. Returns whether `sendOn` can start over on another. */
+  sendOn(attempt: Attempt): void;
+  /** The attempt has failed. Returns whether `sendOn` can start over on another. */
   rewind(): boolean;
   onDrain(): void;
-  /** The server has answered, so there will be no other stream. */
+  /** The server has answered, so there will be no other attempt. */
   commit(): void;
   /** The call is over. */
   stop(): void;
@@ -24,9 +22,12 @@ export interface Requests {
 
 /** The one request of a unary or server-streaming call. */
 export class SingleRequest implements Requests {
+  readonly #buffer: RetryBuffer;
   #frame: Uint8Array | undefined;
+  #keptBytes = 0;
 
-  constructor(call: ClientCall, request: unknown) {
+  constructor(call: ClientCall, request: unknown, buffer: RetryBuffer) {
+    this.#buffer = buffer;
     this.#frame = encodeRequest(call, request);
   }
 
@@ -34,37 +35,45 @@ export class SingleRequest implements Requests {
     return this.#frame !== undefined;
   }
 
-  sendOn(stream: Stream): void {
+  sendOn(attempt: Attempt): void {
     const frame = this.#frame as Uint8Array;
-    stream.end(frame, frame.length, NO_FIELDS);
+    if (this.#keptBytes > 0 || this.#buffer.take(frame.length)) this.#keptBytes = frame.length;
+    else this.#frame = undefined;
+    attempt.end(frame);
   }
 
   onDrain(): void {}
 
   commit(): void {
+    this.#buffer.giveBack(this.#keptBytes);
+    this.#keptBytes = 0;
     this.#frame = undefined;
   }
 
-  stop(): void {}
+  stop(): void {
+    this.commit();
+  }
 }
 
 /** Takes requests from an iterable as fast as the server reads them. */
 export class RequestStream implements Requests {
   readonly #call: ClientCall;
   readonly #source: Iterable<unknown> | AsyncIterable<unknown>;
+  readonly #buffer: RetryBuffer;
   readonly #onError: (error: unknown) => void;
   #iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined;
-  #stream: Stream | undefined;
-  /** Set between a refusal and the next stream. The log must then not be dropped. */
-  #isDetached = false;
+  /** Unset between a failure and the next attempt, when the log must not be dropped. */
+  #attempt: Attempt | undefined;
   #sent: Uint8Array[] | undefined = [];
-  #sentBytes = 0;
+  #keptBytes = 0;
+  #isOverfull = false;
+  #isStarted = false;
   #isExhausted = false;
   #isStopped = false;
   #resume: (() => void) | undefined;
 
   /** `onError` gets what the source throws. */
-  constructor(call: ClientCall, source: unknown, onError: (error: unknown) => void) {
+  constructor(call: ClientCall, source: unknown, buffer: RetryBuffer, onError: (error: unknown) => void) {
     const isIterable =
       typeof source === "object" && source && (Symbol.asyncIterator in source || Symbol.iterator in source);
     if (!isIterable) {
@@ -73,20 +82,23 @@ export class RequestStream implements Requests {
     }
     this.#call = call;
     this.#source = source as Iterable<unknown>;
+    this.#buffer = buffer;
     this.#onError = onError;
   }
 
   rewind(): boolean {
-    this.#isDetached = true;
+    this.#attempt = undefined;
     return this.#sent !== undefined;
   }
 
-  sendOn(stream: Stream): void {
-    const isFirst = this.#stream === undefined;
-    this.#stream = stream;
-    this.#isDetached = false;
-    for (const frame of this.#sent ?? []) stream.write(frame, frame.length);
-    if (this.#isExhausted) stream.end(NO_BYTES, 0, NO_FIELDS);
+  sendOn(attempt: Attempt): void {
+    const sent = this.#sent ?? [];
+    const isFirst = !this.#isStarted;
+    this.#isStarted = true;
+    this.#attempt = attempt;
+    if (this.#isOverfull) this.commit();
+    for (const frame of sent) attempt.write(frame);
+    if (this.#isExhausted) attempt.end(NO_BYTES);
     else if (isFirst) this.#pump().catch(this.#onError);
     else this.onDrain();
   }
@@ -96,12 +108,14 @@ export class RequestStream implements Requests {
   }
 
   commit(): void {
+    this.#buffer.giveBack(this.#keptBytes);
+    this.#keptBytes = 0;
     this.#sent = undefined;
   }
 
   stop(): void {
     this.#isStopped = true;
-    this.#sent = undefined;
+    this.commit();
     this.onDrain();
     if (this.#isExhausted) return;
     // The call has its outcome already, which a source that fails to close cannot change.
@@ -123,7 +137,7 @@ export class RequestStream implements Requests {
       if (this.#isStopped) return;
       if (done) {
         this.#isExhausted = true;
-        this.#stream?.end(NO_BYTES, 0, NO_FIELDS);
+        this.#attempt?.end(NO_BYTES);
         return;
       }
       if (this.#send(encodeRequest(this.#call, value)) || this.#isStopped) continue;
@@ -134,19 +148,38 @@ export class RequestStream implements Requests {
   }
 
   #send(frame: Uint8Array): boolean {
-    this.#sent?.push(frame);
-    this.#sentBytes += frame.length;
-    if (this.#isDetached) return false;
-    if (this.#sentBytes > MAX_REPLAY_BYTES) this.#sent = undefined;
-    return (this.#stream as Stream).write(frame, frame.length);
+    if (this.#sent !== undefined) {
+      this.#sent.push(frame);
+      const fits = this.#keptBytes + frame.length <= this.#buffer.maxStreamBytes;
+      if (fits && this.#buffer.take(frame.length)) this.#keptBytes += frame.length;
+      else this.#isOverfull = true;
+    }
+    if (this.#attempt === undefined) return false;
+    if (this.#isOverfull) this.commit();
+    return this.#attempt.write(frame);
   }
 }
 
-function encodeRequest({ method, compression, options }: ClientCall, request: unknown): Uint8Array {
+function encodeRequest({ method, compression, options, policy }: ClientCall, request: unknown): Uint8Array {
   const compresses = compression !== undefined && (options.compressIf?.(request) ?? true);
+  const maxBytes = policy.maxRequestMessageBytes;
+  const writer = WireWriter.borrow();
+  let tooLarge: GrpcError | undefined;
   try {
-    return frameMessage(method.request.encode(request), compresses ? compression : undefined);
+    writeMessage(writer, method.request, request, {
+      compressionFor(length) {
+        if (length <= maxBytes) return compresses ? compression : undefined;
+        tooLarge = messageTooLarge(`A request of ${length} bytes`, maxBytes, "maxRequestMessageBytes");
+        throw tooLarge;
+      },
+    });
+    return writer.take();
   } catch (cause) {
-    throw new GrpcError(Code.INTERNAL, `A request cannot be encoded: ${toError(cause).message}`, { cause });
+    throw (
+      tooLarge ??
+      new GrpcError(Code.INTERNAL, `A request cannot be encoded: ${toError(cause).message}`, { cause })
+    );
+  } finally {
+    writer.release();
   }
 }

@@ -2,8 +2,8 @@ import { toError } from "../../errors/martlet-error.js";
 import { Code } from "../../grpc/code.js";
 import { type Deframer, PREFIX_BYTES } from "../../grpc/framing.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
-import type { Stream } from "../../http2/stream.js";
-import { CallStream, type Responses } from "./call-stream.js";
+import type { Attempt } from "./attempt.js";
+import { CallRunner, type Responses } from "./call-runner.js";
 import type { ClientCall } from "./client-call.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { aborted } from "./status-mapping.js";
@@ -13,7 +13,7 @@ const DONE = { done: true, value: undefined } as const;
 /** Makes a call that has one response. */
 export function callForResponse(dispatcher: Dispatcher, call: ClientCall, input: unknown): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    new CallStream(dispatcher, call, input, new SingleResponse(call, resolve, reject)).start();
+    new CallRunner(dispatcher, call, input, new SingleResponse(call, resolve, reject)).start();
   });
 }
 
@@ -30,11 +30,11 @@ class SingleResponse implements Responses {
     this.onCancel = reject;
   }
 
-  onBytes(deframer: Deframer, stream: Stream, length: number): void {
+  onBytes(deframer: Deframer, attempt: Attempt, length: number): void {
     this.#deframer = deframer;
     this.#message ??= deframer.next();
     if (this.#message !== undefined && deframer.hasMore) throw wrongCount("more than one");
-    stream.consume(length);
+    attempt.consume(length);
   }
 
   onStatus(status: Error | undefined): void {
@@ -60,17 +60,17 @@ interface Reader {
  */
 export class ResponseStream implements Responses, AsyncIterableIterator<unknown> {
   readonly #call: ClientCall;
-  #begin: (() => CallStream) | undefined;
-  #wire: CallStream | undefined;
+  #begin: (() => CallRunner) | undefined;
+  #runner: CallRunner | undefined;
   #deframer: Deframer | undefined;
-  #stream: Stream | undefined;
+  #attempt: Attempt | undefined;
   /** What follows the messages that have arrived. */
   #outcome: Error | "ok" | undefined;
   readonly #readers: Reader[] = [];
 
   constructor(dispatcher: Dispatcher, call: ClientCall, input: unknown) {
     this.#call = call;
-    this.#begin = () => new CallStream(dispatcher, call, input, this);
+    this.#begin = () => new CallRunner(dispatcher, call, input, this);
   }
 
   [Symbol.asyncIterator](): this {
@@ -93,9 +93,9 @@ export class ResponseStream implements Responses, AsyncIterableIterator<unknown>
     return DONE;
   }
 
-  onBytes(deframer: Deframer, stream: Stream): void {
+  onBytes(deframer: Deframer, attempt: Attempt): void {
     this.#deframer = deframer;
-    this.#stream = stream;
+    this.#attempt = attempt;
     this.#serveReaders();
   }
 
@@ -110,11 +110,11 @@ export class ResponseStream implements Responses, AsyncIterableIterator<unknown>
     this.onStatus(error);
   }
 
-  #start(begin: () => CallStream): void {
+  #start(begin: () => CallRunner): void {
     this.#begin = undefined;
     try {
-      this.#wire = begin();
-      this.#wire.start();
+      this.#runner = begin();
+      this.#runner.start();
     } catch (error) {
       this.#outcome = toError(error);
     }
@@ -138,7 +138,7 @@ export class ResponseStream implements Responses, AsyncIterableIterator<unknown>
       const message = this.#deframer?.next();
       if (message !== undefined) return { done: false, value: this.#take(message) };
       // A message may be larger than the window, so its beginning must not hold up its rest.
-      this.#stream?.consume(Infinity);
+      this.#attempt?.consume(Infinity);
       if (this.#outcome === undefined) return undefined;
       if (this.#outcome !== "ok") throw this.#outcome;
       this.#deframer?.end();
@@ -154,7 +154,7 @@ export class ResponseStream implements Responses, AsyncIterableIterator<unknown>
     // While the call runs, it watches the signal itself.
     if (this.#outcome !== undefined && signal?.aborted) throw aborted(signal);
     // The size after decompression would earn the server more window than it has used.
-    if (!this.#deframer?.wasCompressed) this.#stream?.consume(PREFIX_BYTES + message.length);
+    if (!this.#deframer?.wasCompressed) this.#attempt?.consume(PREFIX_BYTES + message.length);
     return decodeResponse(this.#call, message);
   }
 
@@ -163,7 +163,7 @@ export class ResponseStream implements Responses, AsyncIterableIterator<unknown>
     this.#begin = undefined;
     this.#deframer = undefined;
     this.#outcome = "ok";
-    if (isRunning) this.#wire?.cancel(new GrpcError(Code.CANCELLED));
+    if (isRunning) this.#runner?.cancel(new GrpcError(Code.CANCELLED));
   }
 }
 

@@ -23,6 +23,10 @@ export class HealthReport implements ServiceHandlers<typeof Health> {
     for (const wake of this.#watchers) wake();
   }
 
+  list(): Map<string, boolean> {
+    return new Map(this.#serving);
+  }
+
   setReady(isReady: boolean): void {
     this.#isReady = isReady;
     for (const wake of this.#watchers) wake();

@@ -171,3 +171,23 @@ test("mistakes in the options name themselves", async () => {
   assert.throws(() => echoServices().setReady(), /true or false/);
   await assert.rejects(health().report("alive"), /one of live, ready, started/);
 });
+
+test("a gRPC service's state shows in the full report, and leaves readiness alone", async (t) => {
+  const services = echoServices();
+  const server = await serve(t, {
+    router: new Router().use(services),
+    features: [only([], { grpc: services })],
+  });
+  const checks = (status) => [
+    { name: "grpc", status: "UP" },
+    { name: "demo.EchoService", status },
+  ];
+  assert.deepEqual(await (await fetch(`${server.url}/health`)).json(), {
+    status: "UP",
+    checks: checks("UP"),
+  });
+  services.setServing("demo.EchoService", false);
+  const response = await fetch(`${server.url}/health`);
+  assert.deepEqual([response.status, (await response.json()).checks], [503, checks("DOWN")]);
+  assert.equal((await fetch(`${server.url}/health/ready`)).status, 200);
+});

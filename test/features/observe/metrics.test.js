@@ -250,3 +250,40 @@ test("mistakes in the options name themselves", () => {
   assert.throws(() => plain().gauge({}), /"gauge.name" is required/);
   assert.throws(() => createServer({ features: [plain({ listener: "admin" })] }), /admin/);
 });
+
+test("a gRPC client's calls are measured by method and code, and recorders are its interceptors too", async (t) => {
+  const feature = plain();
+  const server = await serve(t, { router: new Router().use(echoServices()), protocols: [http2()] });
+  const interceptors = [
+    feature.grpcInterceptor,
+    feature.counted(),
+    feature.metered({ name: "calls" }),
+    feature.timed({ name: "waits" }),
+    feature.measured({ name: "names", buckets: [5], value: (call) => call.method.name.length }),
+  ];
+  const client = clientOf(t, server, { interceptors });
+  await client.say({});
+  await assert.rejects(client.say({ count: 5 }));
+  await drain(client.repeat({ count: 3 }));
+  for await (const _ of client.repeat({ count: 3 })) break;
+  const say = 'grpc_type="unary",grpc_service="demo.EchoService",grpc_method="Say"';
+  const repeat = 'grpc_type="server_stream",grpc_service="demo.EchoService",grpc_method="Repeat"';
+  await expectLines(
+    feature,
+    ...["OK", "NotFound"].map((code) => `grpc_client_handled_total{${say},grpc_code="${code}"} 1`),
+    ...["OK", "Canceled"].map((code) => `grpc_client_handled_total{${repeat},grpc_code="${code}"} 1`),
+    `grpc_client_handling_seconds_count{${say}} 2`,
+    "demo_EchoService_Repeat_total 2",
+    "calls_total 4",
+    "waits_seconds_count 4",
+    "names_sum 18",
+  );
+});
+
+test("a faulty metric fails no call of a client", async (t) => {
+  const warn = t.mock.method(process, "emitWarning", () => {});
+  const server = await serve(t, { router: new Router().use(echoServices()), protocols: [http2()] });
+  const faulty = plain().measured({ buckets: [1], value: () => assert.fail("no value") });
+  await clientOf(t, server, { interceptors: [faulty] }).say({});
+  assert.match(warn.mock.calls[0].arguments[0], /no value/);
+});

@@ -24,7 +24,7 @@ export interface HealthOptions extends EndpointOptions {
   details?: boolean;
   /** How long a stopping server goes on serving as not ready, for balancers to notice. Default: 0. */
   drainDelayMs?: number;
-  /** Services whose `grpc.health.v1.Health` follows the checks. */
+  /** Services whose `grpc.health.v1.Health` follows the checks, and whose own states join the full report. */
   grpc?: GrpcServices;
   /** The pause between runs of the checks for `grpc`. Default: 5 s. */
   intervalMs?: number;
@@ -61,6 +61,8 @@ const FAILS_IN: Readonly<Record<Phase, readonly Probe[]>> = {
   draining: ["ready"],
 };
 
+const BUILT_IN_SERVICE = /^grpc\.(?:health|reflection)\./;
+
 /** The feature that `health` makes. */
 export class Health implements ServerFeature {
   readonly name = "health";
@@ -95,6 +97,8 @@ export class Health implements ServerFeature {
       );
     const runners = [...this.#runners.values()].filter(({ probes }) => !probe || probes.includes(probe));
     const checks = await Promise.all(runners.map((runner) => runner.run(this.#logger)));
+    // In no probe: readiness is passed on to gRPC, where one service that is down would take all others along.
+    if (probe === undefined) checks.push(...this.#grpcResults());
     if (FAILS_IN[this.#phase].includes(probe ?? "ready"))
       checks.push({ name: "server", status: "DOWN", data: { phase: this.#phase } });
     const isUp = checks.every(({ status }) => status === "UP");
@@ -140,6 +144,12 @@ export class Health implements ServerFeature {
     await Promise.all(PROBES.map((probe) => this.report(probe)));
     if (this.#phase === "running")
       this.#timer = setTimeout(() => this.#poll(), this.#settings.intervalMs).unref();
+  }
+
+  #grpcResults(): NamedResult[] {
+    return [...(this.#settings.grpc?.listServing() ?? [])]
+      .filter(([name]) => !PROBES.includes(name as Probe) && !BUILT_IN_SERVICE.test(name))
+      .map(([name, isServing]) => ({ name: name === "" ? "grpc" : name, status: isServing ? "UP" : "DOWN" }));
   }
 
   #tellGrpc(probe: Probe, isUp: boolean): void {

@@ -24,19 +24,19 @@ export class GrpcFigures {
   readonly #byMethod = new Map<string | undefined, MethodFigures>();
   readonly #bounds: readonly number[];
 
-  constructor(registry: Registry, bounds: readonly number[]) {
+  constructor(registry: Registry, bounds: readonly number[], side: "server" | "client" = "server") {
     this.#bounds = bounds;
     const all = (): MethodFigures[] => [...this.#byMethod.values()];
-    addFamily(registry, "counter", "grpc_server_handled_total", "gRPC calls that have ended.", () =>
+    addFamily(registry, "counter", `grpc_${side}_handled_total`, "gRPC calls that have ended.", () =>
       all().flatMap(({ durations: { labels }, codes }) =>
         [...codes].map(([code, value]) => ({ labels: { ...labels, grpc_code: labelOf(code) }, value })),
       ),
     );
-    const name = "grpc_server_handling_seconds";
-    addFamily(registry, "histogram", name, "Time from a call's head to its status.", () =>
+    const name = `grpc_${side}_handling_seconds`;
+    addFamily(registry, "histogram", name, "Time from a call's start to its status.", () =>
       all().flatMap(({ durations }) => durations.samples(name)),
     );
-    for (const way of ["received", "sent"] as const) {
+    for (const way of side === "server" ? (["received", "sent"] as const) : []) {
       addFamily(
         registry,
         "counter",
@@ -47,13 +47,18 @@ export class GrpcFigures {
     }
   }
 
+  /** A call that a server has answered. */
   record(call: CallSummary, seconds: number): void {
-    const figures = this.#byMethod.get(call.method?.path) ?? this.#add(call.method);
-    const code = codeOf(call);
-    figures.durations.add(seconds);
-    figures.codes.set(code, (figures.codes.get(code) ?? 0) + 1);
+    const figures = this.count(call.method, codeOf(call), seconds);
     figures.received += call.messagesReceived;
     figures.sent += call.messagesSent;
+  }
+
+  count(method: Method | undefined, code: Code, seconds: number): MethodFigures {
+    const figures = this.#byMethod.get(method?.path) ?? this.#add(method);
+    figures.durations.add(seconds);
+    figures.codes.set(code, (figures.codes.get(code) ?? 0) + 1);
+    return figures;
   }
 
   #add(method: Method | undefined): MethodFigures {

@@ -1,6 +1,7 @@
 // biome-ignore lint/suspicious/noTsIgnore: there is an error only where the peer is missing
 /** @ts-ignore Kept in the declarations, so that they compile without this optional peer. */
 import type * as Prometheus from "prom-client";
+import type { ClientCall, ClientInterceptor } from "../../../grpc.js";
 import type {
   Filter,
   Server,
@@ -11,10 +12,12 @@ import type {
 } from "../../../index.js";
 import { invalidOption, option, readOptions, requirePeer } from "../../../spi.js";
 import { type EndpointOptions, endpointRules, mount } from "../endpoint.js";
+import { watchCall } from "./client-call.js";
 import { addConnectionFamilies } from "./connections.js";
+import { GrpcFigures } from "./grpc.js";
 import { bucketsRule, type InstrumentOptions, Instruments } from "./instruments.js";
 import { meterOn } from "./meters.js";
-import { type Recorder, type RecorderOptions, recorder, recorderRules } from "./recorder.js";
+import { type Recorder, type RecorderOptions, recorder, recorderRules, type Subject } from "./recorder.js";
 import { trafficFilter } from "./traffic.js";
 
 /** What `metrics` takes. */
@@ -35,6 +38,9 @@ interface HistogramOptions extends RecorderOptions {
 /** `undefined` records nothing. `res` is missing in a gRPC interceptor. */
 type ValueSource = (req: ServerRequest, res: ServerResponse | undefined) => number | undefined;
 
+type ClientValueSource = (call: ClientCall) => number | undefined;
+type AnyValueSource = (subject: Subject, res: ServerResponse | undefined) => number | undefined;
+
 const DEFAULT_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
 
 const rules = {
@@ -51,7 +57,7 @@ const timerRules = { ...recorderRules, unit: option.oneOf("seconds", "millisecon
 const measureRules = {
   ...recorderRules,
   buckets: bucketsRule,
-  value: option.callback<ValueSource | undefined>(undefined),
+  value: option.callback<AnyValueSource | undefined>(undefined),
 };
 
 /** The feature that `metrics` makes. */
@@ -66,6 +72,7 @@ export class Metrics implements ServerFeature {
   readonly #instruments: Instruments;
   readonly #filter: Filter;
   #server: Server | undefined;
+  #clientFigures: GrpcFigures | undefined;
 
   /** @internal */
   constructor(options: MetricsOptions | undefined) {
@@ -85,6 +92,13 @@ export class Metrics implements ServerFeature {
     if (process && this.registry.getSingleMetric("process_start_time_seconds") === undefined)
       library.collectDefaultMetrics({ register: this.registry });
   }
+
+  /** For a gRPC client's `interceptors`: counts and times its calls, by method and status code. */
+  readonly grpcInterceptor: ClientInterceptor = (_input, call, next) => {
+    this.#clientFigures ??= new GrpcFigures(this.registry, this.#buckets, "client");
+    const figures = this.#clientFigures;
+    return watchCall(call, next, (code, seconds) => figures.count(call.method, code, seconds));
+  };
 
   /** A counter of prom-client. Asking for the same one again gives the same. */
   counter(options: InstrumentOptions): Prometheus.Counter {
@@ -136,14 +150,17 @@ export class Metrics implements ServerFeature {
   }
 
   /** A histogram of what `value` gives when each has ended. */
-  measured(options: HistogramOptions & { value: ValueSource; buckets: readonly number[] }): Recorder {
+  measured(options: HistogramOptions & { value: ValueSource; buckets: readonly number[] }): Recorder;
+  /** The same for a gRPC client, where `value` gets the call. */
+  measured(options: HistogramOptions & { value: ClientValueSource; buckets: readonly number[] }): Recorder;
+  measured(options: HistogramOptions): Recorder {
     const { name, tags, value, ...rest } = readOptions("measured", options, measureRules);
     if (value === undefined || rest.buckets === undefined)
       throw invalidOption("measured", "needs value and buckets");
     return recorder(name, (name) => {
       const observe = this.#distribute({ ...rest, name }, tags);
-      return (_seconds, req, res) => {
-        const amount = value(req, res);
+      return (_seconds, subject, res) => {
+        const amount = value(subject, res);
         if (amount !== undefined) observe(amount);
       };
     });

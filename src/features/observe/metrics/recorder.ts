@@ -1,12 +1,17 @@
-import type { Method, ServerCall } from "../../../grpc.js";
+import type { ClientCall, Method, ServerCall } from "../../../grpc.js";
 import type { ServerRequest, ServerResponse } from "../../../index.js";
 import { option } from "../../../spi.js";
 import { boundedMethod, grpcCallOf } from "../requests.js";
+import { watchCall } from "./client-call.js";
 import { UNMATCHED } from "./http.js";
 import { isLabelName } from "./instruments.js";
 
-/** Stands in front of a route's handler, in `router.filter`, or in `intercept` of gRPC services. */
-export type Recorder = (input: unknown, output: ServerResponse | ServerCall, next: () => unknown) => unknown;
+/** Stands in front of a route's handler, in `router.filter`, or among the interceptors of gRPC services or clients. */
+export type Recorder = (
+  input: unknown,
+  output: ServerResponse | ServerCall | ClientCall,
+  next: () => unknown,
+) => unknown;
 
 /** What a naming function is asked about, once. */
 export interface MetricTarget {
@@ -31,7 +36,10 @@ export interface RecorderOptions {
 }
 
 /** Records a request or a call that has ended. `res` is missing in an interceptor. */
-export type Observe = (seconds: number, req: ServerRequest, res: ServerResponse | undefined) => void;
+export type Observe = (seconds: number, subject: Subject, res: ServerResponse | undefined) => void;
+
+/** What a server has been asked, or what a client has called. */
+export type Subject = ServerRequest | ClientCall;
 
 type Naming = NonNullable<RecorderOptions["name"]>;
 
@@ -56,6 +64,9 @@ export const recorderRules = {
 export function recorder(naming: Naming, observerOf: (name: string) => Observe): Recorder {
   const find = typeof naming === "string" ? always(observerOf(naming)) : byTarget(naming, observerOf);
   return (input, output, next) => {
+    if (!("onFinish" in output)) {
+      return watchCall(output, next, (_code, seconds) => find(output)(seconds, output, undefined));
+    }
     const [req, res] = "request" in output ? [output.request, undefined] : [input as ServerRequest, output];
     const startedAt = performance.now();
     // What a listener throws is logged, so a faulty metric fails no request.
@@ -71,17 +82,22 @@ function always(observe: Observe): () => Observe {
 function byTarget(
   nameOf: (target: MetricTarget) => string,
   observerOf: (name: string) => Observe,
-): (req: ServerRequest) => Observe {
+): (subject: Subject) => Observe {
   const observers = new Map<string, Observe>();
-  return (req) => {
-    const target = {
-      method: boundedMethod(req.method),
-      route: req.route ?? UNMATCHED,
-      grpc: grpcCallOf(req)?.method,
-    };
+  return (subject) => {
+    const target = targetOf(subject);
     const key = `${target.method} ${target.route} ${target.grpc?.path}`;
     const observe = observers.get(key) ?? observerOf(nameOf(target));
     observers.set(key, observe);
     return observe;
+  };
+}
+
+function targetOf(subject: Subject): MetricTarget {
+  if (!("route" in subject)) return { method: "POST", route: subject.method.path, grpc: subject.method };
+  return {
+    method: boundedMethod(subject.method),
+    route: subject.route ?? UNMATCHED,
+    grpc: grpcCallOf(subject)?.method,
   };
 }
