@@ -11,8 +11,10 @@ export {
   createClient,
 } from "./client/grpc/client.js";
 export type { ClientCall } from "./client/grpc/client-call.js";
+export type { MethodConfig, ServiceConfig } from "./client/grpc/service-config.js";
 export { Code, codeName } from "./grpc/code.js";
 export { GrpcError, type GrpcErrorOptions, type StatusDetail } from "./grpc/grpc-error.js";
+export { toGrpcError, toHttpError } from "./grpc/http-status.js";
 export {
   jsonMarshaller,
   type Marshaller,

@@ -13,6 +13,8 @@ import { createTransportPair } from "./transport-pair.js";
 /** The options of `inProcessChannel`. */
 export interface InProcessOptions
   extends Pick<ChannelOptions, "authority" | "credentials" | "maxMessageBytes"> {
+  /** Timeouts and retries by method, as for `createChannel`. */
+  serviceConfig?: ChannelOptions["serviceConfig"];
   /** Where the serving side reports. Default: standard error. */
   logger?: Logger;
 }
@@ -30,6 +32,8 @@ const rules = {
   authority: channelRules.authority,
   credentials: channelRules.credentials,
   maxMessageBytes: channelRules.maxMessageBytes,
+  // The channel's own rules read it below.
+  serviceConfig: (value: unknown) => value,
   logger: loggerRule,
 };
 

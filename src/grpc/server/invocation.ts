@@ -15,7 +15,7 @@ import {
 } from "../compression.js";
 import { Deframer } from "../framing.js";
 import { deadlineExceeded, GrpcError } from "../grpc-error.js";
-import { type Method, streamsRequests, streamsResponses } from "../method.js";
+import { hasResponse, type Method, streamsRequests, streamsResponses } from "../method.js";
 import { parseTimeout } from "../timeout.js";
 import { type CallOwner, GRPC_CALL, ServerCall } from "./call.js";
 import type { Dialect } from "./dialect.js";
@@ -154,7 +154,8 @@ export class Invocation implements CallOwner, RequestTaker {
       return;
     }
     try {
-      if (response === undefined && call.code === undefined) throw noResponse(call.method);
+      if (response === undefined && call.code === undefined && hasResponse(call.method))
+        throw noResponse(call.method);
       call.send(response);
     } catch (error) {
       this.#fail(error);

@@ -112,6 +112,11 @@ export class GrpcServices implements Service {
     return this;
   }
 
+  /** What `setServing` has said of the server (`""`), of each added service and of any other name. */
+  listServing(): Map<string, boolean> {
+    return this.#health.list();
+  }
+
   /** While false, neither the server nor an added service is serving, whatever `setServing` has said. */
   setReady(isReady: boolean): this {
     if (typeof isReady !== "boolean") throw invalidArgument("setReady() takes true or false");

@@ -1,7 +1,7 @@
-import { parseLength } from "../../http/fields/syntax.js";
+import { parseLength, trimmed } from "../../http/fields/syntax.js";
 import { malformed } from "../errors.js";
 import { CONTENT_LENGTH, kindOf, REGULAR, STATUS } from "../field-rules.js";
-import type { Field } from "../hpack/field.js";
+import { Field } from "../hpack/field.js";
 
 /** Checks a response's header block (RFC 9113 §8.3.2), and returns its status. Throws a `StreamError`. */
 export function statusOf(fields: readonly Field[]): number {
@@ -31,4 +31,18 @@ export function contentLengthOf(fields: readonly Field[]): number {
 export function firstValue(fields: readonly Field[], name: string): string | undefined {
   for (const field of fields) if (field.name === name) return field.value;
   return undefined;
+}
+
+/**
+ * The fields without the spaces that some servers leave around values. RFC 9113 §8.2.1 makes those
+ * malformed, but refusing them would cost a client the answer, and taking them off is safe.
+ */
+export function withoutPadding(fields: Field[]): Field[] {
+  for (let i = 0; i < fields.length; i++) {
+    const { name, value, kind } = fields[i];
+    // A field that has a kind was checked in an earlier block.
+    const bare = kind === 0 ? trimmed(value, 0, value.length) : value;
+    if (bare.length !== value.length) fields[i] = new Field(name, bare);
+  }
+  return fields;
 }

@@ -185,5 +185,8 @@ export const channelShape = fields<Omit<ChannelOptions, "credentials"> & { addre
   connectTimeoutMs: duration,
   initialBackoffMs: duration,
   maxBackoffMs: duration,
+  serviceConfig: exactText,
+  maxRetryBufferBytes: size,
+  maxRetryStreamBytes: size,
   http2: fields(http2Session),
 });
