@@ -1,6 +1,7 @@
 // `martlet/spi`: what it takes to write a transport, a protocol that carries HTTP, or a module like ours.
 
 export type { WriteBuffer } from "./buffers/write-buffer.js";
+export { type DialContext, type DialOptions, dial } from "./client/dial.js";
 export { surviveIfUncaught } from "./diagnostics/hook.js";
 export { invalidArgument } from "./errors/martlet-error.js";
 export { decodeText, detectEncoding } from "./http/body/charset.js";
@@ -26,3 +27,8 @@ export { requirePeer } from "./spi/peer-dependency.js";
 export { BaseTransport, type TransportOwner } from "./transport/base-transport.js";
 export { toDuplex } from "./transport/duplex.js";
 export type { TransportSettings } from "./transport/settings.js";
+export { splice } from "./transport/splice.js";
+export { fromDuplex, type TransportOptions } from "./transport/standalone.js";
+export { type ClientHello, readClientHello } from "./transport/tls/client-hello.js";
+export type { ClientTlsOptions } from "./transport/tls/options.js";
+export { type StartTlsOptions, startTls } from "./transport/tls/start-tls.js";

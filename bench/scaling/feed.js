@@ -1,6 +1,5 @@
 // Connections in memory, so that a case decides how large each read is and no kernel time blurs it.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { BaseTransport } from "martlet/spi";
 import { Connection } from "#internal/server/connection.js";
 
 /** As large as a read from a socket. */
@@ -8,21 +7,24 @@ export const READ_BYTES = 64 * 1024;
 const readBuffer = Buffer.alloc(READ_BYTES);
 
 /** Its peer takes every write at once, or none if `isPeerStuck`. */
-class Feed extends BaseTransport {
+class Feed {
   isPeerStuck = false;
   #isReading = false;
-
-  constructor(_peer, settings, owner) {
-    super(settings, owner);
-  }
 
   /** Delivers `bytes` in reads of `readBytes`, with a turn of the event loop whenever it is told to pause. */
   async feed(bytes, readBytes) {
     for (let at = 0; at < bytes.length; at += readBytes) {
       while (!this.#isReading) await nextTurn();
       if (readBytes === 1) readBuffer[0] = bytes[at];
-      this.receivedShared(readBuffer, readBytes === 1 ? 1 : bytes.copy(readBuffer, 0, at, at + readBytes));
+      this.listener.onSharedBytes(
+        readBuffer,
+        readBytes === 1 ? 1 : bytes.copy(readBuffer, 0, at, at + readBytes),
+      );
     }
+  }
+
+  address() {
+    return {};
   }
 
   send() {
@@ -42,8 +44,9 @@ class Feed extends BaseTransport {
 
 /** A new connection to `host`, which `selector` serves. */
 export function connect(host, selector) {
-  const context = new Connection(host, Feed, undefined);
+  const link = new Feed();
+  const context = new Connection(host, link);
   const { transport } = context;
   transport.handOver(selector.name, () => selector.connect(transport, context));
-  return transport;
+  return link;
 }

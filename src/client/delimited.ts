@@ -1,4 +1,3 @@
-import type { ConnectionOptions } from "node:tls";
 import type { DescMessage } from "@bufbuild/protobuf";
 import { MartletError } from "../errors/martlet-error.js";
 import type { HeaderValue } from "../http/response/fields.js";
@@ -6,8 +5,9 @@ import { invalidOption, option, readOptions } from "../options/rules.js";
 import { type DelimitedDefinition, readDefinition } from "../protobuf/definition.js";
 import { DelimitedConnection, type DelimitedSocket } from "../protobuf/socket.js";
 import { authorityOf } from "../transport/endpoints.js";
+import type { ClientTlsOptions } from "../transport/tls/options.js";
 import type { Transport } from "../transport/transport.js";
-import { dial } from "./dial.js";
+import { openTransport } from "./dial.js";
 import { dialRules, signalRule, upgradeFieldsRule } from "./options.js";
 import { dialAndUpgrade, type UpgradeRequest } from "./upgrade.js";
 
@@ -20,7 +20,7 @@ export interface DelimitedClientOptions {
   /** A Unix socket, in place of `host` and `port`. */
   path?: string;
   /** Node's TLS options; `{}` for the defaults. Default: cleartext. */
-  tls?: ConnectionOptions;
+  tls?: ClientTlsOptions;
   /** The route, such as `"/notes"`, at which to upgrade from HTTP/1.1. Default: a raw connection. */
   upgrade?: string;
   /** Sent with the request for the upgrade. */
@@ -55,12 +55,7 @@ export async function connectDelimited<Request extends DescMessage, Response ext
     preface,
     maxMessageBytes,
   } = readDefinition(definition);
-  const {
-    upgrade: target,
-    headers: fields,
-    connectTimeoutMs: timeoutMs,
-    ...address
-  } = readOptions("", options, rules);
+  const { upgrade: target, headers: fields, ...address } = readOptions("", options, rules);
   const { host, port, path } = address;
   if ((port === undefined) === (path === undefined))
     throw invalidOption("port", 'or "path" is needed, not both');
@@ -74,7 +69,7 @@ export async function connectDelimited<Request extends DescMessage, Response ext
     return socket;
   };
   if (target === undefined) {
-    const { transport } = await dial({ ...address, timeoutMs });
+    const { transport } = await openTransport(address);
     transport.write(preface);
     return open(transport);
   }
@@ -90,7 +85,7 @@ export async function connectDelimited<Request extends DescMessage, Response ext
       return open(transport);
     },
   };
-  return dialAndUpgrade({ ...address, timeoutMs }, request);
+  return dialAndUpgrade(address, request);
 }
 
 function upgradeFailed(message: string): MartletError {

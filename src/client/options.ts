@@ -1,11 +1,11 @@
-import type { ConnectionOptions } from "node:tls";
 import { toFields } from "../http/response/fields.js";
 import { invalidOption, type OptionRule, option } from "../options/rules.js";
+import type { ClientTlsOptions } from "../transport/tls/options.js";
 import { headersRule, isHandshakeField } from "../upgrade/handshake-headers.js";
 
 /** Rules for the options that all clients pass on to `dial`. */
 export const dialRules = {
-  tls: option.custom<ConnectionOptions, undefined>(
+  tls: option.custom<ClientTlsOptions, undefined>(
     undefined,
     "an object of Node's TLS options; {} for the defaults",
     (value) => typeof value === "object",

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { MartletError, toError } from "../errors/martlet-error.js";
 import { HeaderList } from "../http/fields/header-list.js";
-import { type Dialed, type DialOptions, dial } from "./dial.js";
+import { type Dialled, type DialOptions, openTransport } from "./dial.js";
 import { type UpgradeResponse, UpgradeResponseReader } from "./upgrade-response.js";
 
 /** What a protocol asks of an HTTP/1.1 server, and what it does with the answer. */
@@ -14,7 +14,7 @@ export interface UpgradeRequest<Socket> {
   /** The protocol's error for an answer that is malformed or missing. */
   failure(message: string): Error;
   /** Throws unless `response` accepts. Otherwise hands the transport over, with what came behind the head. */
-  start(response: UpgradeResponse, dialed: Dialed): Socket;
+  start(response: UpgradeResponse, dialled: Dialled): Socket;
 }
 
 /**
@@ -22,13 +22,13 @@ export interface UpgradeRequest<Socket> {
  * steps. After a failure, the connection is closed.
  */
 export async function dialAndUpgrade<Socket>(
-  options: DialOptions,
+  options: DialOptions & { connectTimeoutMs: number },
   request: UpgradeRequest<Socket>,
 ): Promise<Socket> {
-  const { timeoutMs, signal } = options;
+  const { connectTimeoutMs: timeoutMs, signal } = options;
   const deadline = performance.now() + timeoutMs;
-  const dialed = await dial(options);
-  const { transport } = dialed;
+  const dialled = await openTransport(options);
+  const { transport } = dialled;
   const responses = new UpgradeResponseReader(request.failure);
   const abort = (): void => transport.destroy(toError(signal?.reason));
   signal?.addEventListener("abort", abort);
@@ -39,7 +39,7 @@ export async function dialAndUpgrade<Socket>(
           const response = responses.read(transport.reader);
           if (response === undefined) return;
           signal?.removeEventListener("abort", abort);
-          resolve(request.start(response, dialed));
+          resolve(request.start(response, dialled));
         } catch (error) {
           transport.destroy(toError(error));
         }

@@ -4,6 +4,7 @@
 import type { DataReader } from "../buffers/data-reader.js";
 import type { ConnectionInfo } from "../transport/connection-info.js";
 import type { TransportSettings } from "../transport/settings.js";
+import type { ClientHello } from "../transport/tls/client-hello.js";
 import type { ServerConnection, Transport } from "../transport/transport.js";
 import type { Exchange, RequestHandler } from "./exchange.js";
 import type { ServerRequest } from "./request/request.js";
@@ -31,6 +32,16 @@ export interface ConnectionSelector {
   readonly name: string;
   /** The ALPN identifiers that choose this protocol without a look at the bytes. */
   readonly alpn?: readonly string[];
+  /**
+   * For a protocol whose server speaks first: claims the clients that send nothing for this long. One selector
+   * of a listener may have it.
+   */
+  readonly silenceMs?: number;
+  /**
+   * Claims a TLS connection untouched, before the listener would end its TLS, by returning true. The hello is
+   * then still in the reader.
+   */
+  passThrough?(hello: ClientHello): boolean;
   /** Peeks and never consumes. `"more"` is asked again when more bytes have arrived. */
   match(reader: DataReader): "yes" | "no" | "more";
   /** Starts the protocol. The bytes that `match` saw are still in the transport's reader. */

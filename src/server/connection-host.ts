@@ -1,3 +1,4 @@
+import { AsyncResource } from "node:async_hooks";
 import { setMaxListeners } from "node:events";
 import { MartletError } from "../errors/martlet-error.js";
 import type { RequestHandler } from "../http/exchange.js";
@@ -6,6 +7,7 @@ import type { ConnectionSelector, Upgrader } from "../spi/protocol.js";
 import type { ConnectionInfo } from "../transport/connection-info.js";
 import type { TransportSettings } from "../transport/settings.js";
 import type { Timeout, Timer } from "../transport/timer.js";
+import type { TlsRole } from "../transport/tls/role.js";
 import type { Connection } from "./connection.js";
 import type { Channels } from "./events.js";
 import type { ListenerLimits, ListenerTimeouts } from "./listener-limits.js";
@@ -36,12 +38,6 @@ export interface ServerServices {
   readonly events: Channels;
 }
 
-/** A connection, or a socket that is on its way to becoming one. */
-export interface Member {
-  shutdown(): void;
-  destroy(reason: Error): void;
-}
-
 /** The connections of one listener, and all that they share. It knows no sockets. */
 export class ConnectionHost implements TransportSettings {
   readonly name: string;
@@ -56,10 +52,12 @@ export class ConnectionHost implements TransportSettings {
   readonly requests: RequestGate;
   /** Behind every connection's `drainSignal`. */
   readonly draining = new AbortController();
+  /** The listener's certificates, once they are loaded. */
+  tlsRole: TlsRole | undefined;
   readonly #selectors: readonly ConnectionSelector[];
-  readonly #members = new Set<Member>();
+  readonly #connections = new Set<Connection>();
   /** Empty unless `maxConnectionAgeMs` is set. */
-  readonly #retirements = new Map<Member, Timeout>();
+  readonly #retirements = new Map<Connection, Timeout>();
   #drain: { readonly idleGraceMs: number; readonly resolve: () => void } | undefined;
 
   constructor(settings: HostSettings, { timer, logger, events }: ServerServices) {
@@ -77,32 +75,39 @@ export class ConnectionHost implements TransportSettings {
     setMaxListeners(0, this.draining.signal);
   }
 
+  get size(): number {
+    return this.#connections.size;
+  }
+
   get isFull(): boolean {
-    return this.#members.size >= this.limits.maxConnections;
+    return this.#connections.size >= this.limits.maxConnections;
   }
 
   get idleGraceMs(): number {
     return this.#drain?.idleGraceMs ?? (this.timeouts.maxConnectionAgeMs > 0 ? RETIREMENT_IDLE_GRACE_MS : 0);
   }
 
-  add(member: Member): void {
-    this.#members.add(member);
+  add(connection: Connection): void {
+    this.#connections.add(connection);
   }
 
-  remove(member: Member): void {
-    this.#members.delete(member);
+  remove(connection: Connection): void {
+    this.#connections.delete(connection);
     if (this.#retirements.size > 0) {
-      this.#retirements.get(member)?.stop();
-      this.#retirements.delete(member);
+      this.#retirements.get(connection)?.stop();
+      this.#retirements.delete(connection);
     }
-    if (this.#members.size === 0) this.#drain?.resolve();
+    if (this.#connections.size === 0) this.#drain?.resolve();
   }
 
-  opened(connection: Connection): void {
-    if (this.events.connectionOpened.isObserved) this.events.connectionOpened.emit(connection);
+  opened(connection: Connection, chosen: ConnectionSelector | undefined): void {
+    const { connectionOpened } = this.events;
+    // A store that an observer enters must not reach the connections that are accepted later.
+    if (connectionOpened.isObserved)
+      new AsyncResource("MartletConnection").runInAsyncScope(() => connectionOpened.emit(connection));
     if (this.timeouts.maxConnectionAgeMs > 0) this.#retireLater(connection);
-    selectProtocol(connection.transport, connection, this.#selectors);
-    if (this.#drain !== undefined) connection.shutdown();
+    selectProtocol(connection.transport, connection, this.#selectors, chosen);
+    if (this.#drain !== undefined) connection.transport.shutdown();
   }
 
   reportProtocolError(error: Error, connection: ConnectionInfo, counters: ProtocolCounters): void {
@@ -113,10 +118,10 @@ export class ConnectionHost implements TransportSettings {
 
   /** Asks every connection to finish, and resolves when the last has closed. */
   async drain(idleGraceMs: number): Promise<void> {
-    if (this.#members.size === 0) return;
+    if (this.#connections.size === 0) return;
     await new Promise<void>((resolve) => {
       this.#drain = { idleGraceMs, resolve };
-      for (const member of this.#members) member.shutdown();
+      for (const { transport } of this.#connections) transport.shutdown();
     });
     this.#drain = undefined;
   }
@@ -125,15 +130,15 @@ export class ConnectionHost implements TransportSettings {
   destroyAll(): void {
     const message = "The server stopped before the connection had finished";
     const reason = new MartletError("ERR_SERVER_STOPPED", message);
-    for (const member of this.#members) {
+    for (const { transport } of this.#connections) {
       // A short grace time may end before the drain has asked, and a protocol's farewell can still leave.
-      member.shutdown();
-      member.destroy(reason);
+      transport.shutdown();
+      transport.destroy(reason);
     }
   }
 
   #retireLater(connection: Connection): void {
-    const timeout = this.timer.timeout(() => connection.shutdown());
+    const timeout = this.timer.timeout(() => connection.transport.shutdown());
     timeout.start(this.timeouts.maxConnectionAgeMs * (1 - AGE_SPREAD * Math.random()));
     this.#retirements.set(connection, timeout);
   }

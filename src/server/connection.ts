@@ -1,23 +1,16 @@
 import type { Exchange, RequestHandler } from "../http/exchange.js";
 import type { Logger } from "../logging/logger.js";
-import type { ConnectionContext, Upgrader } from "../spi/protocol.js";
-import type { BaseTransport, TransportOwner } from "../transport/base-transport.js";
+import type { ConnectionContext, ConnectionSelector, Upgrader } from "../spi/protocol.js";
 import type { TlsInfo } from "../transport/connection-info.js";
 import type { Endpoints } from "../transport/endpoints.js";
 import type { Limits, Timeouts } from "../transport/limits.js";
+import type { Link } from "../transport/link.js";
+import { type LinkOwner, LinkTransport } from "../transport/link-transport.js";
+import type { TransportSettings } from "../transport/settings.js";
 import type { Timer } from "../transport/timer.js";
+import type { TlsRole } from "../transport/tls/role.js";
 import type { ConnectionHost } from "./connection-host.js";
 import type { ProtocolCounters } from "./statistics.js";
-
-/** A transport that a listener has accepted. */
-export type AcceptedTransport = BaseTransport & Endpoints;
-
-/** Makes the transport of a connection from what the system handed over. */
-export type TransportClass<Source> = new (
-  source: Source,
-  host: ConnectionHost,
-  owner: TransportOwner,
-) => AcceptedTransport;
 
 let lastId = 0;
 
@@ -26,21 +19,31 @@ export function nextConnectionId(): number {
 }
 
 /** The server's record of one connection. What all share is read from the host, to keep this small. */
-export class Connection<Source = unknown> implements ConnectionContext, TransportOwner {
+export class Connection implements ConnectionContext, LinkOwner {
   readonly id: number = nextConnectionId();
-  readonly transport: AcceptedTransport;
-  readonly tls: TlsInfo | undefined;
+  readonly transport: LinkTransport;
   readonly #host: ConnectionHost;
   #endpoints: Endpoints;
   #counters: ProtocolCounters;
 
-  constructor(host: ConnectionHost, Transport: TransportClass<Source>, source: Source, tls?: TlsInfo) {
-    this.tls = tls;
+  constructor(host: ConnectionHost, link: Link) {
     this.#host = host;
     this.#counters = host.counters.arriving;
-    this.transport = new Transport(source, host, this);
+    this.transport = new LinkTransport(link, this);
     this.#endpoints = this.transport;
     host.add(this);
+  }
+
+  get settings(): TransportSettings {
+    return this.#host;
+  }
+
+  get tlsRole(): TlsRole | undefined {
+    return this.#host.tlsRole;
+  }
+
+  get tls(): TlsInfo | undefined {
+    return this.transport.tls;
   }
 
   get listener(): string {
@@ -99,11 +102,15 @@ export class Connection<Source = unknown> implements ConnectionContext, Transpor
     return this.#host.upgraders;
   }
 
-  /** Starts selection. `proxied` are the ends that a PROXY header named. */
-  open(proxied?: Endpoints): void {
-    if (proxied !== undefined) this.#endpoints = proxied;
+  /** Takes the ends that a PROXY header named for its own. */
+  setEndpoints(proxied: Endpoints): void {
+    this.#endpoints = proxied;
+  }
+
+  /** Starts the protocol of `chosen`, or else selection. */
+  open(chosen?: ConnectionSelector): void {
     this.#countAs(this.#host.counters.selecting);
-    this.#host.opened(this);
+    this.#host.opened(this, chosen);
   }
 
   serve(exchange: Exchange): void {
@@ -128,16 +135,6 @@ export class Connection<Source = unknown> implements ConnectionContext, Transpor
       if (host.events.connectionClosed.isObserved) host.events.connectionClosed.emit(this, error);
     }
     host.remove(this);
-  }
-
-  /** For the host: asks the protocol to finish. */
-  shutdown(): void {
-    this.transport.shutdown();
-  }
-
-  /** For the host: closes at once. */
-  destroy(reason: Error): void {
-    this.transport.destroy(reason);
   }
 
   #countAs(counters: ProtocolCounters): void {

@@ -24,7 +24,7 @@ export interface ServerOptions extends ListenerOptions {
   /** Default: errors and warnings go to standard error. */
   logger?: Logger;
   /**
-   * Whether cleartext connections may use Node's private socket API, which is faster and smaller, on the
+   * Whether connections may use Node's private socket API, which is faster and smaller, on the
    * Node majors where that is tested. With false, only public API is used. Default: true.
    */
   fastTransport?: boolean;
@@ -79,11 +79,21 @@ function settingsOf(
   if (options.path !== undefined && options.port !== 0) {
     throw invalidOption(`${prefix}path`, "cannot go with a port; add the other under listeners");
   }
+  if (options.fd !== undefined && (options.path !== undefined || options.port !== 0)) {
+    throw invalidOption(`${prefix}fd`, "cannot go with a port or a path; add the other under listeners");
+  }
+  if (options.reusePort && (options.path ?? options.fd) !== undefined) {
+    throw invalidOption(`${prefix}reusePort`, "needs a port, and cannot go with a path or an fd");
+  }
   const { router, protocols } = draft.finish();
   const selectors = protocols.flatMap((protocol) => protocol.selectors ?? []);
   if (options.http1 !== undefined) selectors.push(http1Selector(options.http1));
   if (selectors.length === 0)
     throw invalidOption(`${prefix}protocols`, "must have a selector when http1 is off");
+  const silences = selectors.flatMap(({ silenceMs }) => (silenceMs === undefined ? [] : [silenceMs]));
+  if (silences.length > 1)
+    throw invalidOption(`${prefix}protocols`, "has more than one selector with silenceMs");
+  option.delay(undefined, 1)(silences[0], `${prefix}protocols: silenceMs`);
   const upgraders = protocols.flatMap((protocol) => protocol.upgraders ?? []);
   return { ...options, name, router, selectors, upgraders, fastTransport };
 }

@@ -23,6 +23,14 @@ export interface ListenerOptions {
   ipv6Only?: boolean;
   /** A Unix socket, in place of `host` and `port`. A socket file that nobody listens on is replaced. */
   path?: string;
+  /** The descriptor of a socket that is already bound, in place of `host` and `port`: 3 under systemd. */
+  fd?: number;
+  /** Lets several processes listen on the port, and has the system spread the connections. Default: false. */
+  reusePort?: boolean;
+  /** How many connections may wait to be accepted. Linux caps it at `net.core.somaxconn`. Default: 4096. */
+  backlog?: number;
+  /** The silence, of a second or more, after which TCP probes whether a peer still exists. Default: no probes. */
+  tcpKeepAliveMs?: number;
   /** Serves TLS. ALPN offers what the protocols name. Default: cleartext. */
   tls?: TlsOptions;
   /** Takes the client's address from a PROXY header, ahead of TLS. Default: off. */
@@ -83,6 +91,11 @@ export const listenerRules = {
     `a path of 1 to ${MAX_PATH_BYTES} bytes`,
     (path) => typeof path === "string" && path !== "" && Buffer.byteLength(path) <= MAX_PATH_BYTES,
   ),
+  fd: option.integer(undefined, 0, 2 ** 31 - 1),
+  reusePort: option.boolean(false),
+  backlog: option.integer(4096, 1, 2 ** 31 - 1),
+  // Linux refuses more seconds than this.
+  tcpKeepAliveMs: option.integer(0, 1000, 32_767_000),
   tls: (value: unknown, name: string) => (value === undefined ? undefined : readTlsOptions(value, name)),
   proxyProtocol: readProxyProtocol,
   router: routerRule,

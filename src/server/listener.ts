@@ -1,17 +1,21 @@
-import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
+import { type AddressInfo, createServer, type Server } from "node:net";
+import type { Duplex } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { MartletError } from "../errors/martlet-error.js";
+import { invalidOption } from "../options/rules.js";
+import type { TlsInfo } from "../transport/connection-info.js";
 import { authorityOf } from "../transport/endpoints.js";
-import { acceptHandles, type Handle, HandleTransport } from "../transport/handle/handle-transport.js";
-import { SocketTransport } from "../transport/socket-transport.js";
+import { acceptHandles } from "../transport/handle/accept.js";
+import type { Link } from "../transport/link.js";
+import { SocketLink } from "../transport/socket-link.js";
+import { linkOfDuplex, tlsOfDuplex } from "../transport/standalone.js";
 import { mergeTlsOptions, type TlsOptions } from "../transport/tls/options.js";
-import type { TlsTerminator } from "../transport/tls/terminator.js";
+import { type ArrivalSettings, arrive } from "./arrival.js";
 import { type BindAddress, bind } from "./bind.js";
 import { Connection } from "./connection.js";
 import { ConnectionHost, type HostSettings, type ServerServices } from "./connection-host.js";
-import { ProxyPreamble } from "./proxy-preamble.js";
+import { DescriptorWatch } from "./descriptor-watch.js";
 import type { StopOptions } from "./stop-options.js";
-import { TlsArrival } from "./tls-arrival.js";
 import type { TrustedProxies } from "./trusted-proxies.js";
 
 /** A flood of connections must not become a flood in the log. */
@@ -25,6 +29,7 @@ const MAX_CATCH_UP_SHARE = 0.25;
 export interface ListenerSettings extends HostSettings, BindAddress {
   readonly tls: TlsOptions | undefined;
   readonly proxyProtocol: TrustedProxies | undefined;
+  readonly tcpKeepAliveMs: number;
   readonly fastTransport: boolean;
 }
 
@@ -33,10 +38,12 @@ export class Listener {
   /** @internal */
   readonly connections: ConnectionHost;
   readonly #settings: ListenerSettings;
+  readonly #arrival: ArrivalSettings;
   #server: Server | undefined;
   #address: AddressInfo | string | undefined;
   #tls: TlsOptions | undefined;
-  #terminator: TlsTerminator | undefined;
+  #tlsReloads = 0;
+  #descriptors: DescriptorWatch | undefined;
   #usesFastTransport = false;
   #nextWarningAt = 0;
   #hasAccepted = false;
@@ -46,6 +53,8 @@ export class Listener {
     this.connections = new ConnectionHost(settings, services);
     this.#settings = settings;
     this.#tls = settings.tls;
+    const mode = settings.tls === undefined ? "startTls" : (settings.tls.mode ?? "always");
+    this.#arrival = { startsTls: mode === "startTls" ? "never" : mode, selectors: settings.selectors };
   }
 
   /** Its key in the option `listeners`, or `"default"`. */
@@ -55,7 +64,7 @@ export class Listener {
 
   /** Its Unix socket, if it listens on one. */
   get path(): string | undefined {
-    return this.#settings.path;
+    return typeof this.#address === "string" ? this.#address : this.#settings.path;
   }
 
   /** The port that it is bound to, also after asking for port 0. */
@@ -66,7 +75,7 @@ export class Listener {
   /** Its address as a URL without a path, such as `http://127.0.0.1:8080`. */
   get url(): string {
     const { address, port } = this.#tcpAddress();
-    return `${this.#tls === undefined ? "http" : "https"}://${authorityOf(address, port)}`;
+    return `${this.#arrival.startsTls === "never" ? "http" : "https"}://${authorityOf(address, port)}`;
   }
 
   /** Whether its connections run on the fast transport; see the option `fastTransport`. */
@@ -82,21 +91,48 @@ export class Listener {
     return this.#loadTls(changes);
   }
 
-  /** @internal */
-  async listen(): Promise<void> {
+  /**
+   * Serves a connection that was accepted elsewhere, or any other Duplex of bytes, as one of its own. A TLS
+   * socket must be past its handshake, and gets no second one. The server must be running.
+   */
+  accept(stream: Duplex): void {
+    if (this.#server === undefined) {
+      throw new MartletError(
+        "ERR_NOT_LISTENING",
+        `The listener "${this.name}" accepts only between start() and stop()`,
+      );
+    }
+    this.#accept(linkOfDuplex(stream, "accept()"), tlsOfDuplex(stream));
+  }
+
+  /** @internal `onClosedFromOutside` is called when `node:cluster` closes the port, as its way to say stop. */
+  async listen(onClosedFromOutside: () => void): Promise<void> {
+    const { tcpKeepAliveMs, fastTransport } = this.#settings;
     this.connections.requests.adoptContext();
     if (this.#tls !== undefined) await this.#loadTls(undefined);
-    const server = createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true });
-    server.on("connection", (socket) => this.#acceptSocket(socket));
+    const keepAlive = { keepAlive: tcpKeepAliveMs > 0, keepAliveInitialDelay: tcpKeepAliveMs };
+    const server = createServer({ allowHalfOpen: true, pauseOnConnect: true, ...keepAlive });
+    server.on("connection", (socket) => this.#accept(new SocketLink(socket), undefined));
     await bind(server, this.#settings);
     this.#server = server;
     this.#address = server.address() ?? undefined;
-    // Such as EMFILE. The socket goes on listening, and accepts again when descriptors are free.
+    // The socket goes on listening.
     server.on("error", (err) => this.#warn({ err }, "A connection could not be accepted"));
+    // Node's "close" event would wait for the very connections that have to be told.
+    const close = server.close.bind(server);
+    server.close = (callback) => {
+      if (this.#server === server) onClosedFromOutside();
+      return close(callback);
+    };
+    this.#descriptors = new DescriptorWatch(this.connections.timer, (err) => {
+      this.connections.counters.descriptorShortages++;
+      this.#warn(
+        { err },
+        "No file descriptor is left, so new connections are closed. Raise ulimit -n, or set limits.maxConnections",
+      );
+    });
     this.#usesFastTransport =
-      this.#settings.fastTransport &&
-      this.#tls === undefined &&
-      acceptHandles(server, (handle) => this.#acceptHandle(handle));
+      fastTransport && acceptHandles(server, tcpKeepAliveMs, (link) => this.#accept(link, undefined));
   }
 
   /** @internal Stops accepting, asks every connection to finish, and resolves when the last has closed. */
@@ -128,8 +164,10 @@ export class Listener {
   }
 
   #closePort(): void {
-    this.#server?.close();
+    const server = this.#server;
     this.#server = undefined;
+    this.#descriptors?.stop();
+    if (server?.listening) server.close();
   }
 
   async #loadTls(changes: TlsOptions | undefined): Promise<void> {
@@ -140,36 +178,33 @@ export class Listener {
     const name = this.name === "default" ? "tls" : `listeners.${this.name}.tls`;
     const tls = mergeTlsOptions(this.#tls, changes ?? {}, name);
     const alpn = [...new Set(this.#settings.selectors.flatMap((selector) => selector.alpn ?? []))];
-    this.#terminator = new TlsTerminator(tls, { name, alpn, previous: changes && this.#tls });
+    if (tls.mode !== this.#tls.mode) throw invalidOption(`${name}.mode`, "cannot change at a reload");
+    const reloads = this.#tlsReloads + (changes === undefined ? 0 : 1);
+    this.connections.tlsRole = new TlsTerminator(tls, {
+      name,
+      alpn,
+      previous: changes && this.#tls,
+      reloads,
+    });
     this.#tls = tls;
+    this.#tlsReloads = reloads;
   }
 
-  #acceptHandle(handle: Handle): void {
-    if (this.#admits()) this.#open(new Connection(this.connections, HandleTransport, handle));
-    else handle.close();
-  }
-
-  #acceptSocket(socket: Socket): void {
+  #accept(link: Link, tls: TlsInfo | undefined): void {
     if (!this.#admits()) {
-      socket.destroy();
-    } else if (this.#terminator === undefined) {
-      this.#open(new Connection(this.connections, SocketTransport, socket));
-    } else {
-      const arrival = new TlsArrival(this.connections, socket, this.#terminator);
-      if (this.#isProxy(socket.remoteAddress)) arrival.startBehindProxy();
-      else arrival.start();
+      link.close(undefined, false);
+      return;
     }
-  }
-
-  #open(connection: Connection): void {
-    if (!this.#isProxy(connection.remoteAddress)) connection.open();
-    else connection.transport.handOver(connection.protocol, () => new ProxyPreamble(connection));
+    const connection = new Connection(this.connections, link);
+    connection.transport.tls = tls;
+    this.#descriptors?.noteConnections(this.connections.size);
+    arrive(connection, this.#arrival, this.#isProxy(connection.remoteAddress));
   }
 
   #isProxy(address: string | undefined): boolean {
-    const { proxyProtocol, path } = this.#settings;
+    const { proxyProtocol } = this.#settings;
     // A TCP peer that has already reset has no address either, and must not pass for a Unix one.
-    if (proxyProtocol === undefined || (address === undefined && path === undefined)) return false;
+    if (proxyProtocol === undefined || (address === undefined && this.path === undefined)) return false;
     return proxyProtocol.includes(address);
   }
 

@@ -4,11 +4,13 @@ import type { ServerConnection } from "../transport/transport.js";
 import type { Connection } from "./connection.js";
 import { proxyError, readProxyHeader } from "./proxy-header.js";
 
-/** Holds a cleartext connection until its PROXY header is whole, and then opens it. */
+/** Holds a connection until its PROXY header is whole, and then calls `next`. */
 export class ProxyPreamble implements ServerConnection {
   readonly #connection: Connection;
+  readonly #next: () => void;
 
-  constructor(connection: Connection) {
+  constructor(connection: Connection, next: () => void) {
+    this.#next = next;
     this.#connection = connection;
     connection.transport.setTimeout(connection.timeouts.headMs);
   }
@@ -16,7 +18,9 @@ export class ProxyPreamble implements ServerConnection {
   onData(): void {
     try {
       const header = readProxyHeader(this.#connection.transport.reader);
-      if (header !== undefined) this.#connection.open(header.endpoints);
+      if (header === undefined) return;
+      if (header.endpoints !== undefined) this.#connection.setEndpoints(header.endpoints);
+      this.#next();
     } catch (error) {
       this.#refuse(toError(error));
     }
@@ -43,6 +47,6 @@ export class ProxyPreamble implements ServerConnection {
 
   #refuse(error: Error): void {
     this.#connection.reportProtocolError(error);
-    this.#connection.destroy(error);
+    this.#connection.transport.destroy(error);
   }
 }

@@ -1,19 +1,31 @@
 import { MartletError } from "../errors/martlet-error.js";
 import { firstBytesGraceMs } from "../spi/grace.js";
 import type { ConnectionContext, ConnectionSelector } from "../spi/protocol.js";
+import { SAME_PROTOCOL } from "../transport/base-transport.js";
 import type { ServerConnection, Transport } from "../transport/transport.js";
 
-/** Starts the protocol that ALPN names, or the only one, or else the first that knows the opening bytes. */
+/**
+ * Starts the protocol that has `claimed` the connection or that ALPN names, or the only one, or else the first
+ * that knows the opening bytes.
+ */
 export function selectProtocol(
   transport: Transport,
   context: ConnectionContext,
   selectors: readonly ConnectionSelector[],
+  claimed?: ConnectionSelector,
 ): void {
   const alpn = context.tls?.alpn;
   const named = alpn === undefined ? undefined : selectors.find((selector) => selector.alpn?.includes(alpn));
-  const chosen = named ?? (selectors.length === 1 ? selectors[0] : undefined);
+  // One that passes connections through takes only those that it has asked for.
+  const only = selectors.length === 1 && selectors[0].passThrough === undefined ? selectors[0] : undefined;
+  const chosen = claimed ?? named ?? only;
   if (chosen !== undefined) connect(chosen, transport, context);
-  else transport.handOver(context.protocol, () => new Sniffing(transport, context, selectors));
+  else transport.handOver(SAME_PROTOCOL, () => new Sniffing(transport, context, selectors));
+}
+
+/** The selector that gets the clients which say nothing, if there is one. */
+export function silenceClaimantOf(selectors: readonly ConnectionSelector[]): ConnectionSelector | undefined {
+  return selectors.find((selector) => selector.silenceMs !== undefined);
 }
 
 function connect(selector: ConnectionSelector, transport: Transport, context: ConnectionContext): void {
@@ -27,15 +39,20 @@ class Sniffing implements ServerConnection {
   readonly #selectors: readonly ConnectionSelector[];
   /** The selectors before this one have said no. */
   #index = 0;
+  /** Set while the running timeout is that of its silence. */
+  #silenceClaimant: ConnectionSelector | undefined;
 
   constructor(transport: Transport, context: ConnectionContext, selectors: readonly ConnectionSelector[]) {
     this.#transport = transport;
     this.#context = context;
     this.#selectors = selectors;
-    transport.setTimeout(context.timeouts.headMs);
+    this.#silenceClaimant = silenceClaimantOf(selectors);
+    transport.setTimeout(this.#silenceClaimant?.silenceMs ?? context.timeouts.headMs);
   }
 
   onData(): void {
+    if (this.#silenceClaimant !== undefined) this.#transport.setTimeout(this.#context.timeouts.headMs);
+    this.#silenceClaimant = undefined;
     // Past the limit, one that is still undecided counts as a no.
     this.#ask(this.#transport.reader.available < this.#context.limits.maxSelectionBytes);
   }
@@ -46,11 +63,13 @@ class Sniffing implements ServerConnection {
   }
 
   onShutdown(): void {
+    this.#silenceClaimant = undefined;
     this.#transport.setTimeout(firstBytesGraceMs(this.#context));
   }
 
   onTimeout(): void {
-    if (this.#transport.reader.available === 0) this.#transport.destroy();
+    if (this.#silenceClaimant !== undefined) connect(this.#silenceClaimant, this.#transport, this.#context);
+    else if (this.#transport.reader.available === 0) this.#transport.destroy();
     else
       this.#refuse(`No protocol was recognised within ${this.#context.timeouts.headMs} ms (timeouts.headMs)`);
   }

@@ -1,3 +1,4 @@
+import type { Duplex } from "node:stream";
 import { noteCreated, noteUsed } from "../diagnostics/hook.js";
 import { invalidArgument, MartletError } from "../errors/martlet-error.js";
 import type { Logger } from "../logging/logger.js";
@@ -26,6 +27,8 @@ export interface ServerSettings {
 export class Server implements AsyncDisposable {
   /** @internal Resolves when a stop is complete, whoever asked for it. */
   readonly stopped: Promise<void>;
+  /** @internal How it stops when the primary of its cluster disconnects it. */
+  disconnectOptions: StopOptions | undefined;
   readonly #timer = new Timer();
   readonly #events: Channels;
   readonly #listeners: readonly Listener[];
@@ -79,6 +82,11 @@ export class Server implements AsyncDisposable {
   /** `reloadTls` of the default listener. */
   reloadTls(changes: TlsOptions): Promise<void> {
     return this.listener().reloadTls(changes);
+  }
+
+  /** `accept` of the default listener. */
+  accept(stream: Duplex): void {
+    this.listener().accept(stream);
   }
 
   /** Observes an event on all listeners. What the observer throws is logged, and harms nothing. */
@@ -141,7 +149,7 @@ export class Server implements AsyncDisposable {
       const options = this.#stopOnSignals;
       if (options !== undefined) this.#releaseSignals = onSignals(STOP_SIGNALS, () => this.stop(options));
       // One by one: in a cluster, the order tells apart the listeners that ask for port 0.
-      for (const listener of this.#listeners) await listener.listen();
+      for (const listener of this.#listeners) await listener.listen(() => this.stop(this.disconnectOptions));
       await this.#lifecycle.enter("afterStart");
       return this;
     } catch (error) {

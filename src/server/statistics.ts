@@ -16,6 +16,8 @@ export interface ListenerStatistics extends ProtocolStatistics {
   refusedConnections: number;
   /** Requests that got a 503 for `limits.maxConcurrentRequests`. */
   refusedRequests: number;
+  /** How often the process ran out of file descriptors, so that new connections were closed at once. */
+  descriptorShortages: number;
   /** By the name of a selector, or the token of an upgrader. */
   protocols: Record<string, ProtocolStatistics>;
 }
@@ -41,6 +43,7 @@ export class ListenerCounters {
   readonly selecting = new ProtocolCounters("unknown");
   refusedConnections = 0;
   refusedRequests = 0;
+  descriptorShortages = 0;
   readonly #byProtocol = new Map<string, ProtocolCounters>();
 
   of(protocol: string): ProtocolCounters {
@@ -62,6 +65,7 @@ export class ListenerCounters {
       refusedConnections: this.refusedConnections,
       requests: sum("requests"),
       refusedRequests: this.refusedRequests,
+      descriptorShortages: this.descriptorShortages,
       protocolErrors: sum("protocolErrors") + this.arriving.protocolErrors,
       protocols: Object.fromEntries(named.map(({ protocol, ...counts }) => [protocol, counts])),
     };

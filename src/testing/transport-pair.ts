@@ -9,9 +9,10 @@ import { createChannels } from "../server/events.js";
 import { listenerLimitRules, listenerTimeoutRules } from "../server/listener-limits.js";
 import type { ConnectionContext, Upgrader } from "../spi/protocol.js";
 import type { Limits, Timeouts } from "../transport/limits.js";
+import { LinkTransport } from "../transport/link-transport.js";
 import { Timer } from "../transport/timer.js";
 import type { Transport } from "../transport/transport.js";
-import { MemoryTransport } from "./memory-transport.js";
+import { MemoryLink } from "./memory-link.js";
 
 /** What the server's end of a pair is given. The defaults are those of `createServer`. */
 export interface TransportPairOptions {
@@ -60,8 +61,15 @@ export function createHost(options: TransportPairOptions | undefined): Connectio
 export function createTransportPair(options?: TransportPairOptions): TransportPair {
   const host = createHost(options);
   const { limits, logger } = host;
-  const client = new MemoryTransport(undefined, { limits, timer, logger, timeouts: NO_TIMEOUTS });
-  const context = new Connection(host, MemoryTransport, client);
+  const link = new MemoryLink();
+  const settings = { limits, timer, logger, timeouts: NO_TIMEOUTS };
+  const client = new LinkTransport(link, {
+    settings,
+    dialledHost: "localhost",
+    onHandOver() {},
+    onClose() {},
+  });
+  const context = new Connection(host, new MemoryLink(link));
   const shutdown = context.transport.shutdown.bind(context.transport);
   context.transport.shutdown = () => {
     host.draining.abort();

@@ -1,10 +1,11 @@
+import { AsyncResource } from "node:async_hooks";
 import type { Buffer } from "node:buffer";
 import { DataReader } from "../buffers/data-reader.js";
 import { WriteBuffer } from "../buffers/write-buffer.js";
 import { MartletError, toError } from "../errors/martlet-error.js";
-import { flushSoon } from "./flush-queue.js";
+import { FLUSH, flushSoon } from "./flush-queue.js";
 import type { TransportSettings } from "./settings.js";
-import { Timeout } from "./timer.js";
+import { EXPIRE, Timeout } from "./timer.js";
 import type { ServerConnection, Transport } from "./transport.js";
 
 /** `write` returns false from here on. Large enough to fill a system call, small beside a socket buffer. */
@@ -17,6 +18,8 @@ const READ_AHEAD_BYTES = 64 * 1024;
 const LINGER_QUIET_MS = 2000;
 /** After `end`, how long a peer may go on sending. */
 const LINGER_MAX_MS = 30_000;
+/** Node cannot tell what the kernel still holds for a peer, so the linger assumes that it reads this fast. */
+const SLOW_READER_BYTES_PER_MS = 32;
 
 // One integer instead of a field each, since ten thousand idle connections pay for every field.
 const PAUSED = 1 << 0;
@@ -32,6 +35,10 @@ const END_DELIVERED = 1 << 9;
 const OWN_TIMEOUT = 1 << 10;
 const SHUTTING_DOWN = 1 << 11;
 const CLOSED = 1 << 12;
+const SKIPS_LINGER = 1 << 13;
+
+/** The name for a `handOver` that leaves a connection with the protocol that it counts for. */
+export const SAME_PROTOCOL = "";
 
 const NO_CONNECTION: ServerConnection = { onData() {} };
 /** Takes the writes that come after the end, to be thrown away. */
@@ -62,10 +69,13 @@ export abstract class BaseTransport implements Transport {
   readonly #timeout: Timeout;
   #stallTimeout: Timeout | undefined;
   #connection = NO_CONNECTION;
+  /** Whoever wakes the connection, it runs in this. */
+  #context = new AsyncResource("MartletConnection");
   #state = 0;
   /** The size of the `send` in flight. `sendEnd` counts as 1. */
   #sendingBytes = 0;
-  #lingerUntil = 0;
+  /** By this time even a slow peer has read what was sent. */
+  #readByMs = 0;
 
   /** A `ConnectionContext` serves as `settings`. */
   constructor(settings: TransportSettings, owner?: TransportOwner) {
@@ -123,9 +133,9 @@ export abstract class BaseTransport implements Transport {
     if (this.reader.available > 0 || this.#state & PEER_ENDED) process.nextTick(() => this.#deliver());
   }
 
-  end(): void {
+  end(options?: { linger?: boolean }): void {
     if (this.#state & (DISCARDING | CLOSED)) return;
-    this.#state |= DISCARDING | OWN_TIMEOUT;
+    this.#state |= DISCARDING | OWN_TIMEOUT | (options?.linger === false ? SKIPS_LINGER : 0);
     this.#timeout.start(0);
     this.#updateReading();
     if (this.#state & END_SENT) this.#afterEndSent();
@@ -150,7 +160,7 @@ export abstract class BaseTransport implements Transport {
     this.#stallTimeout?.stop();
     this.close(error, options?.reset === true && !isEnding);
     // Later, so that no connection hears of its end in the middle of its own call.
-    process.nextTick(() => this.#closed(error));
+    process.nextTick(() => this.#context.runInAsyncScope(this.#closed, this, error));
   }
 
   setTimeout(delayMs: number): void {
@@ -164,22 +174,8 @@ export abstract class BaseTransport implements Transport {
     this.#state &= ~(PAUSED | OWN_TIMEOUT | END_DELIVERED);
     this.#timeout.start(this.#settings.timeouts.idleMs);
     this.#connection = NO_CONNECTION;
-    this.#owner?.onHandOver(protocol);
-    try {
-      const connection = connect();
-      if (typeof connection?.onData !== "function") {
-        this.#watch(connection);
-        throw new MartletError(
-          "ERR_INVALID_CONNECTION",
-          `connect() of "${protocol}" must return an object with onData(), and cannot be async`,
-        );
-      }
-      // Unless `connect` has already handed the transport on.
-      if (this.#connection !== NO_CONNECTION) return;
-      this.#connection = connection;
-    } catch (error) {
-      this.#fail(error);
-    }
+    if (protocol !== SAME_PROTOCOL) this.#owner?.onHandOver(protocol);
+    if (!this.#context.runInAsyncScope(this.#connect, this, protocol, connect)) return;
     const current = this.#connection;
     this.#deliver();
     // One that took over during the delivery has been told by its own `handOver`.
@@ -221,16 +217,17 @@ export abstract class BaseTransport implements Transport {
     this.#sendingBytes = 0;
     this.#stallTimeout?.start(0);
     if (this.#state & END_SENT) this.#afterEndSent();
-    else this.flush();
+    else this[FLUSH]();
   }
 
   /** @internal */
-  flush(): void {
+  [FLUSH](): void {
     this.#state &= ~FLUSH_DUE;
     const output = this.output;
     while (this.#sendingBytes === 0 && output.length > 0 && !(this.#state & CLOSED)) {
       const length = Math.min(output.length, MAX_SEND_BYTES);
       this.#sendingBytes = length;
+      this.#allowReadingTime(length);
       this.#afterSend(this.send(output.take(MAX_SEND_BYTES)));
     }
     output.release();
@@ -238,9 +235,31 @@ export abstract class BaseTransport implements Transport {
   }
 
   /** @internal */
-  onExpired(): void {
-    if (this.#state & DISCARDING) this.destroy();
+  [EXPIRE](timeout: Timeout): void {
+    if (timeout === this.#stallTimeout) this.#stalled();
+    else if (this.#state & DISCARDING) this.destroy();
     else this.#notify("onTimeout");
+  }
+
+  /** Returns false if `connect` has already handed the transport on. */
+  #connect(protocol: string, connect: () => ServerConnection): boolean {
+    try {
+      const connection = connect();
+      if (typeof connection?.onData !== "function") {
+        this.#watch(connection);
+        throw new MartletError(
+          "ERR_INVALID_CONNECTION",
+          `connect() of "${protocol}" must return an object with onData(), and cannot be async`,
+        );
+      }
+      if (this.#connection !== NO_CONNECTION) return false;
+      this.#connection = connection;
+      // Made now, so that it has the stores that `connect` entered.
+      this.#context = new AsyncResource("MartletConnection");
+    } catch (error) {
+      this.#fail(error);
+    }
+    return true;
   }
 
   #scheduleFlush(): void {
@@ -255,19 +274,29 @@ export abstract class BaseTransport implements Transport {
     else this.#watchForStall();
   }
 
-  #watchForStall(): void {
+  #allowReadingTime(length: number): void {
     const { timer, timeouts } = this.#settings;
-    this.#stallTimeout ??= timer.timeout(() => {
-      const message = `The peer read nothing for ${timeouts.stallMs} ms (timeouts.stallMs)`;
-      this.destroy(new MartletError("ERR_WRITE_STALLED", message), { reset: true });
-    });
-    this.#stallTimeout.start(timeouts.stallMs);
+    const { now } = timer;
+    const readByMs = Math.max(this.#readByMs, now) + Math.floor(length / SLOW_READER_BYTES_PER_MS);
+    this.#readByMs = Math.min(readByMs, now + (timeouts.stallMs || Infinity));
+  }
+
+  #watchForStall(): void {
+    this.#stallTimeout ??= new Timeout(this.#settings.timer, this);
+    this.#stallTimeout.start(this.#settings.timeouts.stallMs);
+  }
+
+  #stalled(): void {
+    const message = `The peer read nothing for ${this.#settings.timeouts.stallMs} ms (timeouts.stallMs)`;
+    this.destroy(new MartletError("ERR_WRITE_STALLED", message), { reset: true });
   }
 
   #afterFlush(): void {
     this.#updateReading();
     if (this.#sendingBytes > 0 || this.#state & (CLOSED | END_SENT)) return;
-    if (this.#state & WRITE_ENDED) {
+    if (this.#state & SKIPS_LINGER) {
+      this.destroy();
+    } else if (this.#state & WRITE_ENDED) {
       this.#state |= END_SENT;
       this.#sendingBytes = 1;
       const finished = this.sendEnd();
@@ -294,37 +323,37 @@ export abstract class BaseTransport implements Transport {
     if (state & PEER_ENDED && state & (DISCARDING | END_DELIVERED)) {
       this.destroy();
     } else if (state & DISCARDING) {
-      this.#lingerUntil = this.#settings.timer.now + LINGER_MAX_MS;
-      this.#timeout.start(LINGER_QUIET_MS);
+      this.#allowReadingTime(0);
+      this.#linger();
     }
+  }
+
+  /** Closing while the kernel holds output is harmless only until the peer sends a byte, and gets a reset. */
+  #linger(): void {
+    const unreadMs = this.#readByMs - this.#settings.timer.now;
+    if (unreadMs > -LINGER_MAX_MS) this.#timeout.start(Math.max(unreadMs, LINGER_QUIET_MS));
   }
 
   #wantsInput(): boolean {
     if (!(this.#state & (DISCARDING | CLOSED))) return true;
-    const lingers = this.#settings.timer.now < this.#lingerUntil && !(this.#state & CLOSED);
-    if (lingers) this.#timeout.start(LINGER_QUIET_MS);
+    if ((this.#state & (END_SENT | CLOSED)) === END_SENT && this.#sendingBytes === 0) this.#linger();
     return false;
   }
 
   #deliver(hasNewBytes = true): void {
     const { reader } = this;
-    const connection = this.#connection;
     // Claiming the flush keeps writes from scheduling one: they all leave when the connection returns.
     const flushes = !(this.#state & FLUSH_DUE);
     this.#state |= FLUSH_DUE;
     if (hasNewBytes && reader.available > 0 && !(this.#state & (PAUSED | DISCARDING | CLOSED))) {
       if (!(this.#state & OWN_TIMEOUT)) this.#timeout.start(this.#settings.timeouts.idleMs);
-      try {
-        this.#watch(connection.onData());
-      } catch (error) {
-        this.#fail(error);
-      }
+      this.#context.runInAsyncScope(this.#call, this, this.#connection.onData);
     }
     if ((this.#state & (PEER_ENDED | END_DELIVERED | PAUSED)) === PEER_ENDED) this.#deliverEnd();
     reader.compact();
     if (reader.available > this.#settings.limits.maxUnreadBytes) this.#overflow();
     this.#updateReading();
-    if (flushes) this.flush();
+    if (flushes) this[FLUSH]();
   }
 
   #deliverEnd(): void {
@@ -360,9 +389,13 @@ export abstract class BaseTransport implements Transport {
   #notify(callback: Callback): void {
     if (this.#state & (DISCARDING | CLOSED)) return;
     const method = this.#connection[callback];
+    if (method !== undefined) this.#context.runInAsyncScope(this.#call, this, method);
+    else if (callback !== "onDrain") this.end();
+  }
+
+  #call(method: () => unknown): void {
     try {
-      if (method !== undefined) this.#watch(method.call(this.#connection));
-      else if (callback !== "onDrain") this.end();
+      this.#watch(method.call(this.#connection));
     } catch (error) {
       this.#fail(error);
     }

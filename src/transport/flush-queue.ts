@@ -1,6 +1,9 @@
+/** The key of the method that sends what waits. A symbol, so that no subclass overrides it by accident. */
+export const FLUSH = Symbol("flush");
+
 /** Something with output waiting. */
 export interface Flushable {
-  flush(): void;
+  [FLUSH](): void;
 }
 
 let queue: Flushable[] = [];
@@ -8,7 +11,7 @@ let queue: Flushable[] = [];
 function flushAll(): void {
   const due = queue;
   queue = [];
-  for (const flushable of due) flushable.flush();
+  for (const flushable of due) flushable[FLUSH]();
 }
 
 /**

@@ -20,8 +20,11 @@ export interface Transport {
   pause(): void;
   /** Reads again. `onData` is called soon if bytes are waiting. */
   resume(): void;
-  /** Sends what is waiting and closes. Further input is discarded, so that no reset overtakes the output. */
-  end(): void;
+  /**
+   * Sends what is waiting and closes. Further input is discarded until the peer closes too, so that no reset
+   * overtakes the output. `linger: false` saves that wait, for a peer that has promised to send no more.
+   */
+  end(options?: { linger?: boolean }): void;
   /** Like `end`, but input is still delivered until the peer ends too: a half-close, as tunnels need. */
   endWrite(): void;
   /**
@@ -38,7 +41,10 @@ export interface Transport {
   handOver(protocol: string, connect: () => ServerConnection): void;
 }
 
-/** One connection of a protocol. If a method throws, this connection is closed and the error is logged. */
+/**
+ * One connection of a protocol. If a method throws, this connection is closed and the error is logged. Its
+ * methods run in an async context of their own, which starts as `connect` left it.
+ */
 export interface ServerConnection {
   /** The reader has more. Also called once at the start if bytes are waiting. */
   onData(): void;

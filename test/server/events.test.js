@@ -87,6 +87,7 @@ test("statistics count by listener and protocol, and follow an upgrade", async (
       refusedConnections: 0,
       requests: 2,
       refusedRequests: 0,
+      descriptorShortages: 0,
       protocolErrors: 1,
       protocols: {
         http1: { openConnections: 1, totalConnections: 3, requests: 2, protocolErrors: 1 },

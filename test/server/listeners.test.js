@@ -37,7 +37,7 @@ test("each named listener has its own router, protocols, TLS and limits", async 
 
 test("the option fastTransport decides the transport", async (t) => {
   assert.equal((await serve(t, { fastTransport: false })).usesFastTransport, false);
-  const isTested = /^2[024]\./.test(process.versions.node) && process.platform !== "win32";
+  const isTested = /^2[0246]\./.test(process.versions.node) && process.platform !== "win32";
   assert.equal((await serve(t, { fastTransport: true })).usesFastTransport, isTested);
 });
 

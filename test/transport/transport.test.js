@@ -1,19 +1,29 @@
-// What `BaseTransport` promises to a protocol, on real sockets.
+// What `BaseTransport` promises to a protocol, on real sockets, in cleartext and under TLS.
 import assert from "node:assert/strict";
 import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { connect as connectTcp } from "node:net";
 import { pipeline } from "node:stream/promises";
-import { test } from "node:test";
+import { test as nodeTest } from "node:test";
+import { connect as connectTls } from "node:tls";
 import { createGunzip, gzipSync } from "node:zlib";
 import { toDuplex } from "martlet/spi";
 import { only } from "../server/support.js";
+import { createAuthority } from "../support/certificates.js";
 import { RawClient } from "../support/raw-client.js";
 import { deferred, serve } from "../support/serve.js";
 
 const MIB = 1024 * 1024;
 const digest = (bytes) => createHash("sha1").update(bytes).digest("hex");
 const takeAll = ({ reader }) => reader.readBytes(reader.available);
+
+const authority = await createAuthority();
+const certificate = await authority.issueServer();
+
+function test(name, body) {
+  nodeTest(name, body);
+  nodeTest(`${name}, under TLS`, (t) => body(Object.assign(t, { tls: certificate })));
+}
 
 /** Connects a client to one connection made by `connect`. `closed` resolves to what `onClose` got. */
 async function session(t, connect, options) {
@@ -22,12 +32,11 @@ async function session(t, connect, options) {
     connected.resolve(transport);
     return connect(transport, context);
   };
-  const server = await serve(t, { ...only(wrapped), ...options });
+  const server = await serve(t, { ...only(wrapped), tls: t.tls, ...options });
   server.on("connectionClosed", (_connection, error) => closed.resolve(error));
-  const socket = connectTcp({ port: server.port, host: "127.0.0.1", allowHalfOpen: true }).on(
-    "error",
-    () => {},
-  );
+  const raw = connectTcp({ port: server.port, host: "127.0.0.1", allowHalfOpen: true }).on("error", () => {});
+  const socket = t.tls ? connectTls({ socket: raw, ca: authority.cert, servername: "localhost" }) : raw;
+  socket.on("error", () => {}).resetAndDestroy = raw.resetAndDestroy.bind(raw);
   t.after(() => socket.destroy());
   return { server, socket, transport: await connected, closed };
 }
@@ -191,6 +200,9 @@ test("after end, the last words reach a peer that is still sending", async (t) =
 test("a reset reaches onClose once as an error, and an onClose that throws is only logged", async (t) => {
   const onClose = t.mock.fn(() => assert.fail("broken"));
   const { server, socket, transport, closed } = await session(t, () => ({ onData() {}, onClose }));
+  // A write that is under way, such as TLS's tickets, would take the system's one report of the reset.
+  transport.write("ready");
+  await once(socket, "data");
   socket.resetAndDestroy();
   assert.equal((await closed).code, "ECONNRESET");
   transport.destroy();

@@ -1,7 +1,7 @@
-import type { ConnectionOptions } from "node:tls";
 import { MartletError } from "../../errors/martlet-error.js";
 import { quote } from "../../http/fields/syntax.js";
 import { authorityOf } from "../../transport/endpoints.js";
+import type { ClientTlsOptions } from "../../transport/tls/options.js";
 
 /** A server: `"host:port"`, `"http://host:port"`, `"https://host"`, `"unix:/path"`, or a host and a port. */
 export type Address = string | { readonly host: string; readonly port: number };
@@ -28,7 +28,7 @@ export interface Target {
   readonly host: string | undefined;
   readonly port: number | undefined;
   readonly path: string | undefined;
-  readonly tls: ConnectionOptions | undefined;
+  readonly tls: ClientTlsOptions | undefined;
 }
 
 const ADDRESS = /^(?:(https?):\/\/)?(\[[\da-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?\/?$/i;
@@ -36,7 +36,7 @@ const UNIX = /^unix:(?:\/\/)?(.+)$/;
 const DEFAULT_PORTS: Readonly<Record<string, number>> = { http: 80, https: 443 };
 
 /** Throws at what is no address. `tls` is the channel's option. */
-export function toTarget(address: Address, tls: ConnectionOptions | undefined): Target {
+export function toTarget(address: Address, tls: ClientTlsOptions | undefined): Target {
   const text = typeof address === "string" ? address : joined(address);
   const path = UNIX.exec(text)?.[1];
   if (path !== undefined)

@@ -1,4 +1,3 @@
-import type { ConnectionOptions } from "node:tls";
 import { DEFAULT_MAX_MESSAGE_BYTES } from "../../grpc/framing.js";
 import type { MetadataInit } from "../../grpc/metadata.js";
 import type { Method } from "../../grpc/method.js";
@@ -6,6 +5,7 @@ import { isAuthority } from "../../http/fields/syntax.js";
 import type { ClientSessionOptions } from "../../http2/client/connection.js";
 import { sessionRules } from "../../http2/options.js";
 import { MAX_TIMER_MS, type OptionRules, option } from "../../options/rules.js";
+import type { ClientTlsOptions } from "../../transport/tls/options.js";
 import { dialRules } from "../options.js";
 import { type ServiceConfig, ServicePolicy } from "./service-config.js";
 
@@ -15,7 +15,7 @@ export type CallCredentials = (method: Method) => MetadataInit | Promise<Metadat
 /** The options of `createChannel`. */
 export interface ChannelOptions {
   /** Node's TLS options; with `key` and `cert`, mutual TLS. Default: cleartext, except for `https://`. */
-  tls?: ConnectionOptions;
+  tls?: ClientTlsOptions;
   /** The `:authority` of calls. If it is a name, the certificate must have it. Default: the address. */
   authority?: string;
   /** Adds metadata to every call. Needs TLS or a Unix socket, unless `allowCleartextCredentials` is set. */

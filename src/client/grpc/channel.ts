@@ -1,10 +1,9 @@
 import { constants } from "node:crypto";
 import { isIP } from "node:net";
-import type { TLSSocket } from "node:tls";
 import { MartletError } from "../../errors/martlet-error.js";
 import { refusalOfTls } from "../../http2/errors.js";
 import { option, readOptions } from "../../options/rules.js";
-import { dial } from "../dial.js";
+import { openTransport } from "../dial.js";
 import { type Address, type AddressSource, invalidAddress, type Target, toTarget } from "./address.js";
 import type { Network } from "./balancer.js";
 import { type ChannelOptions, type ChannelSettings, channelRules } from "./channel-options.js";
@@ -81,24 +80,25 @@ function toTargets(addresses: Address | readonly Address[], settings: ChannelSet
   });
 }
 
-function connectorOf({ authority, connectTimeoutMs: timeoutMs }: ChannelSettings): Connector {
+function connectorOf({ authority, connectTimeoutMs }: ChannelSettings): Connector {
   const name = authority?.replace(/:\d*$/, "");
   const identity = name === undefined || isIP(name) || name.startsWith("[") ? {} : { servername: name };
   return async ({ host, port, path, tls: given }, signal) => {
     // HTTP/2 forbids renegotiation (RFC 9113 §9.2.1), to which Node's client would agree.
     const secureOptions = (given?.secureOptions ?? 0) | constants.SSL_OP_NO_RENEGOTIATION;
     const tls = given && { ...identity, ...given, secureOptions, ALPNProtocols: ["h2"] };
-    const { transport, settings, alpn, socket } = await dial({
+    const { transport, context } = await openTransport({
       host,
       port,
       path,
       tls,
-      timeoutMs,
+      connectTimeoutMs,
       signal,
       unref: true,
     });
-    const refusal = tls && (alpn === "h2" ? refusalOfTls((socket as TLSSocket).getProtocol()) : noHttp2());
-    if (refusal === undefined) return { transport, timer: settings.timer };
+    const refusal =
+      context.tls && (context.tls.alpn === "h2" ? refusalOfTls(context.tls.version) : noHttp2());
+    if (refusal === undefined) return { transport, timer: context.timer };
     transport.destroy();
     throw refusal;
   };

@@ -1,9 +1,9 @@
-import type { ConnectionOptions } from "node:tls";
 import { invalidArgument } from "../../errors/martlet-error.js";
 import type { HeaderValue } from "../../http/response/fields.js";
 import type { Logger } from "../../logging/logger.js";
 import { loggerRule } from "../../logging/logger-rule.js";
 import { readOptions } from "../../options/rules.js";
+import type { ClientTlsOptions } from "../../transport/tls/options.js";
 import { type SocketGroup, WebSocketConnection } from "../../websocket/connection.js";
 import { TOKEN } from "../../websocket/handshake.js";
 import { checkListener, type WebSocketListener } from "../../websocket/listener.js";
@@ -22,7 +22,7 @@ export interface WebSocketClientOptions<Data = undefined> extends SocketOptions 
   /** Gives up connecting. It has no effect on a socket that is open. */
   signal?: AbortSignal;
   /** Node's TLS options for a `wss:` URL, such as `ca`. */
-  tls?: ConnectionOptions;
+  tls?: ClientTlsOptions;
   /** Becomes `socket.data`. */
   data?: Data;
   /** Default: errors and warnings go to standard error. */
@@ -60,7 +60,7 @@ export async function connectWebSocket<Data = undefined>(
     host: target.hostname.replace(/^\[|\]$/g, ""),
     port: Number(target.port || (isSecure ? 443 : 80)),
     tls: isSecure ? { ALPNProtocols: ["http/1.1"], ...tls } : undefined,
-    timeoutMs: connectTimeoutMs,
+    connectTimeoutMs,
     signal,
     logger,
   };
@@ -71,7 +71,7 @@ export async function connectWebSocket<Data = undefined>(
     authority: target.host,
     fields: handshake.fields(target, headers),
     failure: (message) => new WebSocketHandshakeError(message),
-    start(response, { transport, socket: { remoteAddress } }) {
+    start(response, { transport, context: { remoteAddress } }) {
       const { protocol, deflate } = handshake.judge(response);
       const surroundings = { logger, remoteAddress, reportProtocolError() {} };
       const connection = new WebSocketConnection(transport, surroundings, group, deflate);

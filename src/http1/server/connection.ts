@@ -198,12 +198,18 @@ export class Http1Connection implements ServerConnection {
     const isOpen = this.#phase === "open";
     // A head that left before the shutdown has promised the client another request.
     const idleMs = isOpen ? this.context.timeouts.idleMs : this.context.idleGraceMs;
+    if (!exchange.keepAlive && this.#hasPeerFinished(exchange.head)) this.transport.end({ linger: false });
     if (!exchange.keepAlive || !(isOpen || idleMs > 0) || this.#isPipelinedInVain())
       return this.#end(undefined);
     this.#exchange = undefined;
     this.#intake = undefined;
     this.transport.setTimeout(idleMs);
     return true;
+  }
+
+  /** A client that asks for the close sends no more (RFC 9112 §9.6), though some follow a body with a CRLF. */
+  #hasPeerFinished(head: Http1Head): boolean {
+    return !head.keepAlive && head.bodyLength === 0 && this.transport.reader.available === 0;
   }
 
   /** Whether the next request has come already, although pipelining is off. */

@@ -4,6 +4,8 @@ import type { StopOptions } from "../stop-options.js";
 export type Message =
   | { martlet: "ready"; ports: Record<string, number> }
   | { martlet: "failed"; code: string; message: string }
+  | { martlet: "wantsTicketSecret" }
+  | { martlet: "ticketSecret"; hex: string }
   | { martlet: "stop"; options: StopOptions };
 
 /** Whether `message`, which may be anything that a user sends, is ours and of this kind. */

@@ -14,10 +14,12 @@ export class WorkerProcess {
   /** Resolves to how it ended, such as "code 1". */
   readonly exited: Promise<string>;
   readonly #worker: Worker = cluster.fork();
+  #ticketSecret: Buffer;
   #isReady = false;
   #failure: MartletError | undefined;
 
-  constructor(startTimeoutMs: number) {
+  constructor(startTimeoutMs: number, ticketSecret: Buffer) {
+    this.#ticketSecret = ticketSecret;
     const worker = this.#worker;
     this.exited = new Promise((resolve) => {
       worker.once("exit", (code, signal) => resolve(signal ? `signal ${signal}` : `code ${code}`));
@@ -26,6 +28,7 @@ export class WorkerProcess {
     });
     const listening = new Promise<Record<string, number>>((resolve, reject) => {
       worker.on("message", (message) => {
+        if (isMessage(message, "wantsTicketSecret")) this.share(this.#ticketSecret);
         if (isMessage(message, "failed")) this.#failure ??= startError(message.message, message.code);
         if (!isMessage(message, "ready")) return;
         this.#isReady = true;
@@ -41,6 +44,15 @@ export class WorkerProcess {
 
   get pid(): number | undefined {
     return this.#worker.process.pid;
+  }
+
+  /** Gives it the secret for its TLS ticket keys. One that is still loading asks for it again. */
+  share(ticketSecret: Buffer): void {
+    this.#ticketSecret = ticketSecret;
+    this.#worker.send(
+      { martlet: "ticketSecret", hex: ticketSecret.toString("hex") } satisfies Message,
+      () => {},
+    );
   }
 
   /** Drains the worker, and kills it if it does not exit by itself. */

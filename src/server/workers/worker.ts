@@ -1,5 +1,7 @@
+import { Buffer } from "node:buffer";
 import type { Worker } from "node:cluster";
 import { toError } from "../../errors/martlet-error.js";
+import { shareTicketSecret } from "../../transport/tls/ticket-keys.js";
 import type { Server } from "../server.js";
 import { onSignals, STOP_SIGNALS } from "../signals.js";
 import type { StopOptions } from "../stop-options.js";
@@ -13,7 +15,9 @@ export async function serveAsWorker(
   { graceMs, idleGraceMs, signals }: WorkersSettings,
 ): Promise<void> {
   try {
+    await followTicketSecret(worker);
     const server = await create();
+    server.disconnectOptions = { graceMs, idleGraceMs };
     const stop = (options: StopOptions = { graceMs, idleGraceMs }): void => void server.stop(options);
     // A terminal and systemd send their signals to every process of the group.
     onSignals(STOP_SIGNALS, () => stop());
@@ -39,6 +43,16 @@ export async function serveAsWorker(
     exit(worker);
     throw thrown;
   }
+}
+
+/** With the same secret, a TLS session that one worker began resumes on any other. */
+function followTicketSecret(worker: Worker): Promise<void> {
+  return new Promise((resolve) => {
+    process.on("message", (message) => {
+      if (isMessage(message, "ticketSecret")) resolve(shareTicketSecret(Buffer.from(message.hex, "hex")));
+    });
+    tell(worker, { martlet: "wantsTicketSecret" });
+  });
 }
 
 function tell(worker: Worker, message: Message): Promise<unknown> {

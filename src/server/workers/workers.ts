@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import { MartletError } from "../../errors/martlet-error.js";
 import { option, readOptions } from "../../options/rules.js";
+import { newTicketSecret, TICKET_ROTATION_MS } from "../../transport/tls/ticket-keys.js";
 import { onSignals, STOP_SIGNALS } from "../signals.js";
 import type { StopOptions } from "../stop-options.js";
 import type { WorkersSettings } from "./run-workers.js";
@@ -25,6 +26,8 @@ export class Workers implements AsyncDisposable {
   /** Every process that has not exited, also those that are starting or draining. */
   readonly #processes = new Set<WorkerProcess>();
   readonly #releaseSignals: (() => void)[] = [];
+  readonly #rotation = setInterval(() => this.#rotateTicketSecret(), TICKET_ROTATION_MS).unref();
+  #ticketSecret = newTicketSecret();
   #ports: Readonly<Record<string, number>> = {};
   #restarting: Promise<unknown> = Promise.resolve();
   #isStopping = false;
@@ -83,6 +86,7 @@ export class Workers implements AsyncDisposable {
       idleGraceMs: option.integer(this.#settings.idleGraceMs, 0),
     });
     this.#isStopping = true;
+    clearInterval(this.#rotation);
     for (const slot of this.#slots) clearTimeout(slot.retry);
     await Promise.all([...this.#processes].map((worker) => worker.stop(chosen)));
     for (const release of this.#releaseSignals) release();
@@ -91,6 +95,11 @@ export class Workers implements AsyncDisposable {
   /** Stops the workers at the end of an `await using` block. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.stop();
+  }
+
+  #rotateTicketSecret(): void {
+    this.#ticketSecret = newTicketSecret();
+    for (const worker of this.#processes) worker.share(this.#ticketSecret);
   }
 
   #followSignals(): void {
@@ -117,7 +126,7 @@ export class Workers implements AsyncDisposable {
   async #fill(slot: Slot): Promise<void> {
     if (this.#isStopping) throw new MartletError("ERR_SERVER_STOPPED", "The workers have been stopped");
     const { graceMs, idleGraceMs, startTimeoutMs } = this.#settings;
-    const worker = new WorkerProcess(startTimeoutMs);
+    const worker = new WorkerProcess(startTimeoutMs, this.#ticketSecret);
     this.#processes.add(worker);
     worker.exited.then(() => this.#processes.delete(worker));
     this.#ports = await worker.ready;

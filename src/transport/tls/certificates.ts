@@ -43,6 +43,36 @@ function checkAuthority(pem: string): void {
   }
 }
 
+/** Says in plain words why OpenSSL has refused these options, if it is one of the usual mistakes. */
+export function explainFailure({ key, cert, pfx, passphrase }: SecureContextOptions): string | undefined {
+  const locked =
+    passphrase === undefined
+      ? "is encrypted, and needs the option passphrase"
+      : "does not open with this passphrase";
+  if (typeof key === "string" && key.includes("-----BEGIN")) {
+    if (!key.includes("PRIVATE KEY-----")) {
+      return `key holds ${key.includes("CERTIFICATE-----") ? "a certificate" : "no private key"}; it takes the private key, and cert the certificate`;
+    }
+    if (key.includes("ENCRYPTED") && failureOf(() => createPrivateKey({ key, passphrase })))
+      return `the key ${locked}`;
+  }
+  if (typeof cert === "string" && cert.includes("PRIVATE KEY-----") && !cert.includes("CERTIFICATE-----")) {
+    return "cert holds a private key; it takes the certificate, and key the private key";
+  }
+  const isPfxLocked =
+    pfx !== undefined && /mac verify/i.test(failureOf(() => createSecureContext({ pfx, passphrase })) ?? "");
+  return isPfxLocked ? `the pfx ${locked}` : undefined;
+}
+
+function failureOf(attempt: () => unknown): string | undefined {
+  try {
+    attempt();
+    return undefined;
+  } catch (error) {
+    return String(error);
+  }
+}
+
 /** Throws if a certificate has expired. */
 export function checkExpiry({ cert, pfx, passphrase }: SecureContextOptions): void {
   const certificates = [

@@ -1,4 +1,4 @@
-import type { TlsOptions as NodeTlsOptions, SecureContextOptions } from "node:tls";
+import type { ConnectionOptions, TlsOptions as NodeTlsOptions, SecureContextOptions } from "node:tls";
 import { invalidOption, type OptionRule, option, readOptions } from "../../options/rules.js";
 
 const IDENTITY_OPTIONS = ["key", "cert", "pfx", "passphrase"] as const;
@@ -30,6 +30,12 @@ const HANDSHAKE_OPTIONS = [
 /** Node's options for a TLS server. The handshake's timeout is `timeouts.headMs`. */
 export interface TlsOptions
   extends Pick<NodeTlsOptions, (typeof CONTEXT_OPTIONS | typeof HANDSHAKE_OPTIONS)[number]> {
+  /**
+   * When a listener's connections begin TLS. `"always"`: at once. `"detect"`: if their first bytes are a
+   * handshake, so that one port serves cleartext too. `"startTls"`: when their protocol calls `startTls`.
+   * Default: `"always"`.
+   */
+  mode?: "always" | "detect" | "startTls";
   /** Asks the client for a certificate: mutual TLS. Default: false. */
   requestCert?: boolean;
   /** With `requestCert`, refuses a client whose certificate `ca` has not signed. Default: true. */
@@ -39,6 +45,12 @@ export interface TlsOptions
    * Each takes the other options from here. Any other name gets the `key` and `cert` given here.
    */
   serverNames?: Readonly<Record<string, Pick<SecureContextOptions, (typeof IDENTITY_OPTIONS)[number]>>>;
+}
+
+/** Node's options for a TLS client. */
+export interface ClientTlsOptions extends ConnectionOptions {
+  /** Accepts a certificate that names the host only in its common name, as Node does. Default: false. */
+  allowCommonName?: boolean;
 }
 
 /** Node checks these values, when the listener starts. */
@@ -76,6 +88,7 @@ const serverNamesRule: OptionRule<unknown> = (value, name) => {
 export function readTlsOptions(value: unknown, name: string): TlsOptions {
   return read(name, value, {
     ...passedOn([...CONTEXT_OPTIONS, ...HANDSHAKE_OPTIONS]),
+    mode: option.oneOf("always", "detect", "startTls"),
     requestCert: option.boolean(false),
     rejectUnauthorized: option.boolean(true),
     serverNames: serverNamesRule,

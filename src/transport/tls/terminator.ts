@@ -1,27 +1,19 @@
 // Loaded by the first listener with TLS, so that a cleartext server never pays for `node:tls`.
 
-import type { X509Certificate } from "node:crypto";
-import type { Socket } from "node:net";
-import {
-  createSecureContext,
-  createServer,
-  type SecureContext,
-  type SecureContextOptions,
-  type Server,
-  type TLSSocket,
-} from "node:tls";
+import { Buffer } from "node:buffer";
+import { createHash, hkdfSync } from "node:crypto";
+import type { Duplex } from "node:stream";
+import { createServer, type Server, type TLSSocket } from "node:tls";
 import { isDeepStrictEqual } from "node:util";
 import { MartletError, toError } from "../../errors/martlet-error.js";
 import { MAX_TIMER_MS } from "../../options/rules.js";
-import type { TlsInfo } from "../connection-info.js";
-import { checkCertificate, checkExpiry, withPlainPem } from "./certificates.js";
+import { checkCertificate, checkExpiry, explainFailure, withPlainPem } from "./certificates.js";
+import type { ClientHello } from "./client-hello.js";
 import type { TlsOptions } from "./options.js";
+import type { HandshakeObserver, TlsRole } from "./role.js";
+import { ticketSecret } from "./ticket-keys.js";
 
-/** Who waits for a handshake. It hears nothing if the peer merely goes away. */
-export interface HandshakeObserver {
-  onSecure(socket: TLSSocket, info: TlsInfo): void;
-  onFailure(error: Error): void;
-}
+const TICKET_KEYS_BYTES = 48;
 
 /** What a terminator is made for. */
 export interface TerminatorSettings {
@@ -29,65 +21,90 @@ export interface TerminatorSettings {
   readonly name: string;
   readonly alpn: readonly string[];
   /** At a reload, the options in use. An expired certificate is no reason not to start, but none may join. */
-  readonly previous: TlsOptions | undefined;
+  readonly previous?: TlsOptions | undefined;
+  /** How often the options have been reloaded. */
+  readonly reloads?: number;
 }
 
 type ObservedServer = Server & { observer: HandshakeObserver | undefined };
 
-/** Runs TLS handshakes with one set of certificates, on sockets that a listener has accepted. */
-export class TlsTerminator {
-  readonly #server: Server;
-  readonly #contexts = new Map<string, SecureContext>();
+/**
+ * The server's side of handshakes. Each name has a `tls.Server` of its own: Node's `SNICallback` would add the
+ * named certificate to the default one, and let OpenSSL choose if their keys are of different types.
+ */
+export class TlsTerminator implements TlsRole {
+  readonly #default: Identity;
+  readonly #named = new Map<string, Identity>();
 
   /** Throws `ERR_INVALID_CERTIFICATE`, with the reason, if the options cannot be used. */
-  constructor({ serverNames, ...options }: TlsOptions, settings: TerminatorSettings) {
+  constructor({ serverNames, mode: _mode, ...options }: TlsOptions, settings: TerminatorSettings) {
     const { key: _key, cert: _cert, pfx: _pfx, ...shared } = options;
     for (const [host, own] of Object.entries(serverNames ?? {})) {
       const name = `${settings.name}.serverNames.${host}`;
       const previous = settings.previous && (settings.previous.serverNames?.[host] ?? {});
-      const context = load({ ...shared, ...own }, { ...settings, name, previous }, createSecureContext);
-      this.#contexts.set(host, context);
+      this.#named.set(host, new Identity({ ...shared, ...own }, { ...settings, name, previous }));
     }
-    const defaults = {
-      ALPNProtocols: settings.alpn.length > 0 ? [...settings.alpn] : undefined,
-      SNICallback: serverNames === undefined ? undefined : this.#chooseContext,
-      // Node's own timeout cannot be turned off, only put out of reach.
-      handshakeTimeout: MAX_TIMER_MS,
-    };
-    this.#server = load({ ...defaults, ...options }, settings, (checked) => createServer(checked));
-    this.#server.on("secureConnection", onSecureConnection).on("tlsClientError", onClientError);
+    this.#default = new Identity(options, settings);
   }
 
-  /** Starts the handshake. Destroying `socket` breaks it off. */
-  secure(socket: Socket, observer: HandshakeObserver): void {
-    // Node's events do not say which socket a handshake began on, but they come with the receiver that
-    // it was given to. So each socket is given to a view of the server of its own.
-    const view: ObservedServer = Object.create(this.#server);
-    view.observer = observer;
-    view.emit("connection", socket);
+  get needsHello(): boolean {
+    return this.#named.size > 0;
   }
 
-  /** A wildcard stands for one whole label, the first (RFC 9525 §6.3). */
-  readonly #chooseContext = (host: string, done: (error: null, context?: SecureContext) => void): void => {
-    const name = host.toLowerCase();
-    done(null, this.#contexts.get(name) ?? this.#contexts.get(name.replace(/^[^.]+/, "*")));
-  };
+  secure(stream: Duplex, observer: HandshakeObserver, hello: ClientHello | undefined): void {
+    const name = hello?.serverName;
+    // A wildcard stands for one whole label, the first (RFC 9525 §6.3).
+    const named = name && (this.#named.get(name) ?? this.#named.get(name.replace(/^[^.]+/, "*")));
+    (named || this.#default).secure(stream, observer);
+  }
 }
 
-function load<Options extends SecureContextOptions, T>(
-  given: Options,
-  { name, previous }: TerminatorSettings,
-  make: (options: Options) => T,
-): T {
-  try {
+/** One certificate, with the options that go with it. */
+class Identity {
+  readonly #server: Server;
+  /**
+   * Resuming skips the check of a client's certificate, so a ticket must fit only the options that it was
+   * issued under. `undefined` if the user manages the keys.
+   */
+  readonly #ticketScope: Buffer | undefined;
+  #ticketSecret: Uint8Array | undefined;
+
+  constructor(given: TlsOptions, { name, alpn, previous, reloads = 0 }: TerminatorSettings) {
     const options = withPlainPem(given);
-    checkCertificate(options);
-    const isNew = previous && !isDeepStrictEqual([given.cert, given.pfx], [previous.cert, previous.pfx]);
-    if (isNew) checkExpiry(options);
-    return make(options);
-  } catch (cause) {
-    const message = `Option "${name}" cannot be used: ${toError(cause).message}`;
-    throw new MartletError("ERR_INVALID_CERTIFICATE", message, { cause });
+    try {
+      checkCertificate(options);
+      const isNew = previous && !isDeepStrictEqual([given.cert, given.pfx], [previous.cert, previous.pfx]);
+      if (isNew) checkExpiry(options);
+      // Node's own timeout cannot be turned off, only put out of reach.
+      const defaults = {
+        ALPNProtocols: alpn.length > 0 ? [...alpn] : undefined,
+        handshakeTimeout: MAX_TIMER_MS,
+      };
+      this.#server = createServer({ ...defaults, ...options });
+    } catch (cause) {
+      const message = `Option "${name}" cannot be used: ${explainFailure(options) ?? toError(cause).message}`;
+      throw new MartletError("ERR_INVALID_CERTIFICATE", message, { cause });
+    }
+    this.#server.on("secureConnection", onSecureConnection).on("tlsClientError", onClientError);
+    if (options.ticketKeys !== undefined) return;
+    this.#ticketScope = createHash("sha256")
+      .update(JSON.stringify([name, reloads, options]))
+      .digest();
+  }
+
+  secure(stream: Duplex, observer: HandshakeObserver): void {
+    if (this.#ticketScope !== undefined) this.#refreshTicketKeys(this.#ticketScope);
+    // Each stream gets its own view of the server, because Node's events don't name the stream.
+    const view: ObservedServer = Object.create(this.#server);
+    view.observer = observer;
+    view.emit("connection", stream);
+  }
+
+  #refreshTicketKeys(scope: Buffer): void {
+    const secret = ticketSecret();
+    if (secret === this.#ticketSecret) return;
+    this.#ticketSecret = secret;
+    this.#server.setTicketKeys(Buffer.from(hkdfSync("sha256", secret, "", scope, TICKET_KEYS_BYTES)));
   }
 }
 
@@ -96,33 +113,12 @@ function onSecureConnection(this: ObservedServer, socket: TLSSocket): void {
   // The socket holds on to this view for life.
   this.observer = undefined;
   socket.disableRenegotiation();
-  observer?.onSecure(socket, new Handshake(socket));
+  observer?.onSecure(socket);
 }
 
-function onClientError(this: ObservedServer, error: NodeJS.ErrnoException, socket: TLSSocket): void {
+function onClientError(this: ObservedServer, error: Error, socket: TLSSocket): void {
   const { authorizationError } = socket;
-  if (authorizationError) {
-    const message = `The client's certificate was refused: ${authorizationError}`;
-    this.observer?.onFailure(new MartletError("ERR_CLIENT_CERTIFICATE", message));
-  } else if (error.code !== "ECONNRESET") {
-    this.observer?.onFailure(error);
-  }
+  const message = `The client's certificate was refused: ${authorizationError}`;
+  this.observer?.onFailure(authorizationError ? new MartletError("ERR_CLIENT_CERTIFICATE", message) : error);
   socket.destroy();
-}
-
-/** Read at once, since a closed socket has forgotten all of it. */
-class Handshake implements TlsInfo {
-  readonly alpn: string | undefined;
-  readonly serverName: string | undefined;
-  readonly version: string;
-  readonly peerCertificate: X509Certificate | undefined;
-  readonly authorized: boolean;
-
-  constructor(socket: TLSSocket & { servername?: string | false | null }) {
-    this.alpn = socket.alpnProtocol || undefined;
-    this.serverName = socket.servername || undefined;
-    this.version = socket.getProtocol() ?? "unknown";
-    this.peerCertificate = socket.getPeerX509Certificate();
-    this.authorized = socket.authorized && this.peerCertificate !== undefined;
-  }
 }

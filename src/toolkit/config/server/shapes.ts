@@ -60,6 +60,7 @@ type CodeOnlyTls =
 
 const tls = fields<Omit<TlsOptions, CodeOnlyTls>>({
   ...secureContext,
+  mode: notBlank(text),
   honorCipherOrder: boolean,
   sessionIdContext: text,
   sessionTimeout: number,
@@ -86,6 +87,10 @@ const listener: Fields<Omit<ListenerOptions, "router" | "protocols"> & { http2: 
   host: notBlank(text),
   ipv6Only: boolean,
   path: notBlank(text),
+  fd: number,
+  reusePort: boolean,
+  backlog: number,
+  tcpKeepAliveMs: duration,
   tls: notBlank(switchable(tls)),
   proxyProtocol: switchable(accessFields<ProxyProtocolOptions>({ trustedAddresses: texts })),
   http1: switchable(
@@ -178,7 +183,7 @@ export const serverShape = fields({
 
 export const channelShape = fields<Omit<ChannelOptions, "credentials"> & { addresses: unknown }>({
   addresses: texts,
-  tls: notBlank(switchable(fields({ ...secureContext, servername: text }))),
+  tls: notBlank(switchable(fields({ ...secureContext, servername: text, allowCommonName: boolean }))),
   authority: text,
   allowCleartextCredentials: boolean,
   maxMessageBytes: size,

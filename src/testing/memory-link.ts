@@ -1,18 +1,15 @@
 import { Buffer } from "node:buffer";
 import { MartletError } from "../errors/martlet-error.js";
-import { BaseTransport, type TransportOwner } from "../transport/base-transport.js";
-import type { TransportSettings } from "../transport/settings.js";
+import { type Address, type Link, NO_LISTENER } from "../transport/link.js";
 
 /** What an end takes in while it does not read, as a socket's buffer would. */
 const CAPACITY_BYTES = 64 * 1024;
 
 /** One end of a connection in memory. Each write arrives whole, in a later turn of the event loop. */
-export class MemoryTransport extends BaseTransport {
-  readonly remoteAddress: string | undefined = undefined;
-  readonly remotePort: number | undefined = undefined;
-  readonly localAddress: string | undefined = undefined;
-  readonly localPort: number | undefined = undefined;
-  #peer!: MemoryTransport;
+export class MemoryLink implements Link {
+  listener = NO_LISTENER;
+  readonly isFast = false;
+  #peer!: MemoryLink;
   readonly #inbox: (Uint8Array | "end")[] = [];
   #inboxBytes = 0;
   #isReading = false;
@@ -22,14 +19,17 @@ export class MemoryTransport extends BaseTransport {
   #isClosed = false;
 
   /** The second of a pair is given the first. */
-  constructor(peer: MemoryTransport | undefined, settings: TransportSettings, owner?: TransportOwner) {
-    super(settings, owner);
+  constructor(peer?: MemoryLink) {
     if (peer === undefined) return;
     this.#peer = peer;
     peer.#peer = this;
   }
 
-  protected send(data: string | Uint8Array[]): boolean {
+  address(): Address {
+    return {};
+  }
+
+  send(data: string | Uint8Array[]): boolean {
     const peer = this.#peer;
     if (peer.#isClosed) {
       this.#resetSoon();
@@ -42,18 +42,18 @@ export class MemoryTransport extends BaseTransport {
     return !this.#isBlocked;
   }
 
-  protected sendEnd(): boolean {
+  sendEnd(): boolean {
     if (!this.#hasSentEnd) this.#peer.#post("end");
     this.#hasSentEnd = true;
     return true;
   }
 
-  protected setReading(reading: boolean): void {
+  setReading(reading: boolean): void {
     this.#isReading = reading;
     this.#deliverSoon();
   }
 
-  protected close(_error: Error | undefined, reset: boolean): void {
+  close(_error: Error | undefined, reset: boolean): void {
     this.#isClosed = true;
     this.#inbox.length = 0;
     if (reset || this.#peer.#isBlocked) this.#peer.#resetSoon();
@@ -61,7 +61,9 @@ export class MemoryTransport extends BaseTransport {
   }
 
   #resetSoon(): void {
-    setImmediate(() => this.destroy(new MartletError("ECONNRESET", "The peer reset the connection")));
+    setImmediate(() =>
+      this.listener.onBroken(new MartletError("ECONNRESET", "The peer reset the connection")),
+    );
   }
 
   #post(item: Uint8Array | "end"): void {
@@ -82,15 +84,15 @@ export class MemoryTransport extends BaseTransport {
       const item = this.#inbox.shift();
       if (item === undefined) break;
       if (item === "end") {
-        this.receivedEnd();
+        this.listener.onPeerEnd();
       } else {
         this.#inboxBytes -= item.length;
-        this.received(item);
+        this.listener.onBytes(item);
       }
     }
     const peer = this.#peer;
     if (!peer.#isBlocked || this.#inboxBytes > CAPACITY_BYTES) return;
     peer.#isBlocked = false;
-    peer.sent();
+    peer.listener.onSent();
   }
 }
