@@ -1,3 +1,0 @@
-channels:
-  orders:
-    addresses: ["localhost:8080"]

@@ -1,2 +1,0 @@
-sources:
-  - { type: file, path: application.yaml }
