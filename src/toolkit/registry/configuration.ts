@@ -7,7 +7,7 @@ import { token } from "./token.js";
 /** What is registered under this token becomes a source of `Configuration`. The heaviest that has a key wins. */
 export const ConfigSources = token<ConfigSource>("ConfigSources");
 
-/** The environment, over the `ConfigSources`, over `application.yaml`. Register your own to replace it. */
+/** The environment, over the `ConfigSources`, over the `application.*` files. Register your own to replace it. */
 export const Configuration = token<Config>("Configuration");
 
 export const defaultConfiguration: Definition = define(Configuration, {
@@ -16,9 +16,8 @@ export const defaultConfiguration: Definition = define(Configuration, {
   inject: [all(ConfigSources)],
   async create(sources: ConfigSource[]) {
     // Those who use no configuration do not load its parsers.
-    const { environmentSource, fileSource, loadConfig } = await import("../config/index.js");
-    const files = ["application.yaml", "application.yml"].map((name) => fileSource(name, { optional: true }));
-    return loadConfig({ sources: [environmentSource(), ...sources, ...files] });
+    const { defaultFileSources, environmentSource, loadConfig } = await import("../config/index.js");
+    return loadConfig({ sources: [environmentSource(), ...sources, ...defaultFileSources()] });
   },
 });
 
