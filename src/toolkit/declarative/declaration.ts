@@ -1,7 +1,7 @@
 import type { Schemas } from "../../features/content/index.js";
 import type { Metrics } from "../../features/observe/index.js";
 import type { ServiceDescription } from "../../grpc.js";
-import { type Filter, MartletError } from "../../index.js";
+import { type Filter, type HeaderValue, MartletError } from "../../index.js";
 import type { WebSocketOptions } from "../../websocket.js";
 import type { Config } from "../config/index.js";
 import type {
@@ -64,6 +64,10 @@ export type Statement =
   | Field
   | { readonly kind: "service"; readonly options: ServiceOptions<unknown, readonly Dependency[]> }
   | { readonly kind: "route"; readonly method: string; readonly path: string; readonly schemas?: Schemas }
+  | { readonly kind: "status"; readonly status: number }
+  | { readonly kind: "header"; readonly name: string; readonly value: HeaderValue }
+  | { readonly kind: "produces"; readonly types: readonly string[] }
+  | { readonly kind: "consumes"; readonly types: readonly string[] }
   | { readonly kind: "catch"; readonly type: abstract new (...args: never[]) => unknown }
   | { readonly kind: "policy"; readonly make: Around<PolicyOfCall> }
   | {

@@ -2,6 +2,7 @@
 
 export { type Application, type ApplicationOptions, createApplication } from "./application.js";
 export type { Configurable } from "./declaration.js";
+export { Consumes, Header, Produces, Status } from "./decorators/content.js";
 export {
   type EndpointOptions,
   GrpcEndpoint,

@@ -1,13 +1,15 @@
 import assert from "node:assert/strict";
+import { Readable } from "node:stream";
 import { test } from "node:test";
-import { createServer, Router } from "martlet";
+import { createServer, json, ndjson, Router } from "martlet";
 import { configuredServer, loadConfig, objectSource } from "martlet/config";
-import { createApplication } from "martlet/declarative";
+import { Consumes, createApplication, Header, Produces, Status } from "martlet/declarative";
 import { Code, createChannel, createClient, grpc } from "martlet/grpc";
 import { http2 } from "martlet/http2";
 import { metrics } from "martlet/observe";
 import { buildOpenApi } from "martlet/openapi";
 import { security } from "martlet/security";
+import { sse } from "martlet/sse";
 import { connectWebSocket } from "martlet/websocket";
 import { EchoService } from "../../../examples/gen/demo/echo_pb.js";
 import { importCompiled } from "../../support/compile.js";
@@ -42,6 +44,103 @@ forEachVersion((start) => {
     const prepared = await prepare(classes, { router });
     return { ...prepared, ...(await start(t, router, prepared.options)) };
   }
+
+  async function returning(t, router) {
+    const { registry, ...client } = await run(t, [declared.Results], router);
+    const set = (make) => Object.assign(registry.get(declared.Results), { make });
+    async function answerTo(make, path = "", accept = "*/*") {
+      set(make);
+      const { status, headers, text } = await client.send(`/result${path}`, { headers: { accept } });
+      return [status, headers["content-type"]?.split(";")[0], text];
+    }
+    return { ...client, set, answerTo };
+  }
+
+  test("collections, responses and streams of bytes are answered with their content", async (t) => {
+    const { answerTo } = await returning(t);
+    const chunks = () => [Buffer.from("a"), Buffer.from("b")];
+    const [JSON_TYPE, BYTES] = ["application/json", "application/octet-stream"];
+    for (const [make, type, text] of [
+      [() => new Set([1, 2]), JSON_TYPE, "[1,2]"],
+      [() => new Map([["a", 1]]), JSON_TYPE, '{"a":1}'],
+      [() => new Map([[{}, 1]]), JSON_TYPE, "[[{},1]]"],
+      [() => new Map([["a", 1]]).values(), JSON_TYPE, "[1]"],
+      [() => new Blob(chunks(), { type: "image/png" }), "image/png", "ab"],
+      [() => Uint8Array.of(97).buffer, BYTES, "a"],
+      [() => Readable.from(chunks()), BYTES, "ab"],
+      [() => Readable.from(chunks(), { objectMode: false }), BYTES, "ab"],
+      [() => new Blob(chunks()).stream(), BYTES, "ab"],
+      [
+        async function* () {
+          yield* chunks();
+        },
+        BYTES,
+        "ab",
+      ],
+      [() => ReadableStream.from([{ a: 1 }, "b"]), "application/x-ndjson", '{"a":1}\n"b"\n'],
+      [() => Readable.from([]), "application/x-ndjson", ""],
+    ])
+      assert.deepEqual(await answerTo(make), [200, type, text], String(make));
+    assert.equal((await answerTo(() => Readable.from([1]), "", "image/png"))[0], 406);
+    assert.deepEqual(await answerTo(() => Readable.from(chunks()), "", "image/png"), [200, BYTES, "ab"]);
+    const response = () => new Response("made", { status: 201, headers: { "content-type": "a/b" } });
+    assert.deepEqual(await answerTo(response), [201, "a/b", "made"]);
+  });
+
+  test("a stream without a first item is closed when its client leaves, and holds up no events' head", async (t) => {
+    const { open, set, server } = await returning(t, new Router().codecs(ndjson(), sse()));
+    const [pulled, cancelled] = [deferred(), deferred()];
+    set(
+      () =>
+        new ReadableStream(
+          { pull: () => pulled.resolve(), cancel: () => cancelled.resolve() },
+          { highWaterMark: 0 },
+        ),
+    );
+    const { abort, upload } = open("/result", { method: "GET" });
+    upload.end();
+    await pulled;
+    abort();
+    await cancelled;
+    const events = await fetch(`${server.url}/result`, { headers: { accept: "text/event-stream" } });
+    assert.equal(events.headers.get("content-type"), "text/event-stream");
+    await events.body.cancel();
+  });
+
+  test("@Produces chooses the type and the codec, or gives a 406", async (t) => {
+    const csv = { mediaTypes: ["text/csv"], encode: (row) => row.join() };
+    const { answerTo } = await returning(t, new Router().codecs(json(), csv, ndjson()));
+    const typed = (make, accept) => answerTo(make, "/typed", accept);
+    assert.deepEqual(await typed(() => [1, 2]), [200, "application/vnd.a+json", "[1,2]"]);
+    assert.deepEqual(await typed(() => [1, 2], "application/json, text/*;q=0.5"), [200, "text/csv", "1,2"]);
+    assert.deepEqual(await typed(() => "a,b", "text/csv"), [200, "text/csv", "a,b"]);
+    assert.deepEqual(await typed(() => Readable.from([1]), "application/x-ndjson"), [
+      200,
+      "application/x-ndjson",
+      "1\n",
+    ]);
+    assert.equal((await typed(assert.fail, "application/json"))[0], 406);
+  });
+
+  test("@Status and @Header describe a route's own answers, and @Consumes its body", async (t) => {
+    const { send } = await run(t, [declared.Notes]);
+    async function answer(method, type, body) {
+      const { status, headers } = await send("/notes", {
+        method,
+        body,
+        headers: type && { "content-type": type },
+      });
+      return [status, headers["x-level"], headers["cache-control"]];
+    }
+    const bare = (status) => [status, undefined, undefined];
+    assert.deepEqual(await answer("POST", "application/json", '{"text":"a"}'), [201, "method", "max-age=60"]);
+    assert.deepEqual(await answer("PUT", "image/png", "a"), [202, "class", "max-age=60"]);
+    assert.deepEqual(await answer("PUT", "application/json", "{}"), bare(415));
+    assert.deepEqual(await answer("PUT", undefined, "a"), bare(415));
+    assert.deepEqual(await answer("POST", "application/json", "{}"), bare(400));
+    assert.deepEqual(await answer("POST", "application/json", '{"text":""}'), bare(500));
+    assert.deepEqual(await answer("GET"), bare(404));
+  });
 
   test("a route answers with what its method returns, or through res", async (t) => {
     const { send } = await run(t, [Greetings]);
@@ -196,4 +295,15 @@ test("a generated descriptor joins the set of services that is given", async (t)
   await assert.rejects(client.say({}), { code: Code.UNAUTHENTICATED });
   assert.equal((await client.say({ text: "hi" }, { metadata: as("admin") })).text, "hi");
   assert.deepEqual(seen, ["Say", "Say"]);
+});
+
+test("a status, header or type that is wrong or has no route is refused", () => {
+  for (const mistake of [
+    () => Status(99),
+    () => Header("a", "1\r\n"),
+    () => Produces("text/*"),
+    () => Consumes("json"),
+    () => createApplication([declared.Misplaced]),
+  ])
+    assert.throws(mistake, { code: "ERR_INVALID_DECORATOR" });
 });

@@ -4,22 +4,26 @@ import {
   Bulkhead,
   Catch,
   Configured,
+  Consumes,
   Counted,
   Delete,
   Fallback,
   Get,
   GrpcEndpoint,
   Head,
+  Header,
   HttpEndpoint,
   Inject,
   Options,
   Patch,
   Post,
+  Produces,
   Put,
   Retry,
   RolesAllowed,
   routeDecorator,
   Service,
+  Status,
   Timed,
   Timeout,
   Use,
@@ -251,4 +255,56 @@ export function echoEndpoint(service: typeof Talk) {
     }
   }
   return Echo;
+}
+
+/** Gives whatever a test has put there. */
+@HttpEndpoint("/result")
+export class Results {
+  make: () => unknown = () => undefined;
+
+  @Get()
+  any() {
+    return this.make();
+  }
+
+  @Get("/typed")
+  @Produces("application/vnd.a+json", "text/csv", "application/x-ndjson")
+  typed() {
+    return this.make();
+  }
+}
+
+@HttpEndpoint("/notes")
+@Header("cache-control", "max-age=60")
+@Header("x-level", "class")
+@Consumes("application/json")
+export class Notes {
+  @Post("/", { body: z.object({ text: z.string() }) })
+  @Status(201)
+  @Header("x-level", "method")
+  add({ body }: { body: { text: string } }) {
+    if (body.text === "") throw new Missing();
+    return body;
+  }
+
+  @Put()
+  @Status(202)
+  @Consumes("image/*")
+  replace() {}
+
+  @Get()
+  @Status(203)
+  pass(_req: ServerRequest, _res: ServerResponse, next: Next) {
+    return next();
+  }
+
+  @Catch(Missing)
+  missing() {
+    return "caught";
+  }
+}
+
+export class Misplaced {
+  @Status(201)
+  add() {}
 }

@@ -91,6 +91,9 @@ export class Component {
     const { kind, member } = declaration;
     if ((kind === "route" || kind === "catch") && this.endpoint?.protocol !== "http")
       return "needs @HttpEndpoint on its class";
+    const isHttp = member === undefined ? this.endpoint?.protocol === "http" : this.isRoute(member);
+    if (["status", "header", "produces", "consumes"].includes(kind) && !isHttp)
+      return "has no HTTP route to describe";
     if (kind === "step" && declaration.interceptor === undefined && !this.isServed(member))
       return "has no request to work on; it belongs on an endpoint's class, a route or a gRPC method";
     if (kind === "endpoint" && declaration.protocol === "webSocket" && !this.isSingleton)

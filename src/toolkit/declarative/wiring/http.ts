@@ -11,6 +11,7 @@ import { toFilter } from "../../resilience/index.js";
 import type { Declaration, Instance, PolicyOfCall } from "../declaration.js";
 import { answer } from "./answer.js";
 import type { Component } from "./component.js";
+import { RouteContent } from "./content.js";
 import { policyOf } from "./policies.js";
 
 /** Makes a handler from what to do with an instance. */
@@ -30,9 +31,15 @@ export async function httpRouter(component: Component, registry: Registry): Prom
   const routes = component.all("route");
   for (const member of new Set(routes.map(({ member }) => member as string))) {
     const [steps, policy] = [stepsOf(component, member), policyOf(component, member)];
+    const content = new RouteContent(component, member);
     for (const route of component.on(member, "route")) {
       component.apply(route, () => {
-        const handlers = [...common, ...steps, handlerOf(component, route, bind, policy)];
+        const handlers = [
+          ...common,
+          ...steps,
+          ...content.filters,
+          handlerOf(component, route, content, bind, policy),
+        ];
         router.route(route.method, route.path, ...(handlers as [Handler]));
       });
     }
@@ -42,7 +49,7 @@ export async function httpRouter(component: Component, registry: Registry): Prom
     component.apply(handler, () =>
       router.error(handler.type, async (error, req, res) => {
         const instance = (await registry.resolve(component.Class, req)) as Instance;
-        return answer(instance[member](error, req, res), res, true);
+        return answer(instance[member](error, req, res), req, res, { takesResponse: true });
       }),
     );
   }
@@ -61,30 +68,38 @@ async function binderOf({ Class, isSingleton }: Component, registry: Registry): 
 function handlerOf(
   component: Component,
   route: Declaration<"route">,
+  content: RouteContent,
   bind: Binder,
   policy?: PolicyOfCall,
 ): Handler {
   const { schemas } = route;
   const member = route.member as string;
   const takesResponse = component.Class.prototype[member].length > (schemas === undefined ? 1 : 2);
+  const how = { takesResponse, content };
 
   function call(instance: Instance, args: unknown[], req: ServerRequest, res: ServerResponse): unknown {
-    if (policy === undefined) return answer(instance[member](...args), res, takesResponse);
+    if (policy === undefined) return answer(instance[member](...args), req, res, how);
     return toFilter(policy(instance, args))(req, res, async () => {
-      await answer(instance[member](...args), res, takesResponse);
+      await answer(instance[member](...args), req, res, how);
     });
   }
 
   if (schemas !== undefined) {
     return validated(schemas, (input, req, res, next) =>
-      bind((instance) => () => call(instance, [input, req, res, next], req, res))(req, res, next),
+      bind((instance) => () => call(instance, [input, req, res, content.passing(req, next)], req, res))(
+        req,
+        res,
+        next,
+      ),
     );
   }
   if (policy !== undefined)
-    return bind((instance) => (req, res, next) => call(instance, [req, res, next], req, res));
+    return bind(
+      (instance) => (req, res, next) => call(instance, [req, res, content.passing(req, next)], req, res),
+    );
   // The usual case allocates nothing.
   return bind((instance) => {
     const method = instance[member].bind(instance);
-    return (req, res, next) => answer(method(req, res, next), res, takesResponse);
+    return (req, res, next) => answer(method(req, res, content.passing(req, next)), req, res, how);
   });
 }
