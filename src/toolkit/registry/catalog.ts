@@ -35,7 +35,12 @@ export class Catalog {
     const matches = this.of(key).filter(
       (service) => (name === undefined || service.name === name) && hasAll(service.qualifiers, qualifiers),
     );
-    return kind === "all" ? matches : matches.slice(0, 1);
+    if (matches.length > 0) return kind === "all" ? matches : matches.slice(0, 1);
+    const open = this.of(key).filter(
+      (service) =>
+        service.seesPoint && (service.name ?? name) === name && hasAll(qualifiers, service.qualifiers),
+    );
+    return kind === "all" ? open : open.slice(0, 1);
   }
 }
 

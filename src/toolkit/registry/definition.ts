@@ -1,4 +1,5 @@
 import { invalidOption, option, readOptions } from "../../spi.js";
+import { InjectionPoint } from "./injection-point.js";
 import { type Interception, type InterceptorSource, readInterceptions } from "./interceptors.js";
 import { type Dependency, dependenciesRule, type Injected, Lookup, labelOf, toLookup } from "./lookup.js";
 import { orderRule, qualifiersRule } from "./rules.js";
@@ -58,6 +59,8 @@ export interface Definition extends Dependent {
   readonly weight: number;
   readonly runLevel: number;
   readonly onDemand: boolean;
+  /** Whether it injects `InjectionPoint`. */
+  readonly seesPoint: boolean;
   readonly create: Factory;
   readonly start: Hook | undefined;
   readonly dispose: Hook | undefined;
@@ -102,13 +105,18 @@ export function define(key: ServiceKey, options: object = {}): Definition {
 
   const Class = given ?? (key as Constructor);
   const inject = read.inject.map((dependency) => toLookup(dependency, "inject"));
+  const services = inject.filter((lookup) => lookup.key !== InjectionPoint);
+  const seesPoint = services.length < inject.length;
+  if (seesPoint && read.scope !== "lookup")
+    throw invalidOption(`${key.name}.scope`, 'must be "lookup" to inject InjectionPoint');
   return {
     ...read,
     label: labelOf(key, read) + (given?.name && given !== key ? ` (${given.name})` : ""),
     keys: [...new Set([key, ...provides])],
     inject,
     interceptions: intercept,
-    needs: [...inject, ...intercept.flatMap(({ source }) => (source instanceof Lookup ? source : []))],
+    seesPoint,
+    needs: [...services, ...intercept.flatMap(({ source }) => (source instanceof Lookup ? source : []))],
     create: read.create ?? (isValue ? () => value : (...dependencies) => new Class(...dependencies)),
     dispose: read.dispose ?? (isValue ? undefined : disposeItself),
   };

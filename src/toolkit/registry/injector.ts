@@ -3,6 +3,7 @@ import type { Catalog } from "./catalog.js";
 import type { Definition } from "./definition.js";
 import { failed, missing, outsideRequest, ServiceError } from "./errors.js";
 import type { Events } from "./events.js";
+import { InjectionPoint } from "./injection-point.js";
 import { intercept } from "./interceptors.js";
 import { type Lazy, Lookup, labelOf } from "./lookup.js";
 import { attempt, type MaybeAsync, mapInOrder, then } from "./maybe-async.js";
@@ -24,6 +25,8 @@ interface Site {
   readonly request: Store | undefined;
   /** Disposes of the services of the scope "lookup". Without one, that is up to the caller. */
   readonly owner: Store | undefined;
+  /** The service that makes the look-up. */
+  readonly dependent?: Definition;
 }
 
 const OUTSIDE: Site = { chain: [], request: undefined, owner: undefined };
@@ -55,18 +58,20 @@ export class Injector {
     );
   }
 
-  instanceOf(definition: Definition, from = OUTSIDE): MaybeAsync<unknown> {
+  instanceOf(definition: Definition, from = OUTSIDE, lookup?: Lookup): MaybeAsync<unknown> {
     const ready = this.singletons.peek(definition);
     if (ready !== undefined) return ready;
     const step = { label: definition.label, definition, waitsFor: [], isDone: false };
     const chain = [...from.chain, step];
     this.#startups.join(from.chain, step);
     if (definition.scope === "lookup")
-      return (from.owner ?? this.singletons).admit(chain, () => this.#make(step, { ...from, chain }));
+      return (from.owner ?? this.singletons).admit(chain, () =>
+        this.#make(step, { ...from, chain, dependent: definition }, pointOf(definition, from, lookup)),
+      );
     const request = definition.scope === "request" ? from.request : undefined;
     if (definition.scope === "request" && request === undefined) throw outsideRequest(chain);
     const owner = request ?? this.singletons;
-    const make = () => this.#make(step, { chain, request, owner });
+    const make = () => this.#make(step, { chain, request, owner, dependent: definition });
     return owner.once(definition, chain, request ? make : () => this.#startups.run(step, chain, make));
   }
 
@@ -74,7 +79,7 @@ export class Injector {
     const request = given === undefined ? from.request : this.#parts.scopes.storeOf(given);
     const isOpen = ({ isDone }: Step): boolean => !isDone;
     const chain = from.chain.some(isOpen) ? from.chain : this.#startups.chain;
-    return { chain: chain.filter(isOpen), request, owner: request };
+    return { chain: chain.filter(isOpen), request, owner: request, dependent: from.dependent };
   }
 
   #find(lookup: Lookup, site: Site): MaybeAsync<unknown> {
@@ -82,8 +87,8 @@ export class Injector {
     if (lookup.isLazy) return this.#defer(lookup, site);
     if (lookup.kind === "emitter") return events.emitter(lookup.key, lookup.selection.qualifiers);
     const matches = catalog.match(lookup);
-    if (lookup.kind === "all") return mapInOrder(matches, (match) => this.instanceOf(match, site));
-    if (matches.length > 0) return this.instanceOf(matches[0], site);
+    if (lookup.kind === "all") return mapInOrder(matches, (match) => this.instanceOf(match, site, lookup));
+    if (matches.length > 0) return this.instanceOf(matches[0], site, lookup);
     if (lookup.kind === "optional") return undefined;
     throw missing(lookup, site.chain, catalog);
   }
@@ -96,9 +101,12 @@ export class Injector {
     };
   }
 
-  #make(step: Step, site: Site): MaybeAsync<unknown> {
+  #make(step: Step, site: Site, point?: InjectionPoint): MaybeAsync<unknown> {
     const { definition } = step;
-    const need = (source: unknown) => (source instanceof Lookup ? this.#find(source, site) : source);
+    const need = (source: unknown): unknown => {
+      if (!(source instanceof Lookup)) return source;
+      return source.key === InjectionPoint ? point : this.#find(source, site);
+    };
     const create = () => then(mapInOrder(definition.inject, need), (values) => definition.create(...values));
     const build = () =>
       then(
@@ -134,4 +142,12 @@ export class Injector {
         }),
     );
   }
+}
+
+function pointOf(
+  { seesPoint }: Definition,
+  from: Site,
+  lookup: Lookup | undefined,
+): InjectionPoint | undefined {
+  return seesPoint && lookup ? { dependent: from.dependent?.keys[0], ...lookup.selection } : undefined;
 }

@@ -15,6 +15,7 @@ import {
   RequestScopes,
 } from "./request-scopes.js";
 import { attach, Features, Protocols } from "./server.js";
+import type { StopResult } from "./store.js";
 import type { ServiceKey } from "./token.js";
 
 /** What `createRegistry` takes. */
@@ -122,6 +123,11 @@ export class Registry implements AsyncDisposable {
   stop(): Promise<void> {
     this.#stopping ??= this.#stop();
     return this.#stopping;
+  }
+
+  /** After a stop, also one by the server: how the disposal of each singleton went, in its order. */
+  get stopResults(): readonly StopResult[] {
+    return [...this.#parts.injector.singletons.results];
   }
 
   /** `stop`, for `await using`. */

@@ -2,11 +2,24 @@ import type { Logger } from "../../index.js";
 import type { Definition } from "./definition.js";
 import { type Chain, cycle, ServiceError } from "./errors.js";
 import { attempt, type MaybeAsync, then } from "./maybe-async.js";
+import type { ServiceKey } from "./token.js";
+
+/** How the disposal of one instance went. */
+export interface StopResult {
+  readonly key: ServiceKey;
+  /** The service as messages name it, such as `Store "cold"`. */
+  readonly service: string;
+  readonly ok: boolean;
+  /** What its disposal threw, unless it is `ok`. */
+  readonly error?: unknown;
+}
 
 const BEING_MADE = Symbol("being made");
 
 /** The instances of one lifetime: the registry's, or a request's. */
 export class Store {
+  /** Of the instances that have been disposed, in that order. */
+  readonly results: StopResult[] = [];
   readonly #kind: "registry" | "request";
   /** An instance, the promise of one, or `BEING_MADE` while its factory is on the stack. */
   readonly #slots = new Map<Definition, unknown>();
@@ -72,15 +85,29 @@ export class Store {
     await Promise.allSettled(this.#pending);
     for (const { definition, instance } of this.#owned.splice(0).reverse()) {
       this.#slots.delete(definition);
-      await dispose(definition, instance, logger);
+      this.results.push(await dispose(definition, instance, logger));
     }
   }
 }
 
 /** A failure is logged, so that it keeps no other service from its disposal. */
-export function dispose(definition: Definition, instance: unknown, logger: Logger): MaybeAsync<unknown> {
-  return attempt(
-    () => definition.dispose?.(instance),
-    (err) => logger.error({ err, service: definition.label }, "A service failed in its disposal"),
+export function dispose(definition: Definition, instance: unknown, logger: Logger): MaybeAsync<StopResult> {
+  const {
+    keys: [key],
+    label: service,
+  } = definition;
+  return attempt<StopResult>(
+    () => then(awaitable(definition.dispose?.(instance)), () => ({ key, service, ok: true })),
+    (error) => {
+      logger.error({ err: error, service }, "A service failed in its disposal");
+      return { key, service, ok: false, error };
+    },
   );
+}
+
+/** A library's `close` may give a promise of its own kind. */
+function awaitable(result: unknown): MaybeAsync<unknown> {
+  return typeof (result as PromiseLike<unknown> | undefined)?.then === "function"
+    ? Promise.resolve(result)
+    : result;
 }

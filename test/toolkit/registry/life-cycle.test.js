@@ -154,3 +154,20 @@ test("others may wait for a service that is being made, and so may its own later
   later.resolve();
   assert.equal(await own, "a");
 });
+
+test("a stop tells how each disposal went", async () => {
+  const error = new Error("stuck");
+  const registry = await createRegistry({ logger: recordingLogger() })
+    .add(A, { value: 1, dispose: async () => {} })
+    .add(B, { value: 2, name: "b", dispose: () => Promise.reject(error) })
+    .add(C, { value: 3 })
+    .add(D, { create: assert.fail, onDemand: true })
+    .start();
+  assert.deepEqual(registry.stopResults, []);
+  await registry.stop();
+  assert.deepEqual(registry.stopResults, [
+    { key: C, service: "C", ok: true },
+    { key: B, service: 'B "b"', ok: false, error },
+    { key: A, service: "A", ok: true },
+  ]);
+});
