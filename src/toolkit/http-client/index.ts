@@ -3,5 +3,5 @@
 export { type Api, defineApi, type Endpoint } from "./api.js";
 export { createHttpClient } from "./client.js";
 export { ResponseError } from "./errors.js";
-export type { CallOptions, HttpClientOptions } from "./options.js";
+export type { CallOptions, HttpClientOptions, OutgoingCall } from "./options.js";
 export type { HttpClient } from "./types.js";

@@ -6,12 +6,26 @@ import type { Policy } from "../resilience/index.js";
 type HeaderFields = Readonly<Record<string, string | undefined>>;
 type BaseUrl = string | URL;
 
+/** The call that headers are computed for. */
+export interface OutgoingCall {
+  /** The name of the client's function. */
+  readonly endpoint: string;
+  readonly method: string;
+  /** The path and the query as they are sent, without the base URL. */
+  readonly target: string;
+  readonly caller: Principal | undefined;
+  /** Aborts when the call is cancelled or timed out. */
+  readonly signal: AbortSignal;
+}
+
 /** What `createHttpClient` takes. */
 export interface HttpClientOptions<Substitute = never> {
   /** Where the API is. A function is asked for each attempt, as in `() => discovery.pick("people")`. */
   baseUrl: BaseUrl | (() => BaseUrl | Promise<BaseUrl>);
   /** Sent with each request, but not after a redirect to another origin. Default: none. */
   headers?: HeaderFields;
+  /** Gives further headers once for each call, over `headers` and under the call's own. Default: none. */
+  headersFor?: (call: OutgoingCall) => HeaderFields | undefined | Promise<HeaderFields | undefined>;
   /** For each attempt: until the body has been read, or until the head of a stream or raw response. Default: 30 s. */
   timeoutMs?: number;
   /** Runs around the attempts of each call. Default: none, which is one attempt. */
@@ -48,7 +62,7 @@ const withMethod = <T>(method: keyof T, expected: string) =>
   option.custom<T, undefined>(undefined, expected, (value) => typeof value[method] === "function");
 
 /** The error of `Headers` would quote the value, which may be a key. */
-const headersRule: OptionRule<HeaderFields> = (value, name) => {
+export const headersRule: OptionRule<HeaderFields> = (value, name) => {
   const isPlain = (fields: object): boolean => typeof fields === "object" && !(Symbol.iterator in fields);
   const fields = option.custom<HeaderFields>({}, "an object of strings by name", isPlain)(value, name);
   for (const [field, text] of Object.entries(fields)) {
@@ -66,6 +80,7 @@ const clientRules = {
     return () => url;
   },
   headers: headersRule,
+  headersFor: option.callback<HttpClientOptions["headersFor"]>(undefined),
   timeoutMs: option.delay(30_000, 1),
   policy: withMethod<Policy<unknown>>("run", "a policy, such as retry()"),
   credentials: withMethod<OutboundCredentials>("headersFor", "what outboundCredentials() gives"),

@@ -5,6 +5,7 @@ import { InMemorySpanExporter, SimpleSpanProcessor } from "@opentelemetry/sdk-tr
 import { NodeTracerProvider } from "@opentelemetry/sdk-trace-node";
 import { ndjson } from "martlet";
 import { tracing } from "martlet/observe";
+import { retry } from "martlet/resilience";
 import { outboundCredentials } from "martlet/security";
 import { callOf, peer } from "./support.js";
 
@@ -103,4 +104,43 @@ test("each request is a client span, named by its path's pattern, and the trace 
   assert.deepEqual([span.name, span.kind, statuses], ["GET /people/{id}", SpanKind.CLIENT, [200]]);
   const { traceparent, authorization } = server.seen[0].headers;
   assert.deepEqual([traceparent.split("-")[2], authorization], [span.spanContext().spanId, "Bearer token"]);
+});
+
+test("headersFor is asked once for each call, between the client's headers and the call's", async (t) => {
+  const server = await peer(t, (_req, res) => res.status(server.seen.length === 1 ? 503 : 200).end());
+  let calls = 0;
+  const call = callOf(
+    server,
+    { path: "/{id}" },
+    {
+      policy: retry({ delayMs: 1 }),
+      headers: { a: "client", b: "client", c: "client" },
+      headersFor: async ({ endpoint, method, target, caller }) => ({
+        A: `${++calls} ${endpoint} ${method} ${target} ${caller?.name}`,
+        b: "computed",
+        c: undefined,
+      }),
+    },
+  );
+  await call({ params: { id: 1 }, caller: { name: "ada" } });
+  await call({ params: { id: 2 }, query: { q: 1 }, headers: { b: "call" } });
+  assert.deepEqual(
+    server.seen.map(({ headers: { a, b, c } }) => [a, b, c]),
+    [
+      ["1 call GET /1 ada", "computed", undefined],
+      ["1 call GET /1 ada", "computed", undefined],
+      ["2 call GET /2?q=1 undefined", "call", undefined],
+    ],
+  );
+});
+
+test("nothing is sent if headersFor gives a bad header or never answers", async (t) => {
+  const server = await peer(t);
+  await assert.rejects(callOf(server, {}, { headersFor: () => ({ a: "1\r\nb: 2" }) })(), {
+    code: "ERR_INVALID_OPTION",
+  });
+  await assert.rejects(callOf(server, {}, { headersFor: () => new Promise(() => {}), timeoutMs: 5 })(), {
+    code: "ERR_TIMED_OUT",
+  });
+  assert.deepEqual(server.seen, []);
 });
