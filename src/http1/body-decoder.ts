@@ -31,6 +31,11 @@ export class LengthDecoder implements BodyDecoder {
   }
 }
 
+/** A response's body that only the end of the connection delimits. */
+export const UNTIL_CLOSE_DECODER: BodyDecoder = {
+  decode: (reader, sink) => moveBytes(reader, reader.available, sink),
+};
+
 /** Passes `length` bytes on, in chunks small enough for the allocator to reuse their memory. */
 export function moveBytes(reader: DataReader, length: number, sink: BodySink): void {
   for (let left = length; left > 0; left -= MAX_CHUNK_BYTES)

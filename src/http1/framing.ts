@@ -6,22 +6,30 @@ import { CONTENT_LENGTH, TRANSFER_ENCODING } from "./known-fields.js";
 /** The length of a body that comes in chunks. */
 export const CHUNKED = -1;
 
+/** The length of a response's body that ends when the connection does. */
+export const UNTIL_CLOSE = -2;
+
 /**
- * How long the request's body is (RFC 9112 §6.3). Wherever the RFC leaves a choice between repairing and
- * refusing, this refuses, since a proxy in front may have repaired it another way.
+ * How long a message says that its body is (RFC 9112 §6.3). Wherever the RFC leaves a choice between
+ * repairing and refusing, this refuses, since a proxy on the way may have repaired it another way.
  */
-export function bodyLengthOf(headers: HeaderView, known: number, isHttp10: boolean): number {
+export function bodyLengthOf(
+  headers: HeaderView,
+  known: number,
+  isHttp10: boolean,
+  kind: "request" | "response" = "request",
+): number {
   if (known & TRANSFER_ENCODING) {
-    if (known & CONTENT_LENGTH) throw badRequest("The request has both Content-Length and Transfer-Encoding");
+    if (known & CONTENT_LENGTH) throw badRequest(`The ${kind} has both Content-Length and Transfer-Encoding`);
     if (isHttp10) throw badRequest("HTTP/1.0 has no Transfer-Encoding");
     checkCodings(headers.get("transfer-encoding") ?? "");
     return CHUNKED;
   }
-  if (!(known & CONTENT_LENGTH)) return 0;
+  if (!(known & CONTENT_LENGTH)) return kind === "request" ? 0 : UNTIL_CLOSE;
   const value = headers.get("content-length") ?? "";
   const length = parseLength(value);
   if (length !== -1) return length;
-  if (value.includes(",")) throw badRequest(`The request has more than one Content-Length: ${quote(value)}`);
+  if (value.includes(",")) throw badRequest(`The ${kind} has more than one Content-Length: ${quote(value)}`);
   throw badRequest(`Content-Length is not a number of bytes: ${quote(value)}`);
 }
 

@@ -18,6 +18,14 @@ export class LinkedList<T> {
     return link;
   }
 
+  addFirst(item: T): Link<T> {
+    const link = { item, previous: undefined, next: this.first };
+    if (this.first === undefined) this.#last = link;
+    else this.first.previous = link;
+    this.first = link;
+    return link;
+  }
+
   /** Call once for each link. */
   remove(link: Link<T>): void {
     const { previous, next } = link;

@@ -20,7 +20,7 @@ export interface ConnectionOwner {
   /** `hasRoom` may have turned true: the server's SETTINGS have come, or a stream has closed. */
   onRoom(connection: ClientConnection): void;
   /** The connection takes no more streams, though some may still be open. Called once. */
-  onRetired(reason: Error): void;
+  onRetired(reason: Error, connection: ClientConnection): void;
 }
 
 /** The scheme and the authority of the requests on a connection. */
@@ -50,6 +50,10 @@ export const NO_LISTENER: StreamListener = {
 /** The client's end of an HTTP/2 connection: opens streams within the server's limit, and heeds GOAWAY. */
 export class ClientConnection extends Session {
   readonly origin: Origin;
+  /** How long it stays without a stream before it closes; 0 is for ever. */
+  idleMs = 0;
+  /** Whether a GOAWAY has said that the server acted on some of the streams. */
+  hasServedBeforeGoAway = false;
   readonly #owner: ConnectionOwner;
   #hasSettings = false;
   /** Why no more streams may be opened. */
@@ -79,25 +83,30 @@ export class ClientConnection extends Session {
     return this.lastStreamId > 0;
   }
 
+  get isIdle(): boolean {
+    return this.streams.size === 0;
+  }
+
   /** Opens a stream and begins its header block. The caller adds its fields, then calls `sendHeaders`. */
-  open(method: string, path: string, listener: StreamListener): Stream {
+  open(method: string, path: string, listener: StreamListener, authority?: string): Stream {
+    if (this.isIdle) this.transport.setTimeout(0);
     const stream = this.openStream(this.lastStreamId === 0 ? 1 : this.lastStreamId + 2, false);
     stream.listener = listener;
     if (stream.id === MAX_UINT31) {
       this.#retirement = closed("The connection has used up its stream identifiers");
       // Later, since the owner may open streams elsewhere, and all encoders share one block.
-      queueMicrotask(() => this.#owner.onRetired(this.#retirement as Error));
+      queueMicrotask(() => this.#owner.onRetired(this.#retirement as Error, this));
     }
     this.encoder.begin();
-    this.addPseudoHeaders(this.encoder, method, path);
+    this.addPseudoHeaders(this.encoder, method, path, authority);
     return stream;
   }
 
-  addPseudoHeaders(sink: FieldSink, method: string, path: string): void {
+  addPseudoHeaders(sink: FieldSink, method: string, path: string, authority = this.origin.authority): void {
     sink.add(":method", method);
     sink.add(":scheme", this.origin.scheme);
     sink.add(":path", path);
-    sink.add(":authority", this.origin.authority);
+    sink.add(":authority", authority);
   }
 
   /** Takes no more streams, and closes when the open ones have. */
@@ -107,7 +116,9 @@ export class ClientConnection extends Session {
   }
 
   onTimeout(): void {
-    this.transport.destroy(new MartletError("ERR_CONNECT_TIMEOUT", "The server sent no SETTINGS in time"));
+    if (this.#hasSettings) this.drain();
+    else
+      this.transport.destroy(new MartletError("ERR_CONNECT_TIMEOUT", "The server sent no SETTINGS in time"));
   }
 
   override onClose(error?: Error): void {
@@ -122,7 +133,7 @@ export class ClientConnection extends Session {
       throw protocolError("A server cannot enable push");
     }
     super.onSettingsFrame(changes);
-    if (!this.#hasSettings) this.transport.setTimeout(0);
+    if (!this.#hasSettings) this.transport.setTimeout(this.idleMs);
     this.#hasSettings = true;
     if (this.#retirement === undefined) this.#owner.onRoom(this);
   }
@@ -132,6 +143,7 @@ export class ClientConnection extends Session {
     this.budget.spend("GOAWAY frames");
     const detail = debugText === "" ? "" : ` ${quote(debugText)}`;
     const message = `The server sent GOAWAY with ${errorCodeName(errorCode)}${detail}`;
+    this.hasServedBeforeGoAway = lastStreamId > 0;
     this.drain(closed(message));
     for (const stream of this.streams.values()) {
       if (stream.id > lastStreamId) stream.close(new StreamError(ErrorCode.REFUSED_STREAM, message));
@@ -153,7 +165,11 @@ export class ClientConnection extends Session {
   }
 
   protected onNoStreams(): void {
-    if (this.#retirement === undefined || this.isClosed) return;
+    if (this.isClosed) return;
+    if (this.#retirement === undefined) {
+      this.transport.setTimeout(this.idleMs);
+      return;
+    }
     this.frames.goAway(0, ErrorCode.NO_ERROR, "");
     this.transport.end();
     this.onClose();
@@ -165,7 +181,7 @@ export class ClientConnection extends Session {
   #retire(reason: Error): void {
     if (this.#retirement !== undefined) return;
     this.#retirement = reason;
-    this.#owner.onRetired(reason);
+    this.#owner.onRetired(reason, this);
   }
 }
 

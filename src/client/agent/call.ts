@@ -1,0 +1,405 @@
+import { toError } from "../../errors/martlet-error.js";
+import { BodyQueue, type BodySource } from "../../http/body/body-queue.js";
+import type { ExchangeFault, OutgoingHead, RequestWriter } from "../../http/client-exchange.js";
+import type { HeaderView } from "../../http/fields/header-view.js";
+import type { HttpVersion } from "../../http/request/request.js";
+import { callListener } from "../../logging/logger.js";
+import { type Abortable, unwatchSignal, watchSignal } from "../../spi/abort-listeners.js";
+import { EXPIRE, Timeout } from "../../transport/timer.js";
+import type { Transport } from "../../transport/transport.js";
+import type { Target } from "../grpc/address.js";
+import type { Link } from "../grpc/linked-list.js";
+import type { HttpChoice } from "../pool/connector.js";
+import type { Admitted, Dispatcher } from "./dispatcher.js";
+import { observe, type RequestOutcome } from "./observer.js";
+import type { Origin, Waiter } from "./origin.js";
+import type { OutgoingRequest } from "./outgoing-request.js";
+import { RequestError } from "./request-error.js";
+import { ClientResponse } from "./response.js";
+import { faultError, isUnprocessed, Retries } from "./retries.js";
+import type { UploadOwner } from "./upload.js";
+
+/** A server that does not know `Expect` never says 100 Continue (RFC 9110 §10.1.1). */
+const CONTINUE_WAIT_MS = 1000;
+/** When a signal that is given as a function is asked for: at the timer's next step but one. */
+const LAZY_SIGNAL_MS = 1;
+/** Enough for progress reports, and few enough for a proxy to pass on to a client that does not read. */
+const MAX_INFORMATIONAL = 128;
+const CHOICES = { auto: "alpn", always: "http2", never: "http1" } as const;
+
+/** The servers that one request may go to. */
+export interface Destination {
+  /** Whether there is one that has not been tried. */
+  readonly hasUntried: boolean;
+  /** The server for the next attempt. */
+  choose(): Target;
+  /** That server has begun a response. */
+  onAnswer(): void;
+  /** The attempt is over. `failure` is what speaks against its server, if anything does. */
+  leave(failure: Error | undefined): void;
+}
+
+/** What a call is waiting for, which is also the name of the timeout that applies. */
+type Wait = "queueMs" | "continueMs" | "headMs" | "stallMs" | undefined;
+
+/**
+ * One request, from its wait for a connection to the end of both bodies, in any HTTP version:
+ *
+ *     queued → asking → receiving → received → done
+ *        ↑───────┘ a fault after which it is safe to send the request again
+ *
+ * `"received"` lasts while an upload outlives its response. `fail` leads to `"done"` from anywhere, and
+ * `#finish` is the one place that lets go of everything.
+ */
+export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortable {
+  readonly head: OutgoingHead;
+  place: Link<Waiter> | undefined = undefined;
+  readonly #dispatcher: Dispatcher;
+  readonly #request: OutgoingRequest;
+  readonly #destination: Destination;
+  readonly #url: URL | undefined;
+  readonly #resolve: (response: ClientResponse) => void;
+  readonly #reject: (error: unknown) => void;
+  readonly #observers: ((outcome: RequestOutcome) => void)[] | undefined;
+  readonly #link: Link<Admitted>;
+  readonly #timeout: Timeout;
+  #phase: "queued" | "asking" | "receiving" | "received" | "done" = "queued";
+  #signal: AbortSignal | (() => AbortSignal) | undefined;
+  #origin: Origin | undefined;
+  #writer: RequestWriter | undefined;
+  #retries: Retries | undefined;
+  /** Whether an earlier attempt may have been acted on. */
+  #wasLost = false;
+  #awaitsContinue = false;
+  #informational = 0;
+  #response: ClientResponse | undefined;
+  #queue: BodyQueue | undefined;
+  #bodyBytes = 0;
+  #holdsProcess = false;
+
+  /** Sends the request. `resolve` gets the response as soon as its head has come. */
+  constructor(
+    dispatcher: Dispatcher,
+    request: OutgoingRequest,
+    destination: Destination,
+    url: URL | undefined,
+    resolve: (response: ClientResponse) => void,
+    reject: (error: unknown) => void,
+  ) {
+    const { observers } = dispatcher.settings;
+    const { signal } = request.options;
+    try {
+      dispatcher.checkOpen();
+      if (typeof signal === "object") signal.throwIfAborted();
+      this.#observers = observers.length === 0 ? undefined : observe(observers, request);
+    } catch (error) {
+      request.upload?.close();
+      throw error;
+    }
+    this.head = request.toHead();
+    this.#dispatcher = dispatcher;
+    this.#request = request;
+    this.#destination = destination;
+    this.#url = url;
+    this.#resolve = resolve;
+    this.#reject = reject;
+    this.#signal = signal;
+    this.#link = dispatcher.admit(this);
+    this.#timeout = new Timeout(dispatcher.timer, this);
+    if (typeof signal === "function") this.#timeout.start(LAZY_SIGNAL_MS);
+    else if (signal !== undefined) watchSignal(signal, this);
+    if (request.upload !== undefined) request.upload.owner = this;
+    if (request.upload?.failure === undefined) this.#send(false);
+    else this.fail(request.upload.failure);
+  }
+
+  get queuedBodyBytes(): number {
+    return this.#queue?.queuedBytes ?? 0;
+  }
+
+  get mayHaveBeenProcessed(): boolean {
+    return this.#wasLost || this.#phase !== "queued";
+  }
+
+  /** Ends the call. `error` goes to whoever waits for the response, or for the rest of its body. */
+  fail(error: unknown, blamesServer = false): void {
+    const phase = this.#phase;
+    if (phase === "done") return;
+    this.#finish(phase === "received" ? undefined : toError(error), blamesServer);
+    if (this.#queue === undefined) this.#reject(error);
+    else this.#queue.finish(toError(error));
+  }
+
+  /** For the response: its reader wants no more. */
+  cancel(): void {
+    if (this.#phase !== "receiving") return;
+    this.#finish(undefined);
+    this.#queue?.finish(new RequestError("ERR_CANCELLED", "The response was cancelled", true));
+  }
+
+  onAbort(): void {
+    this.fail((this.#signal as AbortSignal).reason);
+  }
+
+  onUnreachable(error: RequestError): void {
+    const isServersFault = error.code !== "ERR_QUEUE_FULL";
+    if (this.#destination.hasUntried) this.#resend(isServersFault ? error : undefined);
+    else
+      this.fail(
+        this.#wasLost ? new RequestError(error.code, error.message, true, error.cause) : error,
+        isServersFault,
+      );
+  }
+
+  onOpen(writer: RequestWriter): void {
+    this.#phase = "asking";
+    this.#writer = writer;
+    this.#awaitsContinue = this.#request.expectsContinue;
+    if (!this.#awaitsContinue) this.#request.upload?.start(writer);
+    this.#watch();
+  }
+
+  onDrain(): void {
+    this.#request.upload?.onDrain();
+  }
+
+  onUploadProgress(): void {
+    if (this.#phase === "received" && this.#request.upload?.state === "sent") this.#finish(undefined);
+    else this.#watch();
+  }
+
+  onUploadError(error: Error): void {
+    this.fail(error);
+  }
+
+  onInformational(status: number, headers: HeaderView): void {
+    if (++this.#informational > MAX_INFORMATIONAL) {
+      this.onFault("malformed", new Error(`More than ${MAX_INFORMATIONAL} interim responses came before it`));
+      return;
+    }
+    if (status === 100) this.#continue();
+    try {
+      this.#request.options.onInformational?.(status, headers);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  onResponse(status: number, headers: HeaderView, version: HttpVersion): void {
+    const { upload } = this.#request;
+    this.#phase = "receiving";
+    this.#respond(status, headers, version, undefined);
+    if (!this.#mayBeRedirected) upload?.commit();
+    // A server that has turned the request down is not sent the rest of it (RFC 9112 §9.5).
+    if (status < 300) this.#continue();
+    else if (upload?.state !== "sent") upload?.stop();
+    this.#awaitsContinue = false;
+    this.#watch();
+  }
+
+  onSwitch(status: number, headers: HeaderView, transport: Transport): void {
+    this.#respond(status, headers, "1.1", transport);
+    this.#phase = "receiving";
+    this.endBody();
+  }
+
+  pushBody(chunk: Uint8Array): void {
+    const { maxBodyBytes } = this.#dispatcher.limits;
+    this.#bodyBytes += chunk.length;
+    if (this.#bodyBytes > maxBodyBytes) {
+      const message = `The response body exceeds the limit of ${maxBodyBytes} bytes (limits.maxBodyBytes)`;
+      this.fail(new RequestError("ERR_LIMIT", message, true));
+    } else if (this.#phase === "receiving") {
+      this.#queue?.push(chunk);
+      this.#watch();
+    }
+  }
+
+  endBody(trailers?: HeaderView): void {
+    if (this.#phase !== "receiving") return;
+    const queue = this.#queue as BodyQueue;
+    const state = this.#request.upload?.state;
+    this.#phase = "received";
+    if (state === "flowing" || state === "blocked") this.#watch();
+    else this.#finish(undefined);
+    if (trailers !== undefined) queue.trailers = trailers;
+    queue.finish("end");
+  }
+
+  onFault(fault: ExchangeFault, cause: Error | undefined): void {
+    if (this.#phase === "done") return;
+    const { upload, isIdempotent } = this.#request;
+    const { pool } = this.#origin as Origin;
+    this.#wasLost ||= !isUnprocessed(fault);
+    const error = faultError(fault, cause, pool.target.key, this.#wasLost);
+    const blamesServer = this.#queue === undefined && (fault === "lost" || fault === "malformed");
+    // The other idle connections have waited even longer.
+    if (fault === "stale") pool.closeIdle();
+    this.#retries ??= new Retries();
+    if (
+      this.#queue === undefined &&
+      upload?.canReplay !== false &&
+      this.#retries.allows(fault, isIdempotent)
+    ) {
+      this.#resend(blamesServer ? error : undefined);
+    } else {
+      this.fail(error, blamesServer);
+    }
+  }
+
+  onBodyDemand(): void {
+    this.#watch();
+  }
+
+  onBodyConsumed(length: number): void {
+    if (this.#phase !== "receiving") return;
+    this.#writer?.onBodyConsumed(length);
+    if (this.#queue?.isBeingRead) this.#watch();
+    else this.#finish(undefined);
+  }
+
+  get #mayBeRedirected(): boolean {
+    const status = this.#response?.status;
+    return (
+      (this.#request.options.maxRedirects ?? 0) > 0 && status !== undefined && status > 300 && status < 400
+    );
+  }
+
+  get #wait(): Wait {
+    const state = this.#request.upload?.state ?? "sent";
+    const queue = this.#queue;
+    if (this.#phase === "queued") return "queueMs";
+    if (state === "blocked") return "stallMs";
+    if (this.#awaitsContinue) return "continueMs";
+    // Neither a source that takes its time nor a reader that is busy is the server's fault.
+    if (queue === undefined) return state === "sent" ? "headMs" : undefined;
+    if (this.#phase === "received") return undefined;
+    return queue.isBeingRead && (queue.queuedBytes > 0 || queue.mayIdle) ? undefined : "stallMs";
+  }
+
+  #send(wasSent: boolean): void {
+    const { http2 = this.#dispatcher.settings.http2, upgrade } = this.#request.options;
+    const choice: HttpChoice = upgrade === undefined ? CHOICES[http2] : "http1";
+    this.#origin = this.#dispatcher.originFor(this.#destination.choose(), choice);
+    this.#origin.send(this, wasSent);
+    if (this.#phase === "queued") this.#watch();
+  }
+
+  #resend(failure: Error | undefined): void {
+    const wasSent = this.#phase !== "queued";
+    this.#phase = "queued";
+    this.#writer = undefined;
+    this.#request.upload?.stop();
+    this.#destination.leave(failure);
+    this.#send(wasSent);
+  }
+
+  #continue(): void {
+    if (!this.#awaitsContinue) return;
+    this.#awaitsContinue = false;
+    this.#request.upload?.start(this.#writer as RequestWriter);
+  }
+
+  #respond(
+    status: number,
+    headers: HeaderView,
+    version: HttpVersion,
+    transport: Transport | undefined,
+  ): void {
+    const { method, options } = this.#request;
+    const decompresses =
+      options.decompress !== false && method !== "HEAD" && status !== 204 && status !== 206 && status !== 304;
+    this.#queue = new BodyQueue(this);
+    const head = { status, headers, version, transport, url: this.#url, call: this };
+    this.#response = new ClientResponse(head, this.#queue, this.#dispatcher.limits, decompresses);
+    this.#destination.onAnswer();
+    this.#resolve(this.#response);
+  }
+
+  /** After each step: restarts the timeout of what comes next, and keeps the process alive if somebody waits. */
+  #watch(): void {
+    if (this.#phase === "done") return;
+    const state = this.#request.upload?.state;
+    this.#holdProcess(
+      this.#queue === undefined || this.#queue.isBeingRead || state === "flowing" || state === "blocked",
+    );
+    if (typeof this.#signal !== "function") this.#timeout.start(this.#delayOf(this.#wait));
+  }
+
+  #holdProcess(holds: boolean): void {
+    if (holds === this.#holdsProcess) return;
+    this.#holdsProcess = holds;
+    if (holds) this.#dispatcher.inFlight.ref();
+    else this.#dispatcher.inFlight.unref();
+  }
+
+  #delayOf(wait: Wait): number {
+    const { timeouts } = this.#dispatcher.settings;
+    const { headTimeoutMs, stallTimeoutMs } = this.#request.options;
+    if (wait === "headMs") return headTimeoutMs ?? timeouts.headMs;
+    if (wait === "stallMs") return stallTimeoutMs ?? timeouts.stallMs;
+    if (wait === "queueMs") return timeouts.queueMs;
+    return wait === "continueMs" ? CONTINUE_WAIT_MS : 0;
+  }
+
+  [EXPIRE](): void {
+    const wait = this.#wait;
+    if (typeof this.#signal === "function") this.#takeSignal(this.#signal);
+    else if (wait === "continueMs") this.#continue();
+    else if (wait !== undefined) this.fail(this.#timedOut(wait), wait === "headMs");
+  }
+
+  #takeSignal(source: () => AbortSignal): void {
+    this.#signal = undefined;
+    try {
+      const signal = source();
+      signal.throwIfAborted();
+      this.#signal = signal;
+      watchSignal(signal, this);
+      this.#watch();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  #timedOut(wait: Wait): RequestError {
+    const server = this.#origin?.pool.target.key;
+    const error = (code: string, what: string): RequestError =>
+      new RequestError(
+        code,
+        `${what} within ${this.#delayOf(wait)} ms (timeouts.${wait})`,
+        this.mayHaveBeenProcessed,
+      );
+    if (wait === "queueMs") return error("ERR_QUEUE_TIMEOUT", `No connection to ${server} had room`);
+    if (wait === "headMs") return error("ERR_HEAD_TIMEOUT", `${server} did not answer`);
+    if (this.#request.upload?.state === "blocked")
+      return error("ERR_STALLED", `${server} took no more of the request`);
+    if (this.#queue?.isBeingRead) return error("ERR_STALLED", `${server} sent no more of the response`);
+    return error("ERR_STALLED", `Nobody began to read the response of ${server}`);
+  }
+
+  #finish(error: Error | undefined, blamesServer = false): void {
+    const { upload } = this.#request;
+    const isComplete = this.#phase === "received" && (upload === undefined || upload.state === "sent");
+    this.#phase = "done";
+    this.#timeout.stop();
+    if (typeof this.#signal === "object") unwatchSignal(this.#signal, this);
+    this.#origin?.withdraw(this);
+    if (upload !== undefined) upload.owner = undefined;
+    if (this.#mayBeRedirected) upload?.stop();
+    else upload?.close();
+    if (!isComplete) this.#writer?.cancel();
+    this.#writer = undefined;
+    this.#destination.leave(blamesServer ? error : undefined);
+    if (this.#observers !== undefined) this.#report(this.#observers, error);
+    this.#holdProcess(false);
+    this.#dispatcher.release(this.#link);
+  }
+
+  #report(observers: ((outcome: RequestOutcome) => void)[], error: Error | undefined): void {
+    const { status, version } = this.#response ?? {};
+    const outcome = { origin: this.#origin?.pool.target.key, status, version, error };
+    for (const observer of observers)
+      callListener(this.#dispatcher.settings.logger, "An observer", observer, outcome);
+  }
+}
