@@ -1,9 +1,9 @@
 import { MartletError } from "../../errors/martlet-error.js";
-import type { Exchange } from "../exchange.js";
 import type { HeaderView } from "../fields/header-view.js";
 import { quote } from "../fields/syntax.js";
 import { HttpError } from "../http-error.js";
 import { SCOPE } from "../internal-keys.js";
+import type { RequestScope } from "../request/scope.js";
 import type { Codec } from "./codec.js";
 import { json } from "./json.js";
 import { ndjson } from "./ndjson.js";
@@ -18,8 +18,8 @@ export type BodyShape = "value" | "stream";
 export const DEFAULT_CODECS: readonly AnyCodec[] = [json(), ndjson()];
 
 /** The codecs of the route that is running. */
-export function codecsFor(exchange: Exchange): readonly AnyCodec[] {
-  return exchange[SCOPE].supervisor?.codecs ?? DEFAULT_CODECS;
+export function codecsFor(exchange: { readonly [SCOPE]?: RequestScope }): readonly AnyCodec[] {
+  return exchange[SCOPE]?.supervisor?.codecs ?? DEFAULT_CODECS;
 }
 
 /** Those of `codecs` that read bodies of this shape. */

@@ -5,11 +5,11 @@ import { DataReader } from "../../buffers/data-reader.js";
 import { surviveIfUncaught } from "../../diagnostics/hook.js";
 import { invalidArgument, type MartletError, toError } from "../../errors/martlet-error.js";
 import type { Limits } from "../../transport/limits.js";
-import type { Exchange } from "../exchange.js";
 import type { HeaderView } from "../fields/header-view.js";
 import type { MediaType } from "../fields/media-type.js";
 import { HttpError, overLimit } from "../http-error.js";
 import { BODY_QUEUE, SCOPE } from "../internal-keys.js";
+import type { RequestScope } from "../request/scope.js";
 import type { Parameters } from "../url/parameters.js";
 import { chunksOf } from "./body-chunks.js";
 import { type BodyFlow, BodyQueue, type BodyReceiver } from "./body-queue.js";
@@ -20,12 +20,20 @@ import { form } from "./form.js";
 import { decodeJson } from "./json.js";
 import { FilteredRequestBody } from "./request-filter.js";
 
+/** @internal What a body needs of its message. An `Exchange` has it, and a client's response brings its own. */
+export interface BodyOwner {
+  readonly connection: { readonly limits: Limits };
+  readonly request: { readonly headers: HeaderView };
+  readonly [BODY_QUEUE]: BodyQueue;
+  readonly [SCOPE]?: RequestScope;
+}
+
 /**
  * A request's body, and an async iterable of its chunks. The methods that read it whole may be called
  * any number of times, and fail with 413 past `limits.maxBufferedBodyBytes`. A stream can be read once.
  */
 export class RequestBody implements AsyncIterable<Uint8Array> {
-  readonly #exchange: Exchange;
+  readonly #exchange: BodyOwner;
   readonly #limits: Limits;
   #queue: BodyQueue;
   #whole: Buffer | undefined;
@@ -33,7 +41,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   #firstRead: Promise<unknown> | undefined;
 
   /** @internal */
-  constructor(exchange: Exchange) {
+  constructor(exchange: BodyOwner) {
     this.#exchange = exchange;
     this.#limits = exchange.connection.limits;
     this.#queue = exchange[BODY_QUEUE];
@@ -111,7 +119,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
    * catches it, it then counts as thrown by the handler and does not end the process.
    */
   claim<E>(error: E): E {
-    surviveIfUncaught(error, () => this.#exchange[SCOPE].supervisor?.failUnlessAnswered(toError(error)));
+    surviveIfUncaught(error, () => this.#exchange[SCOPE]?.supervisor?.failUnlessAnswered(toError(error)));
     return error;
   }
 

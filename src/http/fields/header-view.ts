@@ -86,6 +86,11 @@ export abstract class HeaderView implements Iterable<[name: string, value: strin
     return chooseEncoding(this.values("accept-encoding"), codings);
   }
 
+  /** Calls `visit` for each field in turn, as iterating gives them, and at less cost. */
+  forEach(visit: (value: string, name: string) => void): void {
+    for (let i = 0; i < this.size; i++) visit(this.valueAt(i), this.nameAt(i));
+  }
+
   /** The fields in their order, with names as the sender wrote them. */
   *[Symbol.iterator](): IterableIterator<[name: string, value: string]> {
     for (let i = 0; i < this.size; i++) yield [this.nameAt(i), this.valueAt(i)];

@@ -22,12 +22,12 @@ export function contentTypeOf(encoder: Encoder, first: unknown): string {
 }
 
 /** A source's items, and the way to stop it even while it is waiting for its next one. */
-interface OpenSource {
+export interface OpenSource {
   next(): IteratorResult<unknown> | Promise<IteratorResult<unknown>>;
   close(): unknown;
 }
 
-function open(source: ResponseSource<unknown>): OpenSource {
+export function openSource(source: ResponseSource<unknown>): OpenSource {
   if (typeof source !== "object" || source === null || source instanceof Uint8Array) throw notASource();
   if ("getReader" in source) {
     const reader = source.getReader();
@@ -74,7 +74,7 @@ async function pump(
   onStranded: () => void,
 ): Promise<void> {
   const res = exchange.response;
-  const items = open(source);
+  const items = openSource(source);
   let isOpen = true;
   let isWaiting = false;
   const close = async (): Promise<void> => {

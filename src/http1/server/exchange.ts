@@ -4,9 +4,10 @@ import { NO_FIELDS, type ResponseHead } from "../../http/response/head.js";
 
 import type { Upgrade } from "../../spi/protocol.js";
 import { namesProtocol } from "../../upgrade/negotiation.js";
+import { writeChunk, writeLastChunk } from "../message-writer.js";
 import type { Http1Connection } from "./connection.js";
 import type { Http1Head } from "./request-head.js";
-import { hasOption, writeChunk, writeHead, writeInformational, writeLastChunk } from "./response-writer.js";
+import { hasOption, writeHead, writeInformational } from "./response-writer.js";
 
 /** An upgrade that was accepted and takes place when the request's body has arrived. */
 export interface PendingSwitch {

@@ -1,12 +1,10 @@
-import { Buffer } from "node:buffer";
 import type { WriteBuffer } from "../../buffers/write-buffer.js";
 import { splitList } from "../../http/fields/syntax.js";
 import type { HttpError } from "../../http/http-error.js";
 import { refusalHead } from "../../http/request/refusals.js";
 import type { ResponseHead } from "../../http/response/head.js";
 import { reasonPhrase } from "../../http/response/status.js";
-
-const NON_ASCII = /[\x80-\xff]/;
+import { NON_ASCII, writeFields, writeLatin1 } from "../message-writer.js";
 
 /** The start of the last head. The next one nearly always starts the same, and shares the string. */
 const last = { status: 0, date: "", contentType: undefined as string | undefined, text: "", isAscii: true };
@@ -18,11 +16,6 @@ function refreshHeadStart(status: number, date: string, contentType: string | un
   // Joined rather than added up, which gives a flat string that is copied in one go.
   const text = [...lines, ""].join("\r\n");
   Object.assign(last, { status, date, contentType, text, isAscii: !NON_ASCII.test(text) });
-}
-
-/** Text goes out as UTF-8, but a field has one byte for each character. */
-function writeLatin1(writer: WriteBuffer, text: string, isAscii: boolean): void {
-  writer.write(isAscii ? text : Buffer.from(text, "latin1"));
 }
 
 /** Writes a response's head. `framing` holds the lines that the connection decides, and the empty one. */
@@ -64,27 +57,10 @@ export function writeRefusal(
   if (withContent) writer.write(error.message);
 }
 
-/** Writes one chunk of `length` bytes, which must not be 0. */
-export function writeChunk(writer: WriteBuffer, chunk: Uint8Array | string, length: number): void {
-  writer.write(`${length.toString(16)}\r\n`);
-  writer.write(chunk);
-  writer.write("\r\n");
-}
-
-export function writeLastChunk(writer: WriteBuffer, trailers: readonly string[]): void {
-  writeFields(writer, "0\r\n", trailers);
-}
-
 /** Whether the handler has named `option`, such as `close`, in `Connection`. */
 export function hasOption(head: ResponseHead, option: string): boolean {
   if (!head.fields.includes("connection")) return false;
   return head.all("connection").some((value) => splitList(value.toLowerCase()).includes(option));
-}
-
-function writeFields(writer: WriteBuffer, firstLine: string, fields: readonly string[]): void {
-  let text = firstLine;
-  for (let i = 0; i < fields.length; i += 2) text += `${fields[i]}: ${fields[i + 1]}\r\n`;
-  writeLatin1(writer, `${text}\r\n`, fields.length === 0);
 }
 
 /** Whether the connection stays open is for the connection to say. */
