@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { generateKeyPairSync } from "node:crypto";
+import { createPrivateKey, generateKeyPairSync } from "node:crypto";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { join } from "node:path";
@@ -216,4 +216,25 @@ test("an idle connection is closed with a closure alert", async (t) => {
   await factsOf(await open(t, server, { socket }));
   await Promise.all([once(tcp, "end"), server.stop()]);
   assert.equal(lastRead[0], ALERT);
+});
+
+test("a named certificate is served whatever the type of the default one's key", async (t) => {
+  const rsa = await authority.issueServer(["default.test"], { rsa: true });
+  const server = await start(t, { ...rsa, serverNames: { localhost: identity } });
+  for (const maxVersion of ["TLSv1.2", "TLSv1.3"]) {
+    for (const servername of ["localhost", "default.test"]) {
+      const { socket } = await open(t, server, { servername, maxVersion });
+      assert.equal(socket.getPeerCertificate().subject.CN, servername);
+    }
+  }
+});
+
+test("a key that is locked, or is no key, is refused in plain words", async (t) => {
+  const encoding = { type: "pkcs8", format: "pem", cipher: "aes-128-cbc", passphrase: "right" };
+  const key = createPrivateKey(identity.key).export(encoding);
+  await assert.rejects(start(t, { key }), /the key is encrypted, and needs the option passphrase/);
+  await assert.rejects(start(t, { key, passphrase: "wrong" }), /the key does not open with this passphrase/);
+  await assert.rejects(start(t, { key: identity.cert }), /key holds a certificate/);
+  await assert.rejects(start(t, { cert: identity.key }), /cert holds a private key/);
+  assert.ok(await open(t, await start(t, { key, passphrase: "right" })));
 });

@@ -8,6 +8,12 @@ import { isIP } from "node:net";
 import * as x509 from "@peculiar/x509";
 
 const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
+const RSA = {
+  name: "RSASSA-PKCS1-v1_5",
+  modulusLength: 2048,
+  publicExponent: Uint8Array.of(1, 0, 1),
+  hash: "SHA-256",
+};
 const DAY_MS = 24 * 60 * 60 * 1000;
 const { ExtendedKeyUsage, KeyUsageFlags } = x509;
 
@@ -16,7 +22,7 @@ x509.cryptoProvider.set(webcrypto);
 /**
  * Makes a certificate authority. `cert` is its PEM certificate, for a peer's `ca` option. The issuing
  * methods resolve to `{ key, cert }` in PEM, and take `{ notBefore, notAfter }` (default: yesterday to
- * a week from now) as a second argument.
+ * a week from now) and `rsa: true` (default: an ECDSA key) as a second argument.
  */
 export async function createAuthority(name = "Martlet test authority") {
   const issuer = { name, keys: await generateKeys() };
@@ -46,7 +52,7 @@ export async function createAuthority(name = "Martlet test authority") {
 }
 
 async function issue(issuer, subject, extensions) {
-  const keys = await generateKeys();
+  const keys = await generateKeys(subject.rsa ? RSA : ALGORITHM);
   const cert = await sign(issuer, { ...subject, keys }, [
     new x509.BasicConstraintsExtension(false, undefined, true),
     new x509.KeyUsagesExtension(KeyUsageFlags.digitalSignature, true),
@@ -74,6 +80,6 @@ async function sign(issuer, subject, extensions) {
   return `${certificate.toString("pem")}\n`;
 }
 
-function generateKeys() {
-  return webcrypto.subtle.generateKey(ALGORITHM, true, ["sign", "verify"]);
+function generateKeys(algorithm = ALGORITHM) {
+  return webcrypto.subtle.generateKey(algorithm, true, ["sign", "verify"]);
 }

@@ -62,3 +62,37 @@ test("the clock and the date move on until the timer stops, however often it was
   pass(2000);
   assert.deepEqual([timer.now, timer.date], [2000, "Thu, 01 Jan 1970 00:00:02 GMT"]);
 });
+
+/** A timer whose ticks come only when the test says, after any stretch of time. */
+function startBusyTimer(t) {
+  let now = 0;
+  t.mock.timers.enable({ apis: ["setInterval"] });
+  t.mock.method(performance, "now", () => now);
+  const block = (ms) => {
+    now += ms;
+  };
+  return { timer: new Timer().start(), block, turn: (ms) => t.mock.timers.tick(50, block(ms)) };
+}
+
+test("on a busy event loop, a timeout counts time and not ticks", (t) => {
+  const { timer, turn } = startBusyTimer(t);
+  let expiredAt;
+  timer.timeout(() => (expiredAt = performance.now())).start(2000);
+  while (expiredAt === undefined) turn(250);
+  assert.equal(expiredAt, 2500);
+});
+
+test("a blocked event loop expires nothing early, and reads its input before anything expires", (t) => {
+  const { timer, block, turn } = startBusyTimer(t);
+  const expired = [];
+  timer.timeout(() => expired.push("before")).start(1000);
+  turn(50);
+  block(5000);
+  timer.timeout(() => expired.push("after")).start(1000);
+  turn(0);
+  assert.deepEqual(expired, []);
+  for (let i = 0; i < 19; i++) turn(50);
+  assert.deepEqual(expired, ["before"]);
+  turn(50);
+  assert.deepEqual(expired, ["before", "after"]);
+});
