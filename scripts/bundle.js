@@ -45,6 +45,23 @@ function planChunks(modules) {
   return chunks;
 }
 
+/**
+ * Shows the optional peers to an application's bundler, which follows only a `require` of a literal name, and
+ * accepts a missing package only inside `try`. src/spi/peer-dependency.ts takes what this writes.
+ */
+const visiblePeers = {
+  name: "visible-peers",
+  // After rolldown's own work, which would rename `require`. No line moves, so the source map holds.
+  renderChunk(code) {
+    const visible = (_, call, name) => {
+      const load = `try { if (typeof require === "function") return require(${name}); } catch (error) { throw error; }`;
+      return `${call}{ name: ${name}, require() { ${load} } }`;
+    };
+    const changed = code.replace(/(\brequirePeer\()("[^"]+")/g, visible);
+    return changed === code ? null : { code: changed, map: null };
+  },
+};
+
 /** Gives the code and the source maps of dist/, as `{ fileName, text, isPacked }`. */
 export async function bundle() {
   const sources = readdirSync(src, { recursive: true })
@@ -75,7 +92,7 @@ export async function bundle() {
     checks: { pluginTimings: false },
     treeshake: false,
     preserveEntrySignatures: "allow-extension",
-    plugins: [planner],
+    plugins: [visiblePeers, planner],
   });
   const { output } = await build.generate({
     chunkFileNames: "chunks/[name].js",
