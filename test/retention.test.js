@@ -18,6 +18,8 @@ import { BINARY, CONTINUATION, connected, deflated, frame, RSV1, TEXT } from "./
 
 const KIB = 1024;
 const SMALL = 40;
+/** On Node 26 this is a little more than `Buffer.poolSize`, for alignment. */
+const SLAB_BYTES = Buffer.allocUnsafe(1).buffer.byteLength;
 /** Long enough that V8 would make it a view. */
 const ID = "0123456789abcdef0123456789abcdef";
 const filler = (kib) => "x".repeat(kib * KIB);
@@ -38,7 +40,7 @@ async function assertFreesLittle(held, count) {
 function assertSmallAreAlone(held, count) {
   const small = held.filter(({ length }) => length <= SMALL);
   assert.ok(small.length >= count, `Only ${small.length} small ones were seen`);
-  assert.ok(Math.max(...small.map(({ buffer }) => buffer.byteLength)) <= Buffer.poolSize);
+  assert.ok(Math.max(...small.map(({ buffer }) => buffer.byteLength)) <= SLAB_BYTES);
 }
 
 const COUNT = 60;

@@ -184,7 +184,7 @@ test("an operation's failure is its own, masked as over HTTP", async (t) => {
   }
   assert.match(await failureOf("{ nothing }"), /Cannot query field/);
   assert.match(await failureOf("{ node { id } }"), /maxDepth/);
-  assert.match(await failureOf("subscription ($to: Int!) { count(to: $to) }"), /was not provided/);
+  assert.match(await failureOf("subscription ($to: Int!) { count(to: $to) }"), /(was not|to be) provided/);
   assert.equal(await failureOf("{ big }"), "Unexpected error");
   for (let i = 0; i < 3; i++) assert.equal(await failureOf("subscription { event }"), "Unexpected error");
   peer.send(subscribe("a", "subscription { event }"));
