@@ -13,6 +13,7 @@ const commands = {
   call: ({ name, argument }) => server[name](argument),
 
   cpuMicros() {
+    if (server.cpuMicros !== undefined) return server.cpuMicros();
     const { user, system } = process.cpuUsage();
     return user + system;
   },
