@@ -1,8 +1,9 @@
-import { AsyncResource } from "node:async_hooks";
+import type { AsyncResource } from "node:async_hooks";
 import { channel } from "node:diagnostics_channel";
 import type { AnyCodec } from "../body/codec-choice.js";
 import type { Exchange, RequestHandler } from "../exchange.js";
 import { sendError } from "../response/error-response.js";
+import { branchContext, captureContext } from "./async-context.js";
 
 const starts = channel("martlet.request.start");
 const ends = channel("martlet.request.end");
@@ -24,20 +25,16 @@ export interface Admission {
   release(): void;
 }
 
-/** The scope whose step is the innermost on the stack. */
-let stepping: RequestScope | undefined;
-
-/** Takes a copy of the async context that is current. */
-export function captureContext(): AsyncResource {
-  return new AsyncResource("MartletRequest");
-}
+/** Ids wrap around, to stay within V8's small integers. */
+const MAX_ID = 2 ** 30 - 1;
+const NOBODY = -1;
+let lastId = 0;
+/** The scope whose step is the innermost on the stack. A number, since storing a young object here costs more. */
+let stepping = NOBODY;
 
 /**
  * The owner of one request. It gives the request an async context of its own, answers for what its code
  * throws, and releases it once, when both the response and the handlers are done.
- *
- * Each request needs a resource of its own: up to Node 22, `enterWith` writes its store onto the current
- * resource, where the next request would find it.
  */
 export class RequestScope {
   /** Set by the router. */
@@ -45,6 +42,7 @@ export class RequestScope {
   /** Set by the listener, once it has let the request in. */
   admission: Admission | undefined = undefined;
   readonly #exchange: Exchange;
+  readonly #id: number;
   #context: AsyncResource | undefined;
   /** Whether the step on the stack may have stores that `#context` does not know of yet. */
   #isContextStale = false;
@@ -53,6 +51,8 @@ export class RequestScope {
 
   constructor(exchange: Exchange) {
     this.#exchange = exchange;
+    lastId = (lastId + 1) & MAX_ID;
+    this.#id = lastId;
   }
 
   /** Whether `open` has been called. */
@@ -63,7 +63,7 @@ export class RequestScope {
   /** Passes the request to `handler`, in a copy of `origin` or else of the current context. Never throws. */
   open(handler: RequestHandler, origin?: AsyncResource): void {
     this.#phase = "handling";
-    this.#context = origin === undefined ? captureContext() : origin.runInAsyncScope(captureContext);
+    this.#context = origin === undefined ? captureContext() : branchContext(origin);
     this.#context.runInAsyncScope(starts.hasSubscribers ? this.#announce : this.#handle, this, handler);
   }
 
@@ -91,7 +91,7 @@ export class RequestScope {
   ): Result {
     const outer = stepping;
     let isOver = false;
-    stepping = this;
+    stepping = this.#id;
     this.#isContextStale = true;
     try {
       const result = code.call(self, a, b, c);
@@ -110,9 +110,9 @@ export class RequestScope {
   /** Calls `code` in the request's context, whoever is calling: a connection, a timer or another request. */
   run<Self, Result>(code: (this: Self) => Result, self?: Self): Result {
     const outer = stepping;
-    if (this.#context === undefined || (outer === this && this.#isContextStale))
+    if (this.#context === undefined || (outer === this.#id && this.#isContextStale))
       return code.call(self as Self);
-    stepping = undefined;
+    stepping = NOBODY;
     try {
       return this.#context.runInAsyncScope(code, self);
     } finally {
