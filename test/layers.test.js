@@ -52,12 +52,12 @@ function layerOf(file) {
   return folders.slice(0, ["features", "toolkit"].includes(folders[0]) ? 2 : 1).join("/");
 }
 
-function isAllowed(file, { local, isType }) {
+function isAllowed(file, { local }) {
   const [from, to] = [layerOf(file), layerOf(local)];
   if (from === to) return true;
   if (from.startsWith("features/")) return entryPoints.includes(local) && !to.startsWith("toolkit/");
   if (from.startsWith("toolkit/")) return entryPoints.includes(local);
-  return (rowOf(to) !== -1 && rowOf(to) < rowOf(from)) || (isType && from === "http" && to === "spi");
+  return rowOf(to) !== -1 && rowOf(to) < rowOf(from);
 }
 
 function offenders(isOffence) {
@@ -70,6 +70,40 @@ function offenders(isOffence) {
 test("every import points down the layers", () => {
   assert.deepEqual(
     offenders((file, entry) => entry.local !== undefined && !isAllowed(file, entry)),
+    [],
+  );
+});
+
+test("no folders import each other in a circle, not even for types", () => {
+  const next = new Map();
+  for (const [file, imports] of importsOf) {
+    // An entry point stands for itself, since the features import those and no entry point imports a feature.
+    const from = layerOf(file) || file;
+    const targets = imports.flatMap(({ local }) => (local === undefined ? [] : layerOf(local) || local));
+    next.set(from, new Set([...(next.get(from) ?? []), ...targets.filter((to) => to !== from)]));
+  }
+  const cleared = new Set();
+  function visit(folder, path) {
+    assert.ok(!path.includes(folder), [...path, folder].join(" imports "));
+    if (cleared.has(folder)) return;
+    for (const to of next.get(folder) ?? []) visit(to, [...path, folder]);
+    cleared.add(folder);
+  }
+  for (const folder of next.keys()) visit(folder, []);
+});
+
+test("the files at the top are entry points, and hold nothing but exports", () => {
+  for (const file of [...importsOf.keys()].filter((each) => layerOf(each) === "")) {
+    assert.ok(entryPoints.includes(file), file);
+    const source = readFileSync(new URL(`src/${file}`, root), "utf8");
+    assert.equal(source.replace(/^\/\/.*|^export [^;]*? from "[^"]+";/gm, "").trim(), "", file);
+  }
+});
+
+test("the engine reaches its diagnostics through one hook", () => {
+  const isInside = (file) => file?.startsWith("diagnostics/");
+  assert.deepEqual(
+    offenders((file, { local }) => !isInside(file) && isInside(local) && local !== "diagnostics/hook.ts"),
     [],
   );
 });
