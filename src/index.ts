@@ -4,7 +4,7 @@ export { DataReader } from "./buffers/data-reader.js";
 export type { LazyString } from "./buffers/lazy-string.js";
 export { MartletError } from "./errors/martlet-error.js";
 export type { BodyFlow, BodyReceiver } from "./http/body/body-queue.js";
-export type { Codec, StreamDecoder } from "./http/body/codec.js";
+export type { Codec, StreamDecoder, StreamEncoder } from "./http/body/codec.js";
 export { form } from "./http/body/form.js";
 export { json } from "./http/body/json.js";
 export { ndjson } from "./http/body/ndjson.js";
@@ -22,6 +22,7 @@ export type { ServerResponse } from "./http/response/response.js";
 export { MutableParameters, type Parameters } from "./http/url/parameters.js";
 export type { Http1Options } from "./http1/server/options.js";
 export type { Logger } from "./logging/logger.js";
+export { bodyLimit } from "./routing/body-limit.js";
 export type { ErrorHandler, Filter, Handler, Next, PathParams } from "./routing/handler.js";
 export {
   accepts,
@@ -37,7 +38,7 @@ export {
   type ValueTest,
 } from "./routing/predicates.js";
 export type { RouteInfo } from "./routing/route-info.js";
-export { type Mountable, Router, type Service } from "./routing/router.js";
+export { type Mountable, Router, type RouterOptions, type Service } from "./routing/router.js";
 export { when } from "./routing/when.js";
 export { createServer, type ServerOptions } from "./server/create-server.js";
 export type { ServerEvents } from "./server/events.js";

@@ -52,6 +52,12 @@ export function overLimit(status: number, what: string, max: number, option: str
   });
 }
 
+/** A body past the limit that `bodyLimit` has set. */
+export function overRouteLimit(maxBytes: number): HttpError {
+  const message = `The request body exceeds this route's limit of ${maxBytes} bytes (bodyLimit)`;
+  return new HttpError(413, message, { code: "ERR_LIMIT" });
+}
+
 /** A client that kept the server waiting. Reads as "`what` within the timeout (timeouts.`option`)". */
 export function timedOut(what: string, timeouts: Timeouts, option: keyof Timeouts): HttpError {
   return new HttpError(408, `${what} within ${timeouts[option]} ms (timeouts.${option})`, {

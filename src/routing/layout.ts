@@ -33,6 +33,7 @@ export class Layout {
   readonly codecs: AnyCodec[] = [];
   readonly errorHandlers = new Map<object, ErrorHandler<never>>();
   answersForOuterFilters = false;
+  trailingSlash: Scope["trailingSlash"] | undefined;
   readonly #parents = new Set<Layout>();
   #table: RouteTable | undefined;
   #listing: readonly RouteInfo[] | undefined;
@@ -67,6 +68,7 @@ export class Layout {
     const scope = this.#scopeIn(undefined);
     this.#table = new RouteTable(scope);
     this.#addTo(this.#table, parsePattern(""), scope);
+    this.#table.addOtherSpellings();
     return this.#table;
   }
 
@@ -78,6 +80,7 @@ export class Layout {
       codecs,
       errorHandlers: this.errorHandlers,
       answersForOuterFilters: isApplication || this.answersForOuterFilters,
+      trailingSlash: this.trailingSlash ?? parent?.trailingSlash ?? "strict",
     };
   }
 
@@ -99,7 +102,10 @@ export class Layout {
       if ("handlers" in entry && entry.accepts !== undefined) {
         table.addFallback(joinPatterns(prefix, entry.path), scope, entry.accepts, entry.handlers);
       } else if ("handlers" in entry) {
-        table.addRoute(entry.method, joinPatterns(prefix, entry.path), scope, entry.handlers);
+        const path = joinPatterns(prefix, entry.path);
+        table.addRoute(entry.method, path, scope, entry.handlers);
+        if (scope.trailingSlash === "ignore" && entry.path.text !== "/")
+          table.ignoreTrailingSlash(entry.method, path, scope, entry.handlers);
         // A mounted router's root is its prefix, with the slash or without.
         if (entry.path.text === "/" && prefix.text !== "")
           table.addRoute(entry.method, prefix, scope, entry.handlers);

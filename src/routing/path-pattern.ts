@@ -43,6 +43,12 @@ export function joinPatterns(prefix: PathPattern, path: PathPattern): PathPatter
   return { text: prefix.text + path.text, segments: [...prefix.segments, ...path.segments] };
 }
 
+/** `path` without its trailing slash, or with one if it has none. */
+export function toggleTrailingSlash({ text, segments }: PathPattern): PathPattern {
+  if (text.endsWith("/")) return { text: text.slice(0, -1), segments: segments.slice(0, -1) };
+  return { text: `${text}/`, segments: [...segments, { kind: "literal", text: "" }] };
+}
+
 export function namesIn(segments: readonly Segment[]): string[] {
   return segments.flatMap((segment) => (segment.kind === "literal" ? [] : segment.name));
 }

@@ -1,7 +1,7 @@
 import type { ServerRequest } from "../http/request/request.js";
 import { decodeSegment, isEncoded } from "../http/url/percent-encoding.js";
 import type { Handler } from "./handler.js";
-import { namesIn, type PathPattern, type Segment } from "./path-pattern.js";
+import { namesIn, type PathPattern, type Segment, toggleTrailingSlash } from "./path-pattern.js";
 import { type Chooser, PathTree } from "./path-tree.js";
 import { holds, type RequestPredicate } from "./predicates.js";
 import { Route, routeFor, type Scope } from "./route.js";
@@ -24,21 +24,32 @@ export class RouteTable {
   readonly #prefixes = new PathTree<Route>();
   readonly #fallbacks = new PathTree<Route>();
   readonly #fallbackTests = new Map<Route, RequestPredicate>();
+  readonly #otherSpellings: { path: PathPattern; route: Route }[] = [];
   #lazyMounts: PathTree<LazyMount> | undefined;
 
   constructor(root: Scope) {
     this.#outermost = new Route(undefined, undefined, [], root, []);
   }
 
-  addRoute(
+  addRoute(method: string | undefined, path: PathPattern, scope: Scope, handlers: readonly Handler[]): void {
+    this.#add(path, new Route(method, path.text, namesIn(path.segments), scope, handlers));
+  }
+
+  /** Has a route also serve its path with the trailing slash if it has none, and the reverse. */
+  ignoreTrailingSlash(
     method: string | undefined,
-    { text: pattern, segments }: PathPattern,
+    path: PathPattern,
     scope: Scope,
     handlers: readonly Handler[],
   ): void {
-    const routes = this.#routes.add(segments, new Route(method, pattern, namesIn(segments), scope, handlers));
-    if (segments.every(({ kind }) => kind === "literal") && !/[^ -~]|%/.test(pattern))
-      this.#exact.set(pattern, routes);
+    if (path.segments.at(-1)?.kind === "rest") return;
+    const route = new Route(method, path.text, namesIn(path.segments), scope, handlers);
+    this.#otherSpellings.push({ path: toggleTrailingSlash(path), route });
+  }
+
+  /** Called last, so that a route which was written with such a path comes first. */
+  addOtherSpellings(): void {
+    for (const { path, route } of this.#otherSpellings.splice(0)) this.#add(path, route);
   }
 
   addFallback(
@@ -104,6 +115,12 @@ export class RouteTable {
     const standIn = this.#search(this.#prefixes, req.path, FIRST) ?? this.#outermost;
     req.params = standIn.params(this.#prefixes.values);
     return standIn;
+  }
+
+  #add({ text, segments }: PathPattern, route: Route): void {
+    const routes = this.#routes.add(segments, route);
+    if (segments.every(({ kind }) => kind === "literal") && !/[^ -~]|%/.test(text))
+      this.#exact.set(text, routes);
   }
 
   #matchFallback(req: ServerRequest, chooser: Chooser<Route>): Route | undefined {

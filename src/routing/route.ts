@@ -12,6 +12,7 @@ export interface Scope {
   readonly errorHandlers: ReadonlyMap<object, ErrorHandler<never>>;
   /** True of the user's outermost router, for the filters of features, and of gRPC's, for all. */
   readonly answersForOuterFilters: boolean;
+  readonly trailingSlash: "strict" | "ignore";
 }
 
 /** The scopes around and including `scope`, the outermost first. */

@@ -2,6 +2,7 @@ import type { Codec } from "../http/body/codec.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
 import { isToken } from "../http/fields/syntax.js";
 import { SCOPE } from "../http/internal-keys.js";
+import { option, readOptions } from "../options/rules.js";
 import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
 import { invalidPath, invalidRoute } from "./invalid-route.js";
@@ -25,6 +26,23 @@ export interface Service {
 /** What `use` mounts. A function is called when the first request under the prefix arrives. */
 export type Mountable = Router | Service | (() => Router | Service | Promise<Router | Service>);
 
+/** What `new Router` takes. */
+export interface RouterOptions {
+  /**
+   * With `"ignore"`, a route for `/a` also serves `/a/` and the reverse, unless that has a route of its own.
+   * Default: as in the router that this is mounted in, and else `"strict"`.
+   */
+  trailingSlash?: "strict" | "ignore";
+}
+
+const rules = {
+  trailingSlash: option.custom<RouterOptions["trailingSlash"]>(
+    undefined,
+    '"strict" or "ignore"',
+    (value) => value === "strict" || value === "ignore",
+  ),
+};
+
 /** A route's handlers, in the order in which they run. */
 type Handlers<Path extends string> = [Handler<PathParams<Path>>, ...Handler<PathParams<Path>>[]];
 
@@ -35,6 +53,11 @@ type Handlers<Path extends string> = [Handler<PathParams<Path>>, ...Handler<Path
  */
 export class Router implements RequestHandler {
   readonly #layout = new Layout();
+
+  /** Makes a router without routes. */
+  constructor(options?: RouterOptions) {
+    this.#layout.trailingSlash = readOptions("", options, rules).trailingSlash;
+  }
 
   /** @internal A router for additions to `inner`, whose filters and error handlers still see its 404s. */
   static around(inner: Router): Router {

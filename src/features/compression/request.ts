@@ -1,4 +1,5 @@
 import type { Transform } from "node:stream";
+import type { Zlib } from "node:zlib";
 import { HttpError, type ServerRequest } from "../../index.js";
 import { quote } from "../../spi.js";
 import { CODINGS } from "./codings.js";
@@ -20,8 +21,15 @@ export function decompressRequest(req: ServerRequest): void {
 
 function decompressorFor(name: string): () => Transform {
   const open = CODINGS.get(name === "x-gzip" ? "gzip" : name)?.decompressor;
-  if (open !== undefined) return open;
+  if (open !== undefined) return () => allowingEmpty(open());
   throw unsupported(`The content encoding ${quote(name)} is not supported`);
+}
+
+/** Without a `Content-Length`, only its end shows that a body is empty, which zlib would take for cut short. */
+function allowingEmpty(stream: Transform): Transform {
+  const flush = stream._flush.bind(stream);
+  stream._flush = (done) => ((stream as Transform & Zlib).bytesWritten === 0 ? done() : flush(done));
+  return stream;
 }
 
 /** RFC 9110 §12.5.3: `Accept-Encoding` tells this 415 from one about the media type. */

@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import { MartletError, toError } from "../../errors/martlet-error.js";
 import { NO_HEADERS } from "../fields/header-list.js";
 import type { HeaderView } from "../fields/header-view.js";
+import { overRouteLimit } from "../http-error.js";
 import type { RequestScope } from "../request/scope.js";
 
 /** A chunk costs about a hundred bytes beside its own, so runs of tiny ones are joined. */
@@ -43,9 +44,12 @@ export class BodyQueue implements BodyFlow {
   trailers: HeaderView = NO_HEADERS;
   /** What has arrived and not been delivered. */
   queuedBytes = 0;
+  /** The receiver gets a 413 in place of the chunk that passes this. */
+  maxBytes: number | undefined = undefined;
   readonly #source: BodySource;
   readonly #scope: RequestScope | undefined;
   #chunks: Uint8Array[] = [];
+  #deliveredBytes = 0;
   #next = 0;
   #joined = 0;
   #receiver: BodyReceiver | undefined;
@@ -145,6 +149,7 @@ export class BodyQueue implements BodyFlow {
       for (; !this.#paused && this.#next < this.#chunks.length; receiver = this.#receiver as BodyReceiver) {
         const chunk = this.#shift();
         consumed += chunk.length;
+        if (this.maxBytes !== undefined && receiver !== DISCARD) this.#count(chunk.length, this.maxBytes);
         receiver.onData(chunk);
       }
       if (!this.#paused && this.#outcome !== undefined) {
@@ -159,6 +164,11 @@ export class BodyQueue implements BodyFlow {
       this.#delivering = false;
     }
     return consumed;
+  }
+
+  #count(length: number, maxBytes: number): void {
+    this.#deliveredBytes += length;
+    if (this.#deliveredBytes > maxBytes) throw overRouteLimit(maxBytes);
   }
 
   #shift(): Uint8Array {

@@ -39,7 +39,7 @@ export function writersAmong(codecs: readonly AnyCodec[], shape: BodyShape): Any
 export function chooseReader(codecs: readonly AnyCodec[], shape: BodyShape, headers: HeaderView): AnyCodec {
   const readers = readersAmong(codecs, shape);
   if (readers.length === 0) throw noCodec("reads", shape);
-  const declared = headers.first("content-type");
+  const declared = headers.get("content-type");
   if (declared === undefined) return readers[0];
   const type = headers.contentType;
   const reader = readers.find(({ mediaTypes }) => mediaTypes.some((range) => type?.matches(range)));

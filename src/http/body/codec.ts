@@ -10,6 +10,14 @@ import type { ServerResponse } from "../response/response.js";
  */
 export type StreamDecoder<T> = (reader: DataReader, ended: boolean) => T | undefined;
 
+/** Writes one stream of values, in a format that puts something between or around them. */
+export interface StreamEncoder<T> {
+  /** The next value, with whatever has to come before it. */
+  encode(value: T): Uint8Array | string;
+  /** What follows the last value, or stands alone if there was none. */
+  end(): Uint8Array | string;
+}
+
 /**
  * Turns a body into a value or a stream of values, and back. Leave out the methods of a direction that
  * the format does not have. Throw an `HttpError` at bad input.
@@ -23,6 +31,8 @@ export interface Codec<Decoded, Encoded = Decoded> {
   decodeStream?(type: MediaType | undefined): StreamDecoder<Decoded>;
   /** Writes a whole body for `res.send`, or one item for `res.stream`. */
   encode?(value: Encoded): Uint8Array | string;
+  /** Starts to write one body item by item, where the results of `encode` cannot simply follow each other. */
+  encodeStream?(): StreamEncoder<Encoded>;
   /** The `Content-Type` to write, if not the first of `mediaTypes`. Gets the first value, if there is one. */
   contentType?(first: Encoded | undefined): string;
   /** The codec to write this request's response with, for formats that follow `Accept`. `Vary` names it. */

@@ -7,7 +7,7 @@ import { invalidArgument, type MartletError, toError } from "../../errors/martle
 import type { Limits } from "../../transport/limits.js";
 import type { HeaderView } from "../fields/header-view.js";
 import type { MediaType } from "../fields/media-type.js";
-import { HttpError, overLimit } from "../http-error.js";
+import { HttpError, overLimit, overRouteLimit } from "../http-error.js";
 import { BODY_QUEUE, SCOPE } from "../internal-keys.js";
 import type { RequestScope } from "../request/scope.js";
 import type { Parameters } from "../url/parameters.js";
@@ -37,6 +37,8 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   readonly #limits: Limits;
   #queue: BodyQueue;
   #whole: Buffer | undefined;
+  /** Set by `bodyLimit`, and then in place of `limits.maxBufferedBodyBytes`. */
+  #routeLimit: number | undefined;
   /** The first read of the whole body, if that had to wait for it. */
   #firstRead: Promise<unknown> | undefined;
 
@@ -132,8 +134,21 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
       this.#limits.maxBodyBytes,
       this.#exchange[SCOPE],
     ).output;
+    if (this.#routeLimit !== undefined) this.#queue.maxBytes = this.#routeLimit;
     this.#whole = undefined;
     this.#firstRead = undefined;
+  }
+
+  /** @internal Throws a 413 if the body is known to be larger. Otherwise the read that finds it so fails. */
+  limitTo(maxBytes: number): void {
+    const max = Math.min(maxBytes, this.#routeLimit ?? maxBytes);
+    this.#routeLimit = max;
+    this.#queue.maxBytes = max;
+    if ((this.#whole?.length ?? this.#headers.contentLength ?? 0) > max) throw overRouteLimit(max);
+  }
+
+  get #maxBufferedBytes(): number {
+    return this.#routeLimit ?? this.#limits.maxBufferedBodyBytes;
   }
 
   get #headers(): HeaderView {
@@ -173,7 +188,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
 
   /** An item counts whether it is still gathering or came in one chunk, which is the client's choice. */
   #bounded<T>(decode: StreamDecoder<T>): StreamDecoder<T> {
-    const max = this.#limits.maxBufferedBodyBytes;
+    const max = this.#maxBufferedBytes;
     return (reader, ended) => {
       const before = reader.available;
       const item = decode(reader, ended);
@@ -185,7 +200,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
 
   /** `convert` runs before the promise settles, which saves the second promise of an async method. */
   #readWhole<T>(convert: (bytes: Buffer) => T): Promise<T> {
-    if (this.#whole === undefined && this.#queue.queuedBytes <= this.#limits.maxBufferedBodyBytes) {
+    if (this.#whole === undefined && this.#queue.queuedBytes <= this.#maxBufferedBytes) {
       const chunk = this.#queue.takeIfWhole();
       if (chunk !== undefined) this.#whole = asBuffer(chunk);
     }
@@ -198,7 +213,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
 
   #collect<T>(convert: (bytes: Buffer) => T): Promise<T> {
     if (this.#firstRead !== undefined) return this.#readAfter(this.#firstRead, convert);
-    const max = this.#limits.maxBufferedBodyBytes;
+    const max = this.#maxBufferedBytes;
     // Refused before the receiver attaches, so that no 100 Continue invites the body.
     if ((this.#headers.contentLength ?? 0) > max) throw this.#tooLarge("The request body");
     const reader = new DataReader();
@@ -233,14 +248,15 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   }
 
   #typeAmong(supported: readonly string[]): MediaType | undefined {
-    const declared = this.#headers.first("content-type");
+    const declared = this.#headers.get("content-type");
     const type = this.#headers.contentType;
     if (declared === undefined || supported.some((range) => type?.matches(range))) return type;
     throw unsupportedType(declared, supported);
   }
 
   #tooLarge(what: string): HttpError {
-    return overLimit(413, what, this.#limits.maxBufferedBodyBytes, "maxBufferedBodyBytes");
+    if (this.#routeLimit !== undefined) return overRouteLimit(this.#routeLimit);
+    return overLimit(413, what, this.#maxBufferedBytes, "maxBufferedBodyBytes");
   }
 }
 

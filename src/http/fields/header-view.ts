@@ -57,9 +57,9 @@ export abstract class HeaderView implements Iterable<[name: string, value: strin
     return length === -1 ? undefined : length;
   }
 
-  /** `Content-Type`, unless it is missing or malformed. */
+  /** `Content-Type`, unless it is missing, malformed, or repeated with values that disagree. */
   get contentType(): MediaType | undefined {
-    const value = this.first("content-type");
+    const value = this.get("content-type");
     return value === undefined ? undefined : parseContentType(value);
   }
 
@@ -103,8 +103,22 @@ let lastType: MediaType | undefined;
 /** One request after another has the same type, and a `MediaType` never changes. */
 function parseContentType(value: string): MediaType | undefined {
   if (value !== lastValue) {
-    lastType = MediaType.parse(value);
+    lastType = value.includes(",") ? parseRepeated(value) : MediaType.parse(value);
     lastValue = value;
   }
   return lastType;
+}
+
+/** Clients and proxies that each add the header repeat it. The fullest counts, if the others only say less. */
+function parseRepeated(value: string): MediaType | undefined {
+  const types = splitList(value).map((each) => MediaType.parse(each));
+  // The comma belongs to a parameter that should have been quoted.
+  if (!types.every((type) => type !== undefined)) return MediaType.parse(value);
+  const covers = (full: MediaType, other: MediaType): boolean =>
+    other.essence === full.essence &&
+    other.parameterNames.every(
+      (name) => other.parameter(name)?.toLowerCase() === full.parameter(name)?.toLowerCase(),
+    );
+  const [fullest] = types.toSorted((a, b) => b.parameterNames.length - a.parameterNames.length);
+  return types.every((other) => covers(fullest, other)) ? fullest : undefined;
 }

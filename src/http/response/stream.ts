@@ -89,6 +89,8 @@ async function pump(
   try {
     const codec = chooseCodec();
     const encoder = codec === undefined ? undefined : encoderFor(codec, exchange);
+    const framing = encoder?.encodeStream?.();
+    const writer = framing ?? encoder;
     const setType = (first: unknown): void => {
       if (encoder === undefined || res.headSent || res.getHeader("content-type") !== undefined) return;
       res.header("content-type", contentTypeOf(encoder, first));
@@ -111,11 +113,12 @@ async function pump(
         break;
       }
       setType(item.value);
-      const chunk = encoder === undefined ? (item.value as Uint8Array | string) : encoder.encode(item.value);
+      const chunk = writer === undefined ? (item.value as Uint8Array | string) : writer.encode(item.value);
       if (!res.write(chunk)) await res.drained();
     }
     setType(undefined);
-    res.end();
+    // A source that was not read to its end, as for HEAD, has no ending to write.
+    res.end(isOpen || res.closed ? "" : framing?.end());
   } catch (error) {
     // A source that fails because it was closed has only done as it was told.
     if (!isOpen && exchange.isCancelled && !(error instanceof MartletError)) return;

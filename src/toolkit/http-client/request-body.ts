@@ -51,10 +51,10 @@ export async function encodeBody(
 
 function encodeStream(codec: Writer, items: Iterable<unknown> | AsyncIterable<unknown>): RequestBody {
   async function* chunks(): AsyncGenerator<Uint8Array> {
-    for await (const item of items) {
-      const chunk = codec.encode(item);
-      yield typeof chunk === "string" ? Buffer.from(chunk) : chunk;
-    }
+    const framing = codec.encodeStream?.();
+    const bytesOf = (chunk: Uint8Array | string) => (typeof chunk === "string" ? Buffer.from(chunk) : chunk);
+    for await (const item of items) yield bytesOf((framing ?? codec).encode(item));
+    if (framing !== undefined) yield bytesOf(framing.end());
   }
   return { type: typeOf(codec, undefined), content: chunks(), isStream: true };
 }
