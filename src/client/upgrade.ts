@@ -1,74 +1,15 @@
-import { Buffer } from "node:buffer";
-import { MartletError, toError } from "../errors/martlet-error.js";
-import { HeaderList } from "../http/fields/header-list.js";
+import { type UpgradeRequest as Request, requestUpgrade } from "../upgrade/request.js";
 import { type Dialled, type DialOptions, openTransport } from "./dial.js";
-import { type UpgradeResponse, UpgradeResponseReader } from "./upgrade-response.js";
 
-/** What a protocol asks of an HTTP/1.1 server, and what it does with the answer. */
-export interface UpgradeRequest<Socket> {
-  readonly token: string;
-  readonly target: string;
-  readonly authority: string;
-  /** Validated names in lower case, alternating with values. */
-  readonly fields: readonly string[];
-  /** The protocol's error for an answer that is malformed or missing. */
-  failure(message: string): Error;
-  /** Throws unless `response` accepts. Otherwise hands the transport over, with what came behind the head. */
-  start(response: UpgradeResponse, dialled: Dialled): Socket;
-}
+/** What a protocol asks of the server that it dials. */
+export type UpgradeRequest<Socket> = Request<Socket, Dialled>;
 
-/**
- * Connects and asks to switch protocols (RFC 9110 §7.8). The timeout and the signal of `options` cover both
- * steps. After a failure, the connection is closed.
- */
+/** Connects and asks to switch protocols. The timeout and the signal of `options` cover both steps. */
 export async function dialAndUpgrade<Socket>(
   options: DialOptions & { connectTimeoutMs: number },
   request: UpgradeRequest<Socket>,
 ): Promise<Socket> {
   const { connectTimeoutMs: timeoutMs, signal } = options;
   const deadline = performance.now() + timeoutMs;
-  const dialled = await openTransport(options);
-  const { transport } = dialled;
-  const responses = new UpgradeResponseReader(request.failure);
-  const abort = (): void => transport.destroy(toError(signal?.reason));
-  signal?.addEventListener("abort", abort);
-  return new Promise((resolve, reject) => {
-    transport.handOver("http1", () => ({
-      onData() {
-        try {
-          const response = responses.read(transport.reader);
-          if (response === undefined) return;
-          signal?.removeEventListener("abort", abort);
-          resolve(request.start(response, dialled));
-        } catch (error) {
-          transport.destroy(toError(error));
-        }
-      },
-      onTimeout: () => transport.destroy(timedOut(request.authority, timeoutMs)),
-      onEnd: () => transport.destroy(),
-      onClose(error) {
-        signal?.removeEventListener("abort", abort);
-        reject(
-          signal?.aborted
-            ? signal.reason
-            : (error ?? request.failure("The server closed without a response")),
-        );
-      },
-    }));
-    if (signal?.aborted) abort();
-    transport.setTimeout(Math.max(deadline - performance.now(), 1));
-    transport.write(encodeRequest(request));
-  });
-}
-
-function encodeRequest({ token, target, authority, fields }: UpgradeRequest<unknown>): Uint8Array {
-  const host = new HeaderList(fields).has("host") ? [] : ["host", authority];
-  const all = new HeaderList([...host, "upgrade", token, "connection", "Upgrade", ...fields]);
-  const lines = [...all].map(([name, value]) => `${name}: ${value}\r\n`);
-  return Buffer.from(`GET ${target} HTTP/1.1\r\n${lines.join("")}\r\n`, "latin1");
-}
-
-function timedOut(authority: string, timeoutMs: number): MartletError {
-  const message = `${authority} did not answer the handshake within ${timeoutMs} ms (connectTimeoutMs)`;
-  return new MartletError("ERR_CONNECT_TIMEOUT", message);
+  return requestUpgrade(await openTransport(options), request, { timeoutMs, deadline, signal });
 }

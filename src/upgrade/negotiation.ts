@@ -1,3 +1,5 @@
+// The server's end of an upgrade (RFC 9110 §7.8). A route's own upgrade starts at `res.upgrade`.
+
 import type { Exchange } from "../http/exchange.js";
 import type { Upgrader } from "../spi/protocol.js";
 

@@ -7,11 +7,11 @@ import { MartletError } from "../../errors/martlet-error.js";
 import { HeaderList, NO_HEADERS } from "../../http/fields/header-list.js";
 import type { HeaderView } from "../../http/fields/header-view.js";
 import { quote } from "../../http/fields/syntax.js";
+import type { UpgradeResponse } from "../../upgrade/response-reader.js";
 import type { Deflate } from "../../websocket/deflate.js";
 import { confirmDeflate, offerDeflate } from "../../websocket/deflate-negotiation.js";
 import { acceptValue, TOKEN, VERSION } from "../../websocket/handshake.js";
 import type { SocketSettings } from "../../websocket/options.js";
-import type { UpgradeResponse } from "../upgrade-response.js";
 
 /** What a handshake settled. */
 export interface Agreement {
