@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { MartletError } from "../../errors/martlet-error.js";
 import type { ServerResponse } from "../../http/response/response.js";
+import { isThenable } from "../../routing/dispatch.js";
 import type { ServerCall } from "./call.js";
 import { TurnBudget } from "./turn-budget.js";
 
@@ -25,7 +26,8 @@ export async function sendAll(call: ServerCall, res: ServerResponse, messages: u
   call.onFinish(close);
   try {
     for (let count = 1; closing === undefined; count++) {
-      const item = await source.next();
+      const next = source.next();
+      const item = isThenable(next) ? await next : next;
       if (item.done) {
         isExhausted = true;
         break;
@@ -34,7 +36,8 @@ export async function sendAll(call: ServerCall, res: ServerResponse, messages: u
       if (!call.send(item.value)) await res.drained();
       if (count % RUN_LENGTH !== 0) continue;
       sendBudget.spend(RUN_LENGTH);
-      if (sendBudget.isSpent) await nextTurn();
+      // A source that never waits still lets the other calls have their runs.
+      await (sendBudget.isSpent ? nextTurn() : undefined);
     }
   } finally {
     close();
