@@ -83,15 +83,22 @@ export class Deframer {
   readonly #maxBytes: number;
   readonly #compression: Compression | undefined;
   readonly #encoding: string;
+  readonly #limitName: string;
   /** The length of the message whose prefix has been read, or -1. */
   #length = -1;
   #isCompressed = false;
 
   /** `compression` is the one that `encoding`, the peer's `grpc-encoding`, names. */
-  constructor(maxBytes: number, compression: Compression | undefined, encoding = "identity") {
+  constructor(
+    maxBytes: number,
+    compression: Compression | undefined,
+    encoding = "identity",
+    limitName = "maxMessageBytes",
+  ) {
     this.#maxBytes = maxBytes;
     this.#compression = compression;
     this.#encoding = encoding;
+    this.#limitName = limitName;
   }
 
   /** Whether any bytes have arrived behind the last message that `next` returned. */
@@ -166,6 +173,6 @@ export class Deframer {
   }
 
   #tooLarge(what: string): GrpcError {
-    return messageTooLarge(what, this.#maxBytes, "maxMessageBytes");
+    return messageTooLarge(what, this.#maxBytes, this.#limitName);
   }
 }

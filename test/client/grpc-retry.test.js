@@ -251,7 +251,10 @@ test("the entry that names a method most exactly holds, and so does the earlier 
   );
   const code = Code.RESOURCE_EXHAUSTED;
   await assert.rejects(client.say({ text: "12345678" }), { code, message: /maxRequestMessageBytes/ });
-  await assert.rejects(client.say({ text: "1234567" }), { code, message: /limit of 7 bytes/ });
+  await assert.rejects(client.say({ text: "1234567" }), {
+    code,
+    message: /7 bytes \(maxResponseMessageBytes/,
+  });
 });
 
 test("a faulty service config is refused with the place of the fault", () => {

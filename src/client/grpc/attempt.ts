@@ -29,8 +29,8 @@ export interface AttemptOutcome {
 
 /** The call, as its attempts see it. */
 export interface AttemptOwner {
-  /** The limit for the attempt's `Deframer`. */
-  readonly maxMessageBytes: number;
+  /** For responses that are compressed as `encoding` says, with the call's limit on their size. */
+  createDeframer(encoding: string | undefined): Deframer;
   /** The response's headers have come, and are more than a status. */
   onHeaders(fields: ReceivedFields): void;
   /** `length` more bytes are in `deframer`. */

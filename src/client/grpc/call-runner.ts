@@ -1,6 +1,7 @@
 import { toError } from "../../errors/martlet-error.js";
 import { Code } from "../../grpc/code.js";
-import type { Deframer } from "../../grpc/framing.js";
+import { compressionNamed } from "../../grpc/compression.js";
+import { Deframer } from "../../grpc/framing.js";
 import { deadlineExceeded, GrpcError } from "../../grpc/grpc-error.js";
 import { Metadata, metadataFields } from "../../grpc/metadata.js";
 import { streamsRequests } from "../../grpc/method.js";
@@ -76,10 +77,6 @@ export class CallRunner implements AttemptOwner, Dispatchable, Abortable {
     return this.#call.waitForReady;
   }
 
-  get maxMessageBytes(): number {
-    return Math.min(this.#dispatcher.settings.maxMessageBytes, this.#call.policy.maxResponseMessageBytes);
-  }
-
   start(): void {
     if (this.#deadline !== undefined) this.#watchDeadline(this.#deadline);
     if (this.#signal !== undefined) watchSignal(this.#signal, this);
@@ -109,6 +106,13 @@ export class CallRunner implements AttemptOwner, Dispatchable, Abortable {
 
   onAbort(): void {
     this.cancel(aborted(this.#signal as AbortSignal));
+  }
+
+  createDeframer(encoding: string | undefined): Deframer {
+    const { maxMessageBytes } = this.#dispatcher.settings;
+    const maxBytes = Math.min(maxMessageBytes, this.#call.policy.maxResponseMessageBytes);
+    const limitName = maxBytes < maxMessageBytes ? "maxResponseMessageBytes" : "maxMessageBytes";
+    return new Deframer(maxBytes, compressionNamed(encoding), encoding, limitName);
   }
 
   onHeaders(fields: ReceivedFields): void {

@@ -1,6 +1,5 @@
 import { Code } from "../../grpc/code.js";
-import { compressionNamed } from "../../grpc/compression.js";
-import { Deframer } from "../../grpc/framing.js";
+import type { Deframer } from "../../grpc/framing.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
 import { readStatus } from "../../grpc/status.js";
 import { HeaderList } from "../../http/fields/header-list.js";
@@ -109,8 +108,7 @@ export class CallStream implements Attempt, StreamListener {
     if ((isLast || !isGrpc) && firstValue(fields, "grpc-status") !== undefined) {
       this.#onTrailers(fields.slice(1), isLast);
     } else if (isGrpc) {
-      const encoding = firstValue(fields, "grpc-encoding");
-      this.#deframer = new Deframer(this.#owner.maxMessageBytes, compressionNamed(encoding), encoding);
+      this.#deframer = this.#owner.createDeframer(firstValue(fields, "grpc-encoding"));
       this.#stream.expectedBytes = length;
       this.#owner.onHeaders(fields);
     } else {
