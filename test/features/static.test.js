@@ -403,7 +403,12 @@ for (const size of [10, 100_000, 17 * 2 ** 20]) {
 test("copies of a large file have one tag, whatever their times", async (t) => {
   const root = await site(t);
   await writeFile(join(root, "copy.bin"), LARGE);
-  const tagOf = async (name) => (await request(routerFor(root), `/files/${name}`)).headers.get("etag");
+  async function tagOf(name) {
+    const response = await request(routerFor(root), `/files/${name}`);
+    // An unread body keeps the file open, and Node 26 throws when it collects an open file.
+    await response.body.cancel();
+    return response.headers.get("etag");
+  }
   assert.equal(await tagOf("copy.bin"), await tagOf("large.bin"));
 });
 
