@@ -40,6 +40,7 @@ export {
 export type { RouteInfo } from "./routing/route-info.js";
 export { type Mountable, Router, type RouterOptions, type Service } from "./routing/router.js";
 export { when } from "./routing/when.js";
+export type { Capacity } from "./server/capacity.js";
 export { createServer, type ServerOptions } from "./server/create-server.js";
 export type { ServerEvents } from "./server/events.js";
 export type { ListenerSetup, ServerFeature, ServerSetup } from "./server/features.js";

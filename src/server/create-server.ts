@@ -4,6 +4,7 @@ import { loggerRule } from "../logging/logger-rule.js";
 import { invalidOption, option, readOptions, switchRule } from "../options/rules.js";
 import type { Filter } from "../routing/handler.js";
 import { Router } from "../routing/router.js";
+import { type Capacity, capacityRules } from "./capacity.js";
 import { ListenerDraft, readFeatures, type ServerFeature, setUpFeatures } from "./features.js";
 import type { ListenerSettings } from "./listener.js";
 import { type CheckedListenerOptions, type ListenerOptions, listenerRules } from "./listener-options.js";
@@ -19,6 +20,8 @@ export interface ServerOptions extends ListenerOptions {
   listeners?: Readonly<Record<string, ListenerOptions>>;
   /** Extensions of the whole server. A filter here covers every listener, outside its router's own filters. */
   features?: readonly (ServerFeature | Filter)[];
+  /** How much the server takes on, over all its listeners. */
+  capacity?: Partial<Capacity>;
   /** Whether SIGTERM and SIGINT call `stop`, and with which options. Default: false. */
   stopOnSignals?: boolean | StopOptions;
   /** Default: errors and warnings go to standard error. */
@@ -44,6 +47,7 @@ const rules = {
     );
   },
   features: readFeatures,
+  capacity: option.group(capacityRules),
   stopOnSignals: switchRule(false, stopRules),
   logger: loggerRule,
   fastTransport: option.boolean(true),
@@ -57,7 +61,7 @@ export function createServer(options: ServerOptions = {}): Server {
       "must be an object, as in createServer({ port: 8080, router }); handlers go in a Router",
     );
   }
-  const { listeners, features, stopOnSignals, logger, fastTransport, ...own } = readOptions(
+  const { listeners, features, capacity, stopOnSignals, logger, fastTransport, ...own } = readOptions(
     "",
     options,
     rules,
@@ -66,7 +70,7 @@ export function createServer(options: ServerOptions = {}): Server {
   const drafts = named.map(([name, { router, protocols }]) => new ListenerDraft(name, router, protocols));
   setUpFeatures(features, drafts, logger);
   const settings = drafts.map((draft, i) => settingsOf(draft, named[i][1], fastTransport));
-  return new Server({ listeners: settings, features, logger, stopOnSignals });
+  return new Server({ listeners: settings, features, capacity, logger, stopOnSignals });
 }
 
 function settingsOf(

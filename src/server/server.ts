@@ -5,6 +5,7 @@ import type { Logger } from "../logging/logger.js";
 import { readOptions } from "../options/rules.js";
 import { Timer } from "../transport/timer.js";
 import type { TlsOptions } from "../transport/tls/options.js";
+import type { Capacity } from "./capacity.js";
 import { withDeadline } from "./deadline.js";
 import { type Channels, createChannels, type Observer, type ServerEvents } from "./events.js";
 import { Lifecycle, type LifecycleHooks } from "./lifecycle.js";
@@ -19,6 +20,7 @@ export interface ServerSettings {
   readonly listeners: readonly ListenerSettings[];
   /** In the order in which they start. */
   readonly features: readonly LifecycleHooks[];
+  readonly capacity: Capacity;
   readonly logger: Logger;
   readonly stopOnSignals: StopOptions | undefined;
 }

@@ -4,6 +4,7 @@ import type { CorsOptions, CorsPathPolicy, CorsPolicy } from "../../../features/
 import type { ChannelOptions, GrpcOptions } from "../../../grpc.js";
 import type { Http2Options } from "../../../http2.js";
 import type {
+  Capacity,
   Http1Options,
   ListenerLimits,
   ListenerOptions,
@@ -168,6 +169,7 @@ export const listenerShape = fields(listener);
 export const serverShape = fields({
   ...listener,
   listeners: named(listenerShape),
+  capacity: fields<Capacity>({ maxBufferedBytes: size }),
   stopOnSignals: switchable(fields<StopOptions>({ graceMs: duration, idleGraceMs: duration })),
   fastTransport: boolean,
   cors: switchable(

@@ -1,0 +1,18 @@
+import { getHeapStatistics } from "node:v8";
+import { type OptionRules, option } from "../options/rules.js";
+
+/** Buffers wait for the collector after use, and what is parsed from them is larger than they are. */
+const HEAP_SHARE = 1 / 8;
+
+/** How much the server takes on, over all its listeners and protocols. */
+export interface Capacity {
+  /**
+   * The bytes of all peers that may be in memory at a time, coming and going. As it fills, large readers
+   * wait their turn; past it, the greediest peers are refused. Default: an eighth of V8's heap limit.
+   */
+  readonly maxBufferedBytes: number;
+}
+
+export const capacityRules: OptionRules<Capacity> = {
+  maxBufferedBytes: option.integer(Math.floor(getHeapStatistics().heap_size_limit * HEAP_SHARE), 1024 * 1024),
+};
