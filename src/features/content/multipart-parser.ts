@@ -11,6 +11,8 @@ const MAX_HEAD_BYTES = 8 * 1024;
 /** RFC 2046 §5.1.1 allows 70. Some clients go past that, and a bound keeps the search cheap. */
 const MAX_BOUNDARY_BYTES = 256;
 const LF = 0x0a;
+/** What may follow a boundary, as far as it has arrived. */
+const BOUNDARY_END = /^(?:-|[ \t]*(?:\r\n?)?)$/;
 const BLANK_LINE = Buffer.from("\r\n\r\n");
 
 /** Splits a multipart body at its boundaries (RFC 2046 §5.1.1). It holds back no more than one head. */
@@ -81,7 +83,7 @@ export class MultipartParser {
     }
     const window = this.#unread().subarray(0, MAX_HEAD_BYTES);
     const lineEnd = window.indexOf(LF) + 1;
-    if (lineEnd > 0 && !/^[ \t]*\r\n$/.test(window.toString("latin1", 0, lineEnd)))
+    if (!BOUNDARY_END.test(window.toString("latin1", 0, lineEnd || window.length)))
       throw malformed("a boundary is followed by something other than CRLF");
     const end = window.indexOf(BLANK_LINE);
     if (end === -1) {

@@ -121,6 +121,7 @@ for (const [what, body, ...parts] of [
 
 for (const [what, body, message, status = 400] of [
   ["bare line feeds", (field("a", "1") + END).replaceAll("\r", ""), /other than CRLF/],
+  ["bare carriage returns", (field("a", "1") + END).replaceAll("\n", ""), /other than CRLF/],
   ["another boundary", (field("a", "1") + END).replaceAll("--B", "--C"), /lacks the boundary/],
   ["a longer boundary", field("a", "1\r\n--Bx") + END, /other than CRLF/],
   ["a byte-order mark", `\xef\xbb\xbf${field("a", "1")}${field("b", "2")}${END}`, /does not start a line/],
