@@ -225,3 +225,16 @@ test("a wrong description or option names itself", () => {
     assert.throws(() => createHttpClient({}, { baseUrl }), /"baseUrl" must be like/);
   assert.throws(() => createHttpClient({}, { baseUrl: "http://localhost", policy: {} }), /"policy"/);
 });
+
+test("as a bodyStream, json() sends one array", async (t) => {
+  const server = await peer(t);
+  const call = callOf(server, { method: "POST", bodyStream: json() });
+  for (const body of [[1, 2, 3], []]) await call({ body });
+  assert.deepEqual(
+    server.seen.map(({ headers, body }) => [headers["content-type"], body]),
+    [
+      ["application/json", "[1,2,3]"],
+      ["application/json", "[]"],
+    ],
+  );
+});
