@@ -84,12 +84,15 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     this.#startOne();
     this.#isOnStack = true;
     try {
-      const result = this.#requestScope.step(this.#run, this, route, steps, 0);
+      // The scope has called the router as a step already, and a second one would cost every request.
+      const result = this.#run(route, steps, 0);
       if (isThenable(result)) {
+        this.#requestScope.keepContext();
         this.#outermost = result;
         this.watch(result, route.scopeOfStep(steps.length));
       }
     } catch (error) {
+      this.#requestScope.keepContext();
       this.#trace(error, route.scopeOfStep(steps.length));
       this.#fail(error);
     }

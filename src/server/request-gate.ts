@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
 import { HttpError } from "../http/http-error.js";
 import { SCOPE } from "../http/internal-keys.js";
-import { captureContext } from "../http/request/async-context.js";
+import { branchFromHere } from "../http/request/async-context.js";
 import type { Admission } from "../http/request/scope.js";
 import { sendError } from "../http/response/error-response.js";
 import type { Upgrader } from "../spi/protocol.js";
@@ -26,8 +26,8 @@ export class RequestGate implements RequestHandler, Admission {
   readonly #maxActive: number;
   /** Made once: a server that refuses has no time to spend on stack traces. */
   #overLimit: HttpError | undefined;
-  /** The async context that every request starts from. */
-  #origin = captureContext();
+  /** Gives each request the async context that it starts from. */
+  #branch = branchFromHere();
   #active = 0;
 
   constructor({ router, upgraders, limits }: GateSettings, events: Channels, counters: ListenerCounters) {
@@ -40,11 +40,11 @@ export class RequestGate implements RequestHandler, Admission {
 
   /** Has requests start from the caller's async context, as those of `node:http` do from that of `listen`. */
   adoptContext(): void {
-    this.#origin = captureContext();
+    this.#branch = branchFromHere();
   }
 
   serve(exchange: Exchange): void {
-    exchange[SCOPE].open(this, this.#origin);
+    exchange[SCOPE].open(this, this.#branch);
   }
 
   /** For the request's scope, once it is open. */

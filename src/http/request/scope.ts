@@ -3,7 +3,7 @@ import { channel } from "node:diagnostics_channel";
 import type { AnyCodec } from "../body/codec-choice.js";
 import type { Exchange, RequestHandler } from "../exchange.js";
 import { sendError } from "../response/error-response.js";
-import { branchContext, captureContext } from "./async-context.js";
+import { type Brancher, captureContext } from "./async-context.js";
 
 const starts = channel("martlet.request.start");
 const ends = channel("martlet.request.end");
@@ -60,10 +60,10 @@ export class RequestScope {
     return this.#phase !== "new";
   }
 
-  /** Passes the request to `handler`, in a copy of `origin` or else of the current context. Never throws. */
-  open(handler: RequestHandler, origin?: AsyncResource): void {
+  /** Passes the request to `handler`, in a context from `branch` or else a copy of the current one. Never throws. */
+  open(handler: RequestHandler, branch: Brancher = captureContext): void {
     this.#phase = "handling";
-    this.#context = origin === undefined ? captureContext() : branchContext(origin);
+    this.#context = branch();
     this.#context.runInAsyncScope(starts.hasSubscribers ? this.#announce : this.#handle, this, handler);
   }
 
@@ -100,11 +100,15 @@ export class RequestScope {
       return result;
     } finally {
       stepping = outer;
-      if (!isOver && this.#isContextStale) {
-        this.#context = captureContext();
-        this.#isContextStale = false;
-      }
+      if (!isOver) this.keepContext();
     }
+  }
+
+  /** Within a step: makes the current context the request's, unless a step further in has done so. */
+  keepContext(): void {
+    if (!this.#isContextStale) return;
+    this.#context = captureContext();
+    this.#isContextStale = false;
   }
 
   /** Calls `code` in the request's context, whoever is calling: a connection, a timer or another request. */
