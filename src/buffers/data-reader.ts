@@ -6,11 +6,15 @@ import { LazyString } from "./lazy-string.js";
 import { Pull } from "./pull.js";
 import { MAX_VARINT_BYTES } from "./varint.js";
 
+const NUL = 0;
+/** Stands for CRLF where a single byte names what ends a text. */
+const CRLF = -1;
+
 /**
  * Bytes that were received and not yet consumed.
  *
- * Check `available` before a fixed-size read, which throws when there is too little. `readLine` and
- * `readVarint` return `undefined` instead. Whatever a `read…` method returns stays valid for good.
+ * Check `available` before a fixed-size read, which throws when there is too little. `readLine`,
+ * `readCString` and `readVarint` return `undefined` instead. Whatever a `read…` method returns stays valid for good.
  */
 export class DataReader {
   #buffer: Buffer = NO_BYTES;
@@ -20,8 +24,9 @@ export class DataReader {
   #capacity = 0;
   #borrowed = false;
   #mark = -1;
-  /** The first `#lineScanned` unread bytes hold no line end, so `readLine` resumes behind them. */
-  #lineScanned = 0;
+  /** The first `#scanned` unread bytes hold no `#terminator`, so the search for it resumes behind them. */
+  #scanned = 0;
+  #terminator = CRLF;
   #closed: Error | true | undefined;
   #pull: Pull | undefined;
 
@@ -120,9 +125,29 @@ export class DataReader {
     return this.#buffer.readBigUInt64BE(this.#take(8));
   }
 
+  /** An unsigned little-endian integer of two bytes. */
+  readUint16LE(): number {
+    return this.#buffer.readUInt16LE(this.#take(2));
+  }
+
+  /** An unsigned little-endian integer of three bytes. */
+  readUint24LE(): number {
+    return this.#buffer.readUIntLE(this.#take(3), 3);
+  }
+
+  /** An unsigned little-endian integer of four bytes. */
+  readUint32LE(): number {
+    return this.#buffer.readUInt32LE(this.#take(4));
+  }
+
+  /** An unsigned little-endian integer of eight bytes. */
+  readBigUint64LE(): bigint {
+    return this.#buffer.readBigUInt64LE(this.#take(8));
+  }
+
   /**
-   * An unsigned base-128 integer of up to 32 bits, as protobuf writes lengths. Consumes nothing and
-   * returns `undefined` until it is whole; throws `ERR_VARINT_TOO_LONG` if it has more bits.
+   * An unsigned base-128 integer of up to 32 bits, as protobuf and MQTT write lengths. Consumes
+   * nothing and returns `undefined` until it is whole; throws `ERR_VARINT_TOO_LONG` if it has more bits.
    */
   readVarint(): number | undefined {
     let value = 0;
@@ -168,21 +193,35 @@ export class DataReader {
   /**
    * The next line as UTF-8, without its CRLF, or `undefined` until it is whole. Throws
    * `ERR_LINE_TOO_LONG` as soon as it is certain to be longer than `maxBytes`. Default: 8 KiB.
+   *
+   * With `bareLf`, an LF without a CR ends a line too, as `nc` sends it. The `encoding` `"latin1"` gives one
+   * character for each byte, for lines that need not be UTF-8.
    */
-  readLine(maxBytes = 8192): string | undefined {
-    let lf = this.indexOf(LF, this.#lineScanned);
-    while (lf !== -1 && this.peek(lf - 1) !== CR) lf = this.indexOf(LF, lf + 1);
-    const length = lf !== -1 ? lf - 1 : this.available - (this.peek(this.available - 1) === CR ? 1 : 0);
-    if (length > maxBytes) {
-      throw new MartletError("ERR_LINE_TOO_LONG", `A line is longer than ${maxBytes} bytes`);
-    }
-    if (lf === -1) {
-      this.#lineScanned = this.available;
-      return undefined;
-    }
-    const line = this.readString(length);
-    this.#take(2);
+  readLine(
+    maxBytes = 8192,
+    options?: { bareLf?: boolean; encoding?: "utf8" | "latin1" },
+  ): string | undefined {
+    const lf = this.#find(options?.bareLf === true ? LF : CRLF);
+    const end = lf === -1 ? this.available : lf;
+    const length = this.peek(end - 1) === CR ? end - 1 : end;
+    if (length > maxBytes) throw tooLong("line", maxBytes);
+    if (lf === -1) return undefined;
+    const line = options?.encoding === "latin1" ? this.readAscii(length) : this.readString(length);
+    this.#take(lf + 1 - length);
     return line;
+  }
+
+  /**
+   * The next NUL-terminated string as UTF-8, without its NUL, or `undefined` until it is whole. Throws
+   * `ERR_LINE_TOO_LONG` as soon as it is longer than `maxBytes`. Default: 8 KiB.
+   */
+  readCString(maxBytes = 8192): string | undefined {
+    const nul = this.#find(NUL);
+    if ((nul === -1 ? this.available : nul) > maxBytes) throw tooLong("NUL-terminated string", maxBytes);
+    if (nul === -1) return undefined;
+    const text = this.readString(nul);
+    this.#take(1);
+    return text;
   }
 
   /** Remembers this position for `rewind`, until `onData` returns. */
@@ -196,7 +235,7 @@ export class DataReader {
       throw new MartletError("ERR_NO_MARK", "rewind() needs a mark() that was set in the same onData call");
     }
     this.#start = this.#mark;
-    this.#lineScanned = 0;
+    this.#scanned = 0;
   }
 
   /** The first `maxBytes` unread bytes in hex and as text, for debugging. Default: 256. */
@@ -247,6 +286,16 @@ export class DataReader {
     return true;
   }
 
+  /** How far ahead the last byte of the first `terminator` is; -1 if there is none. */
+  #find(terminator: number): number {
+    const from = terminator === this.#terminator ? this.#scanned : 0;
+    let at = this.indexOf(terminator === CRLF ? LF : terminator, from);
+    while (terminator === CRLF && at !== -1 && this.peek(at - 1) !== CR) at = this.indexOf(LF, at + 1);
+    this.#terminator = terminator;
+    this.#scanned = at === -1 ? this.available : at;
+    return at;
+  }
+
   #take(length: number): number {
     const at = this.#start;
     if (!(length >= 0 && length <= this.#end - at && Number.isInteger(length))) {
@@ -256,7 +305,7 @@ export class DataReader {
       );
     }
     this.#start = at + length;
-    this.#lineScanned = 0;
+    this.#scanned = 0;
     return at;
   }
 
@@ -286,4 +335,8 @@ export class DataReader {
     this.#capacity = capacity;
     this.#borrowed = borrowed;
   }
+}
+
+function tooLong(what: string, maxBytes: number): MartletError {
+  return new MartletError("ERR_LINE_TOO_LONG", `A ${what} is longer than ${maxBytes} bytes`);
 }

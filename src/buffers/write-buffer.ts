@@ -75,6 +75,30 @@ export class WriteBuffer {
     this.writeUint16(value & 0xffff);
   }
 
+  /** Adds an unsigned little-endian integer of two bytes. */
+  writeUint16LE(value: number): void {
+    this.writeByte(value);
+    this.writeByte(value >>> 8);
+  }
+
+  /** Adds an unsigned little-endian integer of three bytes. */
+  writeUint24LE(value: number): void {
+    this.writeUint16LE(value);
+    this.writeByte(value >>> 16);
+  }
+
+  /** Adds an unsigned little-endian integer of four bytes. */
+  writeUint32LE(value: number): void {
+    this.writeUint16LE(value);
+    this.writeUint16LE(value >>> 16);
+  }
+
+  /** Adds a string as UTF-8, and a NUL. Throws if it has a NUL of its own, where a reader would end it. */
+  writeCString(text: string): void {
+    if (text.includes("\0")) throw invalidArgument("A NUL-terminated string cannot contain a NUL");
+    this.write(`${text}\0`);
+  }
+
   /** Adds an unsigned 32-bit integer in base 128, as `DataReader.readVarint` reads it. */
   writeVarint(value: number): void {
     const offset = this.reserve(varintLength(value));

@@ -187,3 +187,42 @@ describe("ensureAvailable", () => {
     assert.deepEqual([onDemand.mock.callCount(), reader.awaitDemand(onDemand)], [1, false]);
   });
 });
+
+test("little-endian integers and NUL-terminated strings are read as they were written", () => {
+  const writer = new WriteBuffer();
+  writer.writeUint16LE(0xf102);
+  writer.writeUint24LE(0xf10203);
+  writer.writeUint32LE(0xf1020304);
+  writer.writeCString("é");
+  assert.throws(() => writer.writeCString("a\0b"), /cannot contain a NUL/);
+  const hex = Buffer.concat(writer.take(Infinity)).toString("hex");
+  writer.release();
+  assert.equal(hex, "02f10302f1040302f1c3a900");
+  const reader = ofHex(`${hex} 01000000000000ff`);
+  assert.deepEqual(
+    ["Uint16LE", "Uint24LE", "Uint32LE", "CString", "BigUint64LE"].map((kind) => reader[`read${kind}`]()),
+    [0xf102, 0xf10203, 0xf1020304, "é", 0xff00000000000001n],
+  );
+  assert.throws(() => reader.readUint16LE(), { code: "ERR_NOT_AVAILABLE" });
+});
+
+test("NUL-terminated strings and lines with a bare LF may trickle in, up to their limit", () => {
+  for (const [input, read] of [
+    ["abc\0\0d\0", (reader) => reader.readCString(3)],
+    ["abc\r\n\nd\n", (reader) => reader.readLine(3, { bareLf: true })],
+  ]) {
+    const reader = new DataReader();
+    const texts = [...input].flatMap((character) => {
+      reader.append(Buffer.from(character));
+      return read(reader) ?? [];
+    });
+    assert.deepEqual(texts, ["abc", "", "d"]);
+    assert.throws(() => read(of("abcd")), { code: "ERR_LINE_TOO_LONG" });
+  }
+});
+
+test("a search for one terminator hides no other, and a line can keep its bytes", () => {
+  const reader = ofHex("61 00 ff 0a");
+  assert.deepEqual([reader.readLine(), reader.readCString(), reader.readLine()], [undefined, "a", undefined]);
+  assert.equal(reader.readLine(8, { bareLf: true, encoding: "latin1" }), "\xff");
+});
