@@ -6,6 +6,8 @@ import type { Stream } from "../stream.js";
 
 /** A stream as a `Transport`, for the protocol that a CONNECT starts (RFC 9113 §8.5, RFC 8441 §5). */
 export class StreamTransport extends BaseTransport {
+  /** The connection that the stream is part of. */
+  readonly carrier: TransportSettings;
   readonly #stream: Stream;
   readonly #abortCode: number;
   #isReading = false;
@@ -15,6 +17,7 @@ export class StreamTransport extends BaseTransport {
   /** `abortCode` is the RST_STREAM that stands for a TCP reset. */
   constructor(stream: Stream, settings: TransportSettings, abortCode: number) {
     super(settings);
+    this.carrier = settings;
     this.#stream = stream;
     this.#abortCode = abortCode;
   }
