@@ -9,6 +9,7 @@ export { WebSocketError } from "./websocket/errors.js";
 export type { WebSocketListener } from "./websocket/listener.js";
 export type { Message, Sendable, SendResult } from "./websocket/message.js";
 export type { CompressionOptions } from "./websocket/options.js";
+export { overWebSocket } from "./websocket/over-websocket.js";
 export {
   type ServerWebSocketListener,
   type WebSocketAcceptance,

@@ -3,7 +3,8 @@ import type { Params, ServerRequest } from "../http/request/request.js";
 import type { HeaderValue } from "../http/response/fields.js";
 import type { ServerResponse } from "../http/response/response.js";
 import { invalidOption, option, readOptions } from "../options/rules.js";
-import type { Upgrade } from "../spi/protocol.js";
+import type { ConnectionContext, Upgrade } from "../spi/protocol.js";
+import type { ServerConnection } from "../transport/transport.js";
 import { headersRule, isHandshakeField } from "../upgrade/handshake-headers.js";
 import { type SocketGroup, WebSocketConnection } from "./connection.js";
 import { WEBSOCKET_COUNTS, type WebSocketCounts } from "./counts.js";
@@ -50,7 +51,15 @@ export interface WebSocketHandler<P = Params> {
   readonly topics: Topics;
 }
 
+/** Starts an accepted socket, and gives what its transport is handed to. */
+type Opener = (
+  connection: WebSocketConnection,
+  socket: ServerWebSocket<unknown>,
+  context: ConnectionContext,
+) => ServerConnection;
+
 interface RouteSockets extends SocketGroup {
+  readonly open: Opener;
   readonly counts: WebSocketCounts;
   readonly topics: Topics;
 }
@@ -76,6 +85,15 @@ export function webSocket<Data = undefined, P = Params>(
   listener: ServerWebSocketListener<Data, P>,
   options: WebSocketOptions = {},
 ): WebSocketHandler<P> {
+  return webSocketRoute(listener, options, (connection, socket) => connection.open(socket));
+}
+
+/** `webSocket`, for a caller that starts the sockets itself. */
+export function webSocketRoute<Data, P>(
+  listener: ServerWebSocketListener<Data, P>,
+  options: WebSocketOptions,
+  open: Opener,
+): WebSocketHandler<P> {
   checkListener(listener, "onUpgrade");
   const { origins, topics = new Topics(), ...settings } = readOptions("", options, rules);
   const counts = { opened: 0, closed: 0, messagesReceived: 0, messagesSent: 0 };
@@ -85,6 +103,7 @@ export function webSocket<Data = undefined, P = Params>(
     listener: listener as SocketGroup["listener"],
     topics,
     counts,
+    open,
   };
 
   function handle(req: ServerRequest<P>, res: ServerResponse): void | Promise<void> {
@@ -140,7 +159,7 @@ function upgradeFor(
     headers,
     connect(transport, context) {
       const connection = new WebSocketConnection(transport, context, route, extension?.deflate);
-      return connection.open(new ServerWebSocket(connection, protocol, data, route.topics));
+      return route.open(connection, new ServerWebSocket(connection, protocol, data, route.topics), context);
     },
   };
 }
