@@ -238,3 +238,9 @@ test("a key that is locked, or is no key, is refused in plain words", async (t) 
   await assert.rejects(start(t, { cert: identity.key }), /cert holds a private key/);
   assert.ok(await open(t, await start(t, { key, passphrase: "right" })));
 });
+
+test("under Bun, where a handshake would hang, the start fails with the reason", async (t) => {
+  process.versions.bun = "1.5.0";
+  t.after(() => delete process.versions.bun);
+  await assert.rejects(start(t), { code: "ERR_UNSUPPORTED", message: /Bun/ });
+});

@@ -38,6 +38,13 @@ export class TlsTerminator implements TlsRole {
 
   /** Throws `ERR_INVALID_CERTIFICATE`, with the reason, if the options cannot be used. */
   constructor({ serverNames, mode: _mode, ...options }: TlsOptions, settings: TerminatorSettings) {
+    if ("bun" in process.versions) {
+      const reason = "Bun's node:tls does not tell which connection a handshake belongs to";
+      throw new MartletError(
+        "ERR_UNSUPPORTED",
+        `Option "${settings.name}" cannot be used: ${reason}. Run on Node or Deno, or end TLS in a proxy`,
+      );
+    }
     const { key: _key, cert: _cert, pfx: _pfx, ...shared } = options;
     for (const [host, own] of Object.entries(serverNames ?? {})) {
       const name = `${settings.name}.serverNames.${host}`;
