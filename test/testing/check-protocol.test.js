@@ -8,7 +8,7 @@ import { commandsOn } from "../../examples/kv/commands.js";
 import { resp } from "../../examples/kv/resp.js";
 import { notesProtocol } from "../../examples/notes.js";
 import { smtp } from "../../examples/smtp/smtp.js";
-import { bytes, data, PREFACE, ping, post, settings } from "../support/frames.js";
+import { bytes, data, FLAG, frame, PREFACE, ping, post, settings } from "../support/frames.js";
 
 const HANDSHAKE = {
   send: "GET / HTTP/1.1\r\nHost:a\r\nUpgrade:websocket\r\nConnection:upgrade\r\nSec-WebSocket-Version:13\r\nSec-WebSocket-Key:AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n",
@@ -35,7 +35,7 @@ describe("our own protocols pass", () => {
     checkProtocol(
       http2(),
       [
-        { send: bytes(PREFACE, settings()), expect: /.*?\0\0\0.{2}\0\0\0\0/s },
+        { send: bytes(PREFACE, settings()), expect: new RegExp(`.*?${frame("SETTINGS", FLAG.ack, 0)}`, "s") },
         { send: bytes(post(1, "/"), data(1, "echo", { end: true })), expect: /.*?echo/s },
         { send: ping(), expect: /.*?12345678/s },
       ],
@@ -108,6 +108,18 @@ describe("the report names", () => {
           transport.write(`${transport.reader.readString(transport.reader.available).trim()}\r\n`),
       }),
       /Split at byte 1 of step 0, before "ay some.*differs at byte 1: expected "ay some.*got "\\r\\nay/,
+    ));
+
+  test("a reply that is made from a kept view of the reader", () =>
+    assertReports(
+      (transport) => ({
+        onData() {
+          const { buffer, offset, available } = transport.reader;
+          transport.reader.skip(available);
+          setImmediate(() => transport.write(buffer.subarray(offset, offset + available)));
+        },
+      }),
+      /Sent whole: the reply to step 0 differs at byte 0: expected "say.*got "\?\?\?/,
     ));
 
   test("what was thrown, and where", () =>

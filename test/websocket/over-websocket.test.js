@@ -3,11 +3,13 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { connect as connectHttp2 } from "node:http2";
 import { test } from "node:test";
+import { connect as connectTls } from "node:tls";
 import { Router } from "martlet";
 import { http2 } from "martlet/http2";
-import { toDuplex } from "martlet/spi";
+import { fromDuplex, startTls, toDuplex } from "martlet/spi";
 import { overWebSocket } from "martlet/websocket";
 import { createWebSocketStream, WebSocket } from "ws";
+import { createAuthority } from "../support/certificates.js";
 import { deferred, serve } from "../support/serve.js";
 
 /** Serves a protocol that opens with `GO`. `opened` resolves to its end as a Duplex. */
@@ -86,6 +88,22 @@ test("a client that vanishes is an error for the protocol", async (t) => {
   const { opened, open } = await start(t, { silenceMs: 1000 });
   (await open()).terminate();
   assert.equal((await once(await opened, "error"))[0].code, "ECONNRESET");
+});
+
+test("TLS can start inside the WebSocket, by way of a Duplex", async (t) => {
+  const authority = await createAuthority();
+  const identity = await authority.issueServer();
+  const { opened, open } = await start(t, { silenceMs: 1000 });
+  const socket = createWebSocketStream(await open()).on("error", () => {});
+  const inner = fromDuplex(await opened);
+  inner.handOver("echo", () => ({
+    onData: () => inner.write(inner.reader.readBytes(inner.reader.available)),
+  }));
+  startTls(inner, identity);
+  const client = connectTls({ socket, servername: "localhost", ca: authority.cert }).on("error", () => {});
+  client.write("secret");
+  assert.equal(String(await once(client, "data")), "secret");
+  client.destroy();
 });
 
 test("it runs over HTTP/2", async (t) => {
