@@ -52,6 +52,8 @@ export interface ConnectionSelector {
 export interface Upgrade {
   /** Added to the response that switches protocols. */
   headers?: Record<string, string>;
+  /** In HTTP/1.1, no response is sent: the protocol writes its own, as libraries for `node:http` do. */
+  writesHead?: boolean;
   /** Starts the protocol, once the request's body, if any, has arrived in `req.body`. */
   connect: ConnectionSelector["connect"];
 }

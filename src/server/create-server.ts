@@ -86,6 +86,9 @@ function settingsOf(
   if (options.fd !== undefined && (options.path !== undefined || options.port !== 0)) {
     throw invalidOption(`${prefix}fd`, "cannot go with a port or a path; add the other under listeners");
   }
+  if (options.netServer !== undefined && ((options.path ?? options.fd) !== undefined || options.port !== 0)) {
+    throw invalidOption(`${prefix}netServer`, "cannot go with a port, a path or an fd");
+  }
   if (options.reusePort && (options.path ?? options.fd) !== undefined) {
     throw invalidOption(`${prefix}reusePort`, "needs a port, and cannot go with a path or an fd");
   }

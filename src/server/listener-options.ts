@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { Server as NetServer } from "node:net";
 import { type Http1Options, http1Rules } from "../http1/server/options.js";
 import { invalidOption, option, switchRule } from "../options/rules.js";
 import type { Router } from "../routing/router.js";
@@ -25,6 +26,8 @@ export interface ListenerOptions {
   path?: string;
   /** The descriptor of a socket that is already bound, in place of `host` and `port`: 3 under systemd. */
   fd?: number;
+  /** A `net.Server` to take over, in place of `host` and `port`. Its owner calls `listen`; a stop closes it. */
+  netServer?: NetServer;
   /** Lets several processes listen on the port, and has the system spread the connections. Default: false. */
   reusePort?: boolean;
   /** How many connections may wait to be accepted. Linux caps it at `net.core.somaxconn`. Default: 4096. */
@@ -92,6 +95,11 @@ export const listenerRules = {
     (path) => typeof path === "string" && path !== "" && Buffer.byteLength(path) <= MAX_PATH_BYTES,
   ),
   fd: option.integer(undefined, 0, 2 ** 31 - 1),
+  netServer: option.custom<NetServer, undefined>(
+    undefined,
+    "a net.Server with allowHalfOpen",
+    (server) => server instanceof NetServer && "allowHalfOpen" in server && server.allowHalfOpen === true,
+  ),
   reusePort: option.boolean(false),
   backlog: option.integer(4096, 1, 2 ** 31 - 1),
   // Linux refuses more seconds than this.

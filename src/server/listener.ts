@@ -29,6 +29,7 @@ const MAX_CATCH_UP_SHARE = 0.25;
 export interface ListenerSettings extends HostSettings, BindAddress {
   readonly tls: TlsOptions | undefined;
   readonly proxyProtocol: TrustedProxies | undefined;
+  readonly netServer: Server | undefined;
   readonly tcpKeepAliveMs: number;
   readonly fastTransport: boolean;
 }
@@ -107,13 +108,13 @@ export class Listener {
 
   /** @internal `onClosedFromOutside` is called when `node:cluster` closes the port, as its way to say stop. */
   async listen(onClosedFromOutside: () => void): Promise<void> {
-    const { tcpKeepAliveMs, fastTransport } = this.#settings;
+    const { netServer, tcpKeepAliveMs, fastTransport } = this.#settings;
     this.connections.requests.adoptContext();
     if (this.#tls !== undefined) await this.#loadTls(undefined);
     const keepAlive = { keepAlive: tcpKeepAliveMs > 0, keepAliveInitialDelay: tcpKeepAliveMs };
-    const server = createServer({ allowHalfOpen: true, pauseOnConnect: true, ...keepAlive });
+    const server = netServer ?? createServer({ allowHalfOpen: true, pauseOnConnect: true, ...keepAlive });
     server.on("connection", (socket) => this.#accept(new SocketLink(socket), undefined));
-    await bind(server, this.#settings);
+    if (netServer === undefined) await bind(server, this.#settings);
     this.#server = server;
     this.#address = server.address() ?? undefined;
     // The socket goes on listening.

@@ -100,6 +100,11 @@ export class ServerRequest<P = Params> {
     return this.#body;
   }
 
+  /** Whether content is waiting to be read, or still to come. In HTTP/2, no header need tell of it. */
+  get hasUnreadBody(): boolean {
+    return this.#exchange.isBodyPending || this.#exchange.queuedBodyBytes > 0;
+  }
+
   /** Typed values that filters pass to handlers. */
   get context(): RequestContext {
     this.#context ??= new Map() as RequestContext;

@@ -14,7 +14,7 @@ import { type ResponseBodyFilter, runFilters } from "./filter.js";
 import { ResponseHead, TEXT_TYPE } from "./head.js";
 import { ResponsePipeline } from "./pipeline.js";
 import { locationOf, type RedirectStatus } from "./redirect.js";
-import { forbidsContent } from "./status.js";
+import { checkReason, forbidsContent } from "./status.js";
 import { contentTypeOf, encoderFor, type ResponseSource, streamInto } from "./stream.js";
 import { askUpgrader } from "./upgrade.js";
 
@@ -72,14 +72,21 @@ export class ServerResponse {
   }
 
   /** Sets the status, from 200 to 599. */
-  status(code: number): this {
-    if (!(Number.isInteger(code) && code >= 200 && code <= 599)) {
+  status(code: number): this;
+  /** Sets the status with a reason phrase of its own, which only HTTP/1.1 carries. It may be up to 999. */
+  status(code: number, reason: string): this;
+  status(code: number, reason?: string): this {
+    if (!(Number.isInteger(code) && code >= 200 && code <= (reason === undefined ? 599 : 999))) {
       throw new MartletError(
         "ERR_INVALID_STATUS",
         `A status must be an integer from 200 to 599, not ${typeof code === "string" ? `the string ${quote(code)}` : String(code)}`,
       );
     }
-    if (this.#mayChangeHead()) this.#head.status = code;
+    if (reason !== undefined) checkReason(reason);
+    if (!this.#mayChangeHead()) return this;
+    const head = this.#head;
+    head.status = code;
+    if (reason !== undefined || head.wording !== undefined) head.reword().reason = reason;
     return this;
   }
 
@@ -102,6 +109,21 @@ export class ServerResponse {
   getHeader(name: string): string | undefined {
     const values = this.#head.all(name.toLowerCase());
     return values.length === 0 ? undefined : values.join(", ");
+  }
+
+  /** All headers that are set, as names alternating with values, one pair for each line. */
+  getHeaderLines(): string[] {
+    return this.#head.lines();
+  }
+
+  /**
+   * Replaces all headers by `lines`, which alternates names and values. HTTP/1.1 sends them in this order and
+   * case, and adds no `Date`. It still corrects the lines about framing and the connection.
+   */
+  setHeaderLines(lines: readonly string[]): this {
+    if (!Array.isArray(lines)) throw invalidArgument("setHeaderLines() takes an array of names and values");
+    if (this.#mayChangeHead()) this.#head.setLines(lines);
+    return this;
   }
 
   /** Adds a request header's name to `Vary`, unless that covers it already. */
@@ -137,11 +159,20 @@ export class ServerResponse {
 
   /** Sends 103 Early Hints at once, usually with `link`. HTTP/1.0 clients get none. */
   earlyHints(headers: Readonly<Record<string, HeaderValue>>): this {
+    return this.inform(103, headers);
+  }
+
+  /** Sends an interim response at once: any 1xx but 101, for which there is `upgrade`. Not to HTTP/1.0. */
+  inform(status: number, headers: Readonly<Record<string, HeaderValue>> = {}): this {
+    if (!Number.isInteger(status) || status < 100 || status > 199 || status === 101) {
+      const message = `An interim status must be 100, or from 102 to 199, not ${String(status)}`;
+      throw new MartletError("ERR_INVALID_STATUS", message);
+    }
     const fields = toFields(headers);
     const framing = fields.find((name, i) => i % 2 === 0 && FRAMING_FIELDS.includes(name));
     if (framing !== undefined)
-      throw new MartletError("ERR_INVALID_HEADER", `"${framing}" cannot be an early hint`);
-    if (this.#mayChangeHead()) this.#exchange.writeInformational(103, fields);
+      throw new MartletError("ERR_INVALID_HEADER", `"${framing}" cannot be an early hint, or in any 1xx`);
+    if (this.#mayChangeHead()) this.#exchange.writeInformational(status, fields);
     return this;
   }
 
@@ -222,6 +253,15 @@ export class ServerResponse {
     return (this.#hooks?.pipeline ?? this.#exchange[WAITERS]).drained();
   }
 
+  /** Calls `listener` once, when `drained()` would resolve. What it throws counts as thrown by the handler. */
+  onDrain(listener: () => void): this {
+    const scope = this.#exchange[SCOPE];
+    this.drained()
+      .then(() => scope.run(listener))
+      .catch((error) => scope.fail(error));
+    return this;
+  }
+
   /** Ends the response, after a last piece if one is given. */
   end(chunk: Uint8Array | string = ""): void {
     const length = lengthOfChunk(chunk);
@@ -277,6 +317,7 @@ export class ServerResponse {
     if (upgrade === undefined) return false;
     for (const [name, value] of Object.entries(upgrade.headers ?? {})) this.appendHeader(name, value);
     if (!this.#prepareHead()) return false;
+    if (upgrade.writesHead) this.#head.reword().isOmitted = true;
     this.#headSent = true;
     this.#ended = true;
     exchange.switchProtocols(this.#head, upgrader.token, upgrade.connect);

@@ -1,3 +1,6 @@
+import { MartletError } from "../../errors/martlet-error.js";
+import { consistsOf, FIELD_VALUE_BYTES } from "../fields/syntax.js";
+
 const REASONS: Readonly<Record<number, string>> = {
   100: "Continue",
   101: "Switching Protocols",
@@ -59,6 +62,13 @@ const REASONS: Readonly<Record<number, string>> = {
 /** The registered name of a status code, or an empty string. */
 export function reasonPhrase(status: number): string {
   return REASONS[status] ?? "";
+}
+
+/** Throws at anything that could end the status line early (RFC 9112 §4). */
+export function checkReason(reason: string): void {
+  if (typeof reason === "string" && consistsOf(reason, FIELD_VALUE_BYTES)) return;
+  const message = "A reason phrase must be a string without control characters or characters above U+00FF";
+  throw new MartletError("ERR_INVALID_STATUS", message);
 }
 
 /** RFC 9110 §15.3.5, §15.3.6 and §15.4.5. */

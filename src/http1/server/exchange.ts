@@ -39,6 +39,7 @@ export class Http1Exchange extends Exchange {
   }
 
   writeInformational(status: number, fields: readonly string[]): void {
+    if (status === 100) this.awaitsContinue = false;
     // RFC 9110 §15.2.
     if (this.head.version === "1.0") return;
     writeInformational(this.#owner.transport.writer, status, fields);
@@ -114,7 +115,6 @@ export class Http1Exchange extends Exchange {
   /** Invites the body, if the client is waiting for that and it is not too late. */
   sendContinue(): void {
     if (!this.awaitsContinue || this.framing !== "unsent" || !this.isBodyPending) return;
-    this.awaitsContinue = false;
     this.writeInformational(100, NO_FIELDS);
   }
 

@@ -5,22 +5,44 @@ import { refusalHead } from "../../http/request/refusals.js";
 import type { ResponseHead } from "../../http/response/head.js";
 import { reasonPhrase } from "../../http/response/status.js";
 import { NON_ASCII, writeFields, writeLatin1 } from "../message-writer.js";
+import { writeVerbatim } from "./verbatim-head.js";
 
 /** The start of the last head. The next one nearly always starts the same, and shares the string. */
-const last = { status: 0, date: "", contentType: undefined as string | undefined, text: "", isAscii: true };
+const last = {
+  status: 0,
+  reason: undefined as string | undefined,
+  date: "",
+  contentType: undefined as string | undefined,
+  text: "",
+  isAscii: true,
+};
 
-function refreshHeadStart(status: number, date: string, contentType: string | undefined): void {
-  const lines = [`HTTP/1.1 ${status} ${reasonPhrase(status)}`];
+function statusLine(status: number, reason = reasonPhrase(status)): string {
+  return `HTTP/1.1 ${status} ${reason}`;
+}
+
+function refreshHeadStart(
+  status: number,
+  reason: string | undefined,
+  date: string,
+  contentType: string | undefined,
+): void {
+  const lines = [statusLine(status, reason)];
   if (date !== "") lines.push(`date: ${date}`);
   if (contentType !== undefined) lines.push(`content-type: ${contentType}`);
   // Joined rather than added up, which gives a flat string that is copied in one go.
   const text = [...lines, ""].join("\r\n");
-  Object.assign(last, { status, date, contentType, text, isAscii: !NON_ASCII.test(text) });
+  Object.assign(last, { status, reason, date, contentType, text, isAscii: !NON_ASCII.test(text) });
 }
 
 /** Writes a response's head. `framing` holds the lines that the connection decides, and the empty one. */
 export function writeHead(writer: WriteBuffer, head: ResponseHead, date: string, framing: string): void {
-  const { fields, status, contentType } = head;
+  const { fields, status, contentType, wording } = head;
+  if (wording?.isOmitted) return;
+  if (wording?.lines !== undefined) {
+    writeVerbatim(writer, statusLine(status, wording.reason), wording.lines, framing);
+    return;
+  }
   let ownDate = date;
   let lines = "";
   let isAscii = true;
@@ -34,15 +56,21 @@ export function writeHead(writer: WriteBuffer, head: ResponseHead, date: string,
     isAscii &&= !NON_ASCII.test(value);
     lines += `${name}: ${value}\r\n`;
   }
-  if (status !== last.status || ownDate !== last.date || contentType !== last.contentType) {
-    refreshHeadStart(status, ownDate, contentType);
+  const reason = wording?.reason;
+  if (
+    status !== last.status ||
+    reason !== last.reason ||
+    ownDate !== last.date ||
+    contentType !== last.contentType
+  ) {
+    refreshHeadStart(status, reason, ownDate, contentType);
   }
   writeLatin1(writer, last.text + lines + framing, isAscii && last.isAscii);
 }
 
 /** Writes a 1xx response that is followed by the real one. */
 export function writeInformational(writer: WriteBuffer, status: number, fields: readonly string[]): void {
-  writeFields(writer, `HTTP/1.1 ${status} ${reasonPhrase(status)}\r\n`, fields);
+  writeFields(writer, `${statusLine(status)}\r\n`, fields);
 }
 
 /** Writes the last response of a connection whose input cannot be trusted any further. */

@@ -94,6 +94,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
 
   writeInformational(status: number, fields: readonly string[]): void {
     const { encoder, frames } = this.#owner;
+    if (status === 100) this.#awaitsContinue = false;
     encoder.begin();
     encoder.addStatus(status);
     encodeFields(encoder, fields);

@@ -83,7 +83,7 @@ const http2Session: Fields<NonNullable<ChannelOptions["http2"]>> = {
   keepAliveTimeoutMs: duration,
 };
 
-const listener: Fields<Omit<ListenerOptions, "router" | "protocols"> & { http2: unknown }> = {
+const listener: Fields<Omit<ListenerOptions, "router" | "protocols" | "netServer"> & { http2: unknown }> = {
   port: number,
   host: notBlank(text),
   ipv6Only: boolean,
