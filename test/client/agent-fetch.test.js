@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
+import { createHttpClient, defineApi } from "martlet/http-client";
 import { freePort } from "../support/processes.js";
 import { deferred } from "../support/serve.js";
 import { agentFor, mirror, nodeHttp1 } from "../support/upstreams.js";
@@ -38,7 +39,7 @@ test("redirects are followed only on request, and change the method as their sta
 
 test("credentials never cross origins, not even on the way back", async (t) => {
   const [home, other] = [await redirecting(t), await redirecting(t)];
-  const secrets = { authorization: "a", cookie: "b=c", "proxy-authorization": "d", "x-api-key": "e" };
+  const secrets = { authorization: "a", cookie: "b=c", "proxy-authorization": "d", "x-own": "e" };
   const follow = async (start, to, headers) => {
     const res = await agentFor(t).request(`${start}/307?${to}`, { headers, maxRedirects: 2 });
     return (await res.body.json()).headers;
@@ -167,4 +168,14 @@ test("fetch fails as the global one does, and cancelling its body stops the serv
     mayHaveBeenProcessed: false,
   };
   await assert.rejects(agent.fetch(`http://127.0.0.1:${await freePort()}`), failure);
+});
+
+test("the typed client runs on an agent's fetch", async (t) => {
+  const { url } = await redirecting(t);
+  const api = defineApi({ add: { method: "POST", path: "/people/{id}", body: "text", response: "text" } });
+  const client = (baseUrl) => createHttpClient(api, { baseUrl, fetch: agentFor(t).fetch });
+  const call = { params: { id: "a/b" }, body: "Ada" };
+  const seen = JSON.parse(await client(url).add(call));
+  assert.deepEqual([seen.url, seen.body], ["/people/a%2Fb", "Ada"]);
+  await assert.rejects(client(`http://127.0.0.1:${await freePort()}`).add(call), { code: "ERR_NETWORK" });
 });

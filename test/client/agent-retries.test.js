@@ -147,20 +147,22 @@ test("after a FIN while the reader is paused, everything is delivered", async (t
   }
 });
 
-test("a 413 reaches the caller although the server resets the upload at once", async (t) => {
-  const server = await scripted(t, async (peer) => {
-    await peer.head();
-    peer.socket.write("HTTP/1.1 413 No\r\nContent-Length: 2\r\n\r\nno", () => peer.socket.destroy());
-  });
-  const agent = agentFor(t);
-  async function* slowly() {
-    for (;;) yield await new Promise((resolve) => setImmediate(resolve, Buffer.alloc(30_000)));
-  }
-  for (let round = 0; round < 10; round++) {
-    for (const body of [Buffer.alloc(8 << 20), slowly()]) {
-      const res = await agent.request(server.url, { method: "POST", body });
-      assert.deepEqual([res.status, await res.body.text()], [413, "no"]);
-    }
+// A `net.Socket` closes as soon as a write fails, with whatever it has not read.
+const skip = process.env.TEST_TRANSPORT === "socket";
+
+test("a 413 reaches the caller although a write meets the server's reset first", { skip }, async (t) => {
+  for (const [framing, expected] of [
+    ["Content-Length: 2\r\n", "no"],
+    ["", "ERR_CONNECTION_LOST"],
+  ]) {
+    const body = new PassThrough();
+    const server = await scripted(t, async (peer) => {
+      await peer.head();
+      peer.send(`HTTP/1.1 413 No\r\n${framing}\r\nno`).socket.resetAndDestroy();
+      body.write("more");
+    });
+    const res = await agentFor(t).request(server.url, { method: "POST", body });
+    assert.deepEqual([res.status, await res.body.text().catch(({ code }) => code)], [413, expected]);
   }
 });
 

@@ -4,8 +4,8 @@ import { RequestError } from "./request-error.js";
 import type { ClientResponse } from "./response.js";
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-/** `Authorization` and `Cookie`, and the names under which services take their own kinds of credential. */
-const CREDENTIAL = /auth|cookie|credential|key|passw|secret|session|signature|token|jwt/;
+/** The fields that go to another origin. Any other may be a credential, as `X-Api-Key` is. */
+const FOR_ANY_ORIGIN = /^(?:accept(?:$|-)|content-|if-|(?:cache-control|expect|range|te|user-agent)$)/;
 
 /** Where a response sends the client, as the server wrote it; `undefined` if it is no redirect. */
 export function locationOf({ status, headers }: ClientResponse): string | undefined {
@@ -61,7 +61,7 @@ function redirect(request: OutgoingRequest, status: number, from: URL, location:
   }
   if (to.origin !== from.origin) {
     fields.authority = undefined;
-    fields.remove((name) => CREDENTIAL.test(name) && name !== "sec-websocket-key");
+    fields.remove((name) => !FOR_ANY_ORIGIN.test(name));
   }
   request.target = to.pathname + to.search;
   return to;

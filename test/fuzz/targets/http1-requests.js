@@ -13,13 +13,13 @@ const USUAL_FIELDS = [
 ];
 
 const anyCase = (random, text) => random.pick([text, text.toLowerCase(), text.toUpperCase()]);
-const ownField = (random) => [
+export const ownField = (random) => [
   `X${random.text(0, 18, TOKEN)}`,
   random.text(0, 20, VALUE).replace(/^[ \t]+|[ \t]+$/g, ""),
 ];
 const content = (random) => (random.oneIn(4) ? random.pick(LOOKALIKES) : random.payload([16, 256]) || "x");
 
-function linesOf(random, fields) {
+export function linesOf(random, fields) {
   const space = () => random.pick(["", " ", " ", " ", "\t "]);
   return [
     ...fields.map(([name, value]) => `${name}:${space()}${value}${name[0] === "X" ? space() : ""}\r\n`),
@@ -36,7 +36,7 @@ function noBody() {
   return { fields: [], parts: [], body: "", trailers: [] };
 }
 
-function sizedBody(random) {
+export function sizedBody(random) {
   const body = random.list(0, 2, () => content(random)).join("");
   const length = `${random.pick(["", "", "0"])}${body.length}`;
   return { fields: [[anyCase(random, "Content-Length"), length]], parts: [body], body, trailers: [] };

@@ -1,0 +1,15 @@
+/** Keeps `inFlight` runs of `call` going for `seconds`, at least one each. Each run gets its number. */
+export async function keepCalling({ inFlight, seconds }, call) {
+  const startedAt = performance.now();
+  let isOver = seconds === 0;
+  let operations = 0;
+  setTimeout(() => {
+    isOver = true;
+  }, seconds * 1000);
+  async function caller() {
+    do await call(++operations);
+    while (!isOver);
+  }
+  await Promise.all(Array.from({ length: inFlight }, caller));
+  return { operations, seconds: (performance.now() - startedAt) / 1000 };
+}
