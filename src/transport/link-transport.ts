@@ -35,6 +35,8 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
   #mayStartTls = true;
   #isReading = false;
   #link: Link;
+  /** Set while what the peer sent before a write failed is still being read. */
+  #writeFailure: Error | undefined;
 
   constructor(link: Link, owner: LinkOwner) {
     super(owner.settings, owner);
@@ -100,15 +102,24 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
 
   onPeerEnd(): void {
     this.#mayStartTls = false;
-    this.receivedEnd();
+    // The failed write has taken the system's report of the reset, which now reads like an orderly end.
+    if (this.#writeFailure === undefined) this.receivedEnd();
+    else this.destroy(this.#writeFailure);
   }
 
   onSent(): void {
     this.sent();
   }
 
+  /** A server may refuse an upload and reset at once. Its answer is still there, and gets a turn to be read. */
   onBroken(error: Error | undefined): void {
-    this.destroy(error);
+    const isDialled = this.owner.dialledHost !== undefined;
+    if (isDialled && this.#writeFailure === undefined && error?.message.startsWith("write ")) {
+      this.#writeFailure = error;
+      setImmediate(() => setImmediate(() => this.destroy(error)));
+    } else {
+      this.destroy(this.#writeFailure ?? error);
+    }
   }
 
   protected send(data: string | Uint8Array[]): boolean {

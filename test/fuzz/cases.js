@@ -4,6 +4,7 @@ import { Random } from "./random.js";
 import { clientHello } from "./targets/client-hello.js";
 import { hpack } from "./targets/hpack.js";
 import { chunked, http1 } from "./targets/http1.js";
+import { response } from "./targets/http1-responses.js";
 import { http2 } from "./targets/http2.js";
 import { grpc, varint } from "./targets/length-prefixed.js";
 import { proxy } from "./targets/proxy.js";
@@ -15,7 +16,7 @@ import { websocket } from "./targets/websocket.js";
  * - `words`: what mutations may insert;
  * - `check(parts, random)`: asserts what holds for any input, and gives `{ parsed, isRefused }`.
  */
-export const TARGETS = { http1, chunked, http2, hpack, websocket, varint, grpc, proxy, clientHello };
+export const TARGETS = { http1, chunked, response, http2, hpack, websocket, varint, grpc, proxy, clientHello };
 
 /** The input that a seed stands for. Only one that was left valid has `expected`. */
 export function makeCase(name, seed) {

@@ -51,5 +51,7 @@ const BEFORE_CONNECTING = ["ECONNREFUSED", "ENOTFOUND", "EAI_AGAIN", "UND_ERR_CO
 
 /** Whether an error of `fetch` proves that the request did not leave. */
 export function neverConnected(error: unknown): boolean {
+  // An agent's `fetch` says so itself.
+  if ((error as { mayHaveBeenProcessed?: boolean })?.mayHaveBeenProcessed === false) return true;
   return BEFORE_CONNECTING.includes((error as { cause?: NodeJS.ErrnoException })?.cause?.code ?? "");
 }
