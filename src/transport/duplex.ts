@@ -172,6 +172,15 @@ class TransportDuplex extends Duplex implements ServerConnection, SocketMembers 
     else this.destroy(error);
   }
 
+  /** Node 26 gives one chunk here, where earlier ones gave all. A library that reads once, as aedes does, would hang. */
+  override read(size?: number): Buffer | string | null {
+    const first = super.read(size);
+    if (typeof size === "number" || this.readableFlowing || !(first instanceof Buffer)) return first;
+    const chunks = [first];
+    while (this.readableLength > 0) chunks.push(super.read());
+    return chunks.length === 1 ? first : Buffer.concat(chunks);
+  }
+
   override _read(): void {
     this.#transport.resume();
   }

@@ -11,12 +11,16 @@ import type { WebSocket } from "./socket.js";
 const UNSUPPORTED_DATA = 1003;
 const NO_STATUS = 1005;
 const ORDERLY_CODES = [NORMAL_CLOSURE, GOING_AWAY, NO_STATUS];
+/** One read can inflate to much more than this, and the protocol must get its chance to pause. */
+const MAX_GATHERED_BYTES = 64 * 1024;
 
 /** The binary messages of a WebSocket as one byte stream. Where a message ends means nothing. */
 export class CarriedTransport extends BaseTransport {
   /** The connection that the WebSocket runs on. */
   readonly carrier: ConnectionContext;
   readonly #socket: WebSocket<unknown>;
+  readonly #gathered: Uint8Array[] = [];
+  #gatheredBytes = 0;
   #isSending = false;
   #isClosed = false;
 
@@ -28,13 +32,22 @@ export class CarriedTransport extends BaseTransport {
 
   onMessage(data: Message): void {
     if (typeof data !== "string") {
-      this.received(data);
+      this.#gathered.push(data);
+      this.#gatheredBytes += data.length;
+      if (this.#gatheredBytes >= MAX_GATHERED_BYTES) this.deliverGathered();
       return;
     }
     const error = new MartletError("ERR_WEBSOCKET_TEXT", "This WebSocket carries binary messages only");
     this.carrier.reportProtocolError(error);
     this.#socket.close(UNSUPPORTED_DATA, error.message);
     this.destroy(error);
+  }
+
+  /** The messages of one read arrive together, as on TCP: clients such as mqtt.js send one for each field. */
+  deliverGathered(): void {
+    const pieces = this.#gathered.splice(0);
+    this.#gatheredBytes = 0;
+    if (pieces.length > 0) this.received(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces));
   }
 
   onSocketDrain(): void {

@@ -40,7 +40,10 @@ export function overWebSocket<P = Params>(
     if (selector.silenceMs !== undefined) connect(selector, transport);
     else transport.handOver(selector.name, () => awaitMatch(selector, transport));
     return {
-      onData: () => connection.onData(),
+      onData() {
+        connection.onData();
+        transport.deliverGathered();
+      },
       onDrain: () => connection.onDrain(),
       onEnd: () => connection.onEnd(),
       onClose: (error) => connection.onClose(error),

@@ -79,7 +79,10 @@ describe("our own protocols pass", () => {
   test("the RESP example over WebSocket", () =>
     checkProtocol(new Router().get("/", overWebSocket(resp(commandsOn(new Map())).selectors[0])), [
       HANDSHAKE,
-      { send: masked(0x82, PING), expect: bytes([0x82, 7], "+PONG\r\n") },
+      {
+        send: bytes(masked(0x82, PING.slice(0, 5)), masked(0x82, PING.slice(5))),
+        expect: bytes([0x82, 7], "+PONG\r\n"),
+      },
     ]));
 });
 

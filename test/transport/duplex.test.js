@@ -46,6 +46,17 @@ test("node:http runs on a Duplex, and a request in flight at a stop is answered"
   await stopping;
 });
 
+test("read() gives all that has arrived, on every Node", async (t) => {
+  const opened = deferred();
+  const { client } = await serveStreams(t, opened.resolve);
+  const stream = await opened;
+  for (const [index, letter] of [..."abc"].entries()) {
+    client.send(letter);
+    while (stream.bytesRead <= index) await new Promise(setImmediate);
+  }
+  assert.equal(String(stream.read()), "abc");
+});
+
 test("a stop does not end a Duplex that has no listener for it", async (t) => {
   const opened = deferred();
   const { server, client } = await serveStreams(t, opened.resolve);
