@@ -7,4 +7,4 @@ export { RequestError } from "./client/agent/request-error.js";
 export type { RequestHeaders, RequestOptions } from "./client/agent/request-options.js";
 export type { ClientResponse } from "./client/agent/response.js";
 export type { Upstreams, UpstreamsOptions } from "./client/agent/upstreams.js";
-export type { Address, AddressSource, AddressWatch } from "./client/grpc/address.js";
+export type { Address, AddressSource, AddressWatch } from "./client/pool/address.js";

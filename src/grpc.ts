@@ -1,6 +1,5 @@
 // `martlet/grpc`: gRPC and gRPC-Web services as routes.
 
-export type { Address, AddressSource, AddressWatch } from "./client/grpc/address.js";
 export type { CallOptions } from "./client/grpc/call-options.js";
 export { type Channel, createChannel } from "./client/grpc/channel.js";
 export type { CallCredentials, ChannelOptions } from "./client/grpc/channel-options.js";
@@ -12,6 +11,7 @@ export {
 } from "./client/grpc/client.js";
 export type { ClientCall } from "./client/grpc/client-call.js";
 export type { MethodConfig, ServiceConfig } from "./client/grpc/service-config.js";
+export type { Address, AddressSource, AddressWatch } from "./client/pool/address.js";
 export { Code, codeName } from "./grpc/code.js";
 export { GrpcError, type GrpcErrorOptions, type StatusDetail } from "./grpc/grpc-error.js";
 export { toGrpcError, toHttpError } from "./grpc/http-status.js";

@@ -3,6 +3,7 @@ import type { OutgoingHead } from "../http/client-exchange.js";
 import type { HeaderView } from "../http/fields/header-view.js";
 import { Http1ClientConnection } from "../http1/client/connection.js";
 import type { Dialled } from "./dial.js";
+import { excessOfInterim } from "./interim.js";
 
 /** The head of the response that accepts or refuses an upgrade or a tunnel. */
 export interface SwitchResponse {
@@ -21,6 +22,7 @@ export function askToSwitch(
   failure: (message: string) => Error,
 ): Promise<SwitchResponse> {
   return new Promise((resolve, reject) => {
+    let interim = 0;
     const settle = (outcome: SwitchResponse | Error): void => {
       signal.removeEventListener("abort", onAbort);
       if (outcome instanceof Error) reject(outcome);
@@ -46,12 +48,16 @@ export function askToSwitch(
         settle({ status, headers });
       },
       onFault(fault, cause) {
+        transport.destroy();
         if (fault === "malformed") settle(failure(`The response cannot be used: ${cause?.message}`));
         else settle(cause ?? failure("The server closed without a response"));
       },
+      onInformational() {
+        const excess = excessOfInterim(++interim);
+        if (excess !== undefined) this.onFault("malformed", excess);
+      },
       onOpen() {},
       onDrain() {},
-      onInformational() {},
       pushBody() {},
       endBody() {},
     });

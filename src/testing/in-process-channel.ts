@@ -1,7 +1,7 @@
-import type { Target } from "../client/grpc/address.js";
 import { Channel } from "../client/grpc/channel.js";
 import { type ChannelOptions, channelRules } from "../client/grpc/channel-options.js";
-import type { Connector } from "../client/grpc/endpoint.js";
+import type { Target } from "../client/pool/address.js";
+import type { Connector } from "../client/pool/connector.js";
 import { Http2Connection } from "../http2/server/connection.js";
 import { readServerOptions } from "../http2/server/options.js";
 import type { Logger } from "../logging/logger.js";

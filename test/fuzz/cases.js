@@ -16,7 +16,18 @@ import { websocket } from "./targets/websocket.js";
  * - `words`: what mutations may insert;
  * - `check(parts, random)`: asserts what holds for any input, and gives `{ parsed, isRefused }`.
  */
-export const TARGETS = { http1, chunked, response, http2, hpack, websocket, varint, grpc, proxy, clientHello };
+export const TARGETS = {
+  http1,
+  chunked,
+  response,
+  http2,
+  hpack,
+  websocket,
+  varint,
+  grpc,
+  proxy,
+  clientHello,
+};
 
 /** The input that a seed stands for. Only one that was left valid has `expected`. */
 export function makeCase(name, seed) {

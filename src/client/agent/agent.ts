@@ -1,6 +1,6 @@
 import { invalidArgument } from "../../errors/martlet-error.js";
 import { option, readOptions } from "../../options/rules.js";
-import type { AddressSource, Target } from "../grpc/address.js";
+import type { AddressSource, Target } from "../pool/address.js";
 import { credentialsOf, endpointOf } from "../url.js";
 import { Call, type Destination } from "./call.js";
 import { Dispatcher } from "./dispatcher.js";

@@ -1,5 +1,5 @@
-import type { Target } from "../grpc/address.js";
-import { Backoff, type BackoffOptions } from "../grpc/backoff.js";
+import type { Target } from "../pool/address.js";
+import { Backoff, type BackoffOptions } from "../pool/backoff.js";
 import type { Destination } from "./call.js";
 
 /** One server of a set. */

@@ -7,9 +7,10 @@ import { callListener } from "../../logging/logger.js";
 import { type Abortable, unwatchSignal, watchSignal } from "../../spi/abort-listeners.js";
 import { EXPIRE, Timeout } from "../../transport/timer.js";
 import type { Transport } from "../../transport/transport.js";
-import type { Target } from "../grpc/address.js";
-import type { Link } from "../grpc/linked-list.js";
+import { excessOfInterim } from "../interim.js";
+import type { Target } from "../pool/address.js";
 import type { HttpChoice } from "../pool/connector.js";
+import type { Link } from "../pool/linked-list.js";
 import type { Admitted, Dispatcher } from "./dispatcher.js";
 import { observe, type RequestOutcome } from "./observer.js";
 import type { Origin, Waiter } from "./origin.js";
@@ -23,8 +24,6 @@ import type { UploadOwner } from "./upload.js";
 const CONTINUE_WAIT_MS = 1000;
 /** When a signal that is given as a function is asked for: at the timer's next step but one. */
 const LAZY_SIGNAL_MS = 1;
-/** Enough for progress reports, and few enough for a proxy to pass on to a client that does not read. */
-const MAX_INFORMATIONAL = 128;
 const CHOICES = { auto: "alpn", always: "http2", never: "http1" } as const;
 
 /** The servers that one request may go to. */
@@ -173,8 +172,9 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
   }
 
   onInformational(status: number, headers: HeaderView): void {
-    if (++this.#informational > MAX_INFORMATIONAL) {
-      this.onFault("malformed", new Error(`More than ${MAX_INFORMATIONAL} interim responses came before it`));
+    const excess = excessOfInterim(++this.#informational);
+    if (excess !== undefined) {
+      this.onFault("malformed", excess);
       return;
     }
     if (status === 100) this.#continue();

@@ -1,8 +1,8 @@
 import type { ClientExchange } from "../../http/client-exchange.js";
 import { Http1ClientConnection } from "../../http1/client/connection.js";
 import { sendRequest } from "../../http2/client/exchange.js";
-import type { Target } from "../grpc/address.js";
-import { type Link, LinkedList } from "../grpc/linked-list.js";
+import type { Target } from "../pool/address.js";
+import { type Link, LinkedList } from "../pool/linked-list.js";
 import { Pool, type PoolOwner, type PoolSettings } from "../pool/pool.js";
 import { RequestError } from "./request-error.js";
 
@@ -87,7 +87,7 @@ export class Origin implements PoolOwner {
     // A server that greets and hangs up would otherwise be called in a tight loop.
     if (unused !== undefined) this.onConnectFailure(unused);
     else if (this.#queued > 0) pool.grow(this.#queued);
-    else if (pool.established + pool.connecting === 0) this.#onEmpty();
+    else if (pool.isEmpty) this.#onEmpty();
   }
 }
 

@@ -7,8 +7,8 @@ import {
   type AddressWatch,
   type Target,
   toTarget,
-} from "../grpc/address.js";
-import { Backoff, type BackoffOptions } from "../grpc/backoff.js";
+} from "../pool/address.js";
+import { Backoff, type BackoffOptions } from "../pool/backoff.js";
 import { type Resolver, resolverOf } from "../pool/resolver.js";
 import { Attempts, Balancer } from "./balancer.js";
 import { Call } from "./call.js";

@@ -5,6 +5,7 @@ import { authorityOf } from "../../transport/endpoints.js";
 import { fromDuplex } from "../../transport/standalone.js";
 import type { ClientTlsOptions } from "../../transport/tls/options.js";
 import { startTls } from "../../transport/tls/start-tls.js";
+import type { Transport } from "../../transport/transport.js";
 import { askToSwitch } from "../ask-to-switch.js";
 import { withinConnectTimeout } from "../connect-timeout.js";
 import { type Dialled, type DialOptions, openTransport } from "../dial.js";
@@ -61,11 +62,7 @@ async function secure(
   signal: AbortSignal,
 ): Promise<Dialled> {
   const { context } = tunnel;
-  const { limits, timeouts, logger } = context;
-  const transport =
-    context.tls === undefined
-      ? tunnel.transport
-      : fromDuplex(toDuplex(tunnel.transport), { limits, timeouts, logger });
+  const transport = context.tls === undefined ? tunnel.transport : nested(tunnel);
   const abort = (): void => transport.destroy();
   // Until the caller's own hand-over, what the server sends waits in the reader.
   transport.handOver("client", () => ({ onData() {} }));
@@ -78,4 +75,11 @@ async function secure(
   } finally {
     signal.removeEventListener("abort", abort);
   }
+}
+
+/** A transport runs one TLS session, so TLS inside TLS needs a second transport on top of the first. */
+function nested({ transport, context: { limits, timeouts, logger } }: Dialled): Transport {
+  const stream = toDuplex(transport);
+  transport.handOver("client", () => stream);
+  return fromDuplex(stream, { limits, timeouts, logger });
 }

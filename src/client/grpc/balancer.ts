@@ -1,13 +1,15 @@
 import { toError } from "../../errors/martlet-error.js";
 import type { ClientConnection } from "../../http2/client/connection.js";
-import type { AddressWatch, Target } from "./address.js";
-import { Backoff } from "./backoff.js";
+import type { AddressWatch, Target } from "../pool/address.js";
+import { Backoff } from "../pool/backoff.js";
+import type { Connector } from "../pool/connector.js";
+import type { Resolver } from "../pool/resolver.js";
 import type { ChannelSettings } from "./channel-options.js";
-import { type Connector, Endpoint, type EndpointHost } from "./endpoint.js";
+import { Endpoint, type EndpointHost } from "./endpoint.js";
 
 /** How a channel finds its servers and reaches them. */
 export interface Network {
-  resolve(watch: AddressWatch): Promise<readonly Target[]>;
+  readonly resolve: Resolver;
   readonly connect: Connector;
 }
 
@@ -47,7 +49,8 @@ export class Balancer implements EndpointHost {
     for (let tried = 0; tried < endpoints.length; tried++) {
       this.#turn = (this.#turn + 1) % endpoints.length;
       const endpoint = endpoints[this.#turn];
-      if (endpoint.connection?.hasRoom) return endpoint.connection;
+      const connection = endpoint.take();
+      if (connection !== undefined) return connection;
       if (endpoint.isDue) this.#reconnect();
     }
     return undefined;
@@ -107,7 +110,7 @@ export class Balancer implements EndpointHost {
     }
     const isOutdated = (this.#lookUp as string) === "outdated";
     this.#lookUp = "none";
-    for (const endpoint of this.#endpoints) if (endpoint.isDue) void endpoint.connect();
+    for (const endpoint of this.#endpoints) if (endpoint.isDue) endpoint.connect();
     if (isOutdated) this.#reconnect();
     this.#onChange();
   }

@@ -6,6 +6,7 @@ import type { ClientSessionOptions } from "../../http2/client/connection.js";
 import { sessionRules } from "../../http2/options.js";
 import { MAX_TIMER_MS, type OptionRules, option } from "../../options/rules.js";
 import type { ClientTlsOptions } from "../../transport/tls/options.js";
+import { forwardProxyRule, type ProxyChoice } from "../forward-proxy/choice.js";
 import { dialRules } from "../options.js";
 import { type ServiceConfig, ServicePolicy } from "./service-config.js";
 
@@ -18,6 +19,8 @@ export interface ChannelOptions {
   tls?: ClientTlsOptions;
   /** The `:authority` of calls. If it is a name, the certificate must have it. Default: the address. */
   authority?: string;
+  /** An HTTP proxy to tunnel through: its URL, or `"environment"` for `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`. */
+  forwardProxy?: string | URL;
   /** Adds metadata to every call. Needs TLS or a Unix socket, unless `allowCleartextCredentials` is set. */
   credentials?: CallCredentials;
   /** Lets `credentials` travel without TLS, as to a proxy on the same host. Default: false. */
@@ -43,11 +46,18 @@ export interface ChannelOptions {
 type Unset = "tls" | "authority" | "credentials";
 
 /** `ChannelOptions` with their defaults. */
-export type ChannelSettings = Required<Omit<ChannelOptions, Unset | "http2" | "serviceConfig">> &
-  Pick<ChannelOptions, Unset> & { http2: ClientSessionOptions; serviceConfig: ServicePolicy };
+export type ChannelSettings = Required<
+  Omit<ChannelOptions, Unset | "http2" | "serviceConfig" | "forwardProxy">
+> &
+  Pick<ChannelOptions, Unset> & {
+    http2: ClientSessionOptions;
+    serviceConfig: ServicePolicy;
+    forwardProxy: ProxyChoice | undefined;
+  };
 
 export const channelRules: OptionRules<ChannelSettings> = {
   ...dialRules,
+  forwardProxy: forwardProxyRule,
   authority: option.custom<string, undefined>(
     undefined,
     'a host with an optional port, such as "orders.example"',

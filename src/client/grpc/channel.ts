@@ -1,14 +1,11 @@
-import { constants } from "node:crypto";
 import { isIP } from "node:net";
-import { MartletError } from "../../errors/martlet-error.js";
-import { refusalOfTls } from "../../http2/errors.js";
 import { option, readOptions } from "../../options/rules.js";
-import { openTransport } from "../dial.js";
-import { type Address, type AddressSource, invalidAddress, type Target, toTarget } from "./address.js";
+import { type Address, type AddressSource, invalidAddress, type Target, toTarget } from "../pool/address.js";
+import { type Connector, networkConnector } from "../pool/connector.js";
+import { resolverOf } from "../pool/resolver.js";
 import type { Network } from "./balancer.js";
 import { type ChannelOptions, type ChannelSettings, channelRules } from "./channel-options.js";
 import { Dispatcher } from "./dispatcher.js";
-import type { Connector } from "./endpoint.js";
 
 const closeRules = { graceMs: option.integer(10_000, 0) };
 
@@ -44,28 +41,10 @@ export class Channel {
 /** A channel to one server, or to several in turn. */
 export function createChannel(addresses: AddressSource, options?: ChannelOptions): Channel {
   const settings = readOptions("", options, channelRules);
-  return new Channel({ resolve: resolverOf(addresses, settings), connect: connectorOf(settings) }, settings);
-}
-
-function resolverOf(source: AddressSource, settings: ChannelSettings): Network["resolve"] {
-  if (typeof source !== "function") {
-    const targets = toTargets(source, settings);
-    if (targets.length === 0) throw new MartletError("ERR_INVALID_ADDRESS", "The list of addresses is empty");
-    return async () => targets;
-  }
-  const { connectTimeoutMs } = settings;
-  return async (watch) => {
-    let timeout: NodeJS.Timeout | undefined;
-    const tooLate = new Promise<never>((_, reject) => {
-      const message = `no answer within ${connectTimeoutMs} ms (connectTimeoutMs)`;
-      timeout = setTimeout(() => reject(new Error(message)), connectTimeoutMs).unref();
-    });
-    try {
-      return toTargets(await Promise.race([source(watch), tooLate]), settings);
-    } finally {
-      clearTimeout(timeout);
-    }
-  };
+  const resolve = resolverOf(addresses, settings.connectTimeoutMs, "connectTimeoutMs", (found) =>
+    toTargets(found, settings),
+  );
+  return new Channel({ resolve, connect: connectorOf(settings) }, settings);
 }
 
 function toTargets(addresses: Address | readonly Address[], settings: ChannelSettings): Target[] {
@@ -80,30 +59,10 @@ function toTargets(addresses: Address | readonly Address[], settings: ChannelSet
   });
 }
 
-function connectorOf({ authority, connectTimeoutMs }: ChannelSettings): Connector {
+function connectorOf({ authority, connectTimeoutMs, forwardProxy }: ChannelSettings): Connector {
   const name = authority?.replace(/:\d*$/, "");
   const identity = name === undefined || isIP(name) || name.startsWith("[") ? {} : { servername: name };
-  return async ({ host, port, path, tls: given }, signal) => {
-    // HTTP/2 forbids renegotiation (RFC 9113 §9.2.1), to which Node's client would agree.
-    const secureOptions = (given?.secureOptions ?? 0) | constants.SSL_OP_NO_RENEGOTIATION;
-    const tls = given && { ...identity, ...given, secureOptions, ALPNProtocols: ["h2"] };
-    const { transport, context } = await openTransport({
-      host,
-      port,
-      path,
-      tls,
-      connectTimeoutMs,
-      signal,
-      unref: true,
-    });
-    const refusal =
-      context.tls && (context.tls.alpn === "h2" ? refusalOfTls(context.tls.version) : noHttp2());
-    if (refusal === undefined) return { transport, timer: context.timer };
-    transport.destroy();
-    throw refusal;
-  };
-}
-
-function noHttp2(): MartletError {
-  return new MartletError("ERR_NO_HTTP2", "The server did not choose h2 by ALPN");
+  const connect = networkConnector({ choice: "http2", connectTimeoutMs, forwardProxy });
+  return (target, signal) =>
+    connect({ ...target, tls: target.tls && { ...identity, ...target.tls } }, signal);
 }

@@ -1,11 +1,11 @@
 import { Code } from "../../grpc/code.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
 import type { ClientConnection } from "../../http2/client/connection.js";
-import { MAX_TIMER_MS } from "../../options/rules.js";
+import { InFlight } from "../pool/in-flight.js";
+import { type Link, LinkedList } from "../pool/linked-list.js";
 import type { AttemptOutcome } from "./attempt.js";
 import { Balancer, type Network } from "./balancer.js";
 import type { ChannelSettings } from "./channel-options.js";
-import { type Link, LinkedList } from "./linked-list.js";
 import { RetryBuffer, RetryThrottle } from "./retry.js";
 
 /** A call, as the dispatcher sees it. */
@@ -26,7 +26,7 @@ export class Ticket {
   waiting: Link<Ticket> | undefined;
   waitingSince = 0;
 
-  constructor(call: Dispatchable, active: LinkedList<Ticket>) {
+  constructor(call: Dispatchable, active: InFlight<Ticket>) {
     this.call = call;
     this.active = active.add(this);
   }
@@ -38,12 +38,10 @@ export class Dispatcher {
   readonly balancer: Balancer;
   readonly retryBuffer: RetryBuffer;
   readonly retryThrottle: RetryThrottle | undefined;
-  readonly #active = new LinkedList<Ticket>();
+  readonly #active = new InFlight<Ticket>(({ call }) =>
+    call.cancel(new GrpcError(Code.CANCELLED, "The channel was closed")),
+  );
   readonly #waiting = new LinkedList<Ticket>();
-  /** Sockets never keep the process alive. This timer does, and only while there are calls. */
-  #anchor: NodeJS.Timeout | undefined;
-  #closing: Promise<void> | undefined;
-  #onNoCalls: (() => void) | undefined;
 
   constructor(network: Network, settings: ChannelSettings) {
     const { throttling } = settings.serviceConfig;
@@ -55,11 +53,8 @@ export class Dispatcher {
 
   /** Counts a call until `release`. Throws if the channel is closed. */
   admit(call: Dispatchable): Ticket {
-    if (this.#closing !== undefined) throw new GrpcError(Code.UNAVAILABLE, "The channel is closed");
-    if (this.#active.first === undefined) {
-      this.#anchor ??= setInterval(() => {}, MAX_TIMER_MS);
-      this.#anchor.ref();
-    }
+    if (this.#active.isClosed) throw new GrpcError(Code.UNAVAILABLE, "The channel is closed");
+    this.#active.ref();
     return new Ticket(call, this.#active);
   }
 
@@ -78,34 +73,12 @@ export class Dispatcher {
 
   release(ticket: Ticket): void {
     this.#stopWaiting(ticket);
+    this.#active.unref();
     this.#active.remove(ticket.active);
-    if (this.#active.first !== undefined) return;
-    this.#anchor?.unref();
-    this.#onNoCalls?.();
   }
 
   close(graceMs: number): Promise<void> {
-    this.#closing ??= new Promise((resolve) => {
-      this.#onNoCalls = () => {
-        this.#onNoCalls = undefined;
-        clearInterval(this.#anchor);
-        this.balancer.close();
-        resolve();
-      };
-    });
-    if (this.#active.first === undefined) this.#onNoCalls?.();
-    else if (graceMs <= MAX_TIMER_MS) {
-      const timeout = setTimeout(() => this.#cancelAll(), graceMs);
-      void this.#closing.then(() => clearTimeout(timeout));
-    }
-    return this.#closing;
-  }
-
-  #cancelAll(): void {
-    // The last first, so that no waiting call is sent in the room that a cancelled one leaves.
-    for (const { call } of this.#active.toArray().reverse()) {
-      call.cancel(new GrpcError(Code.CANCELLED, "The channel was closed"));
-    }
+    return this.#active.close(graceMs, () => this.balancer.close());
   }
 
   #onChange(): void {

@@ -1,16 +1,9 @@
-import { toError } from "../../errors/martlet-error.js";
-import { ClientConnection, type ConnectionOwner } from "../../http2/client/connection.js";
-import type { Timer } from "../../transport/timer.js";
-import type { Transport } from "../../transport/transport.js";
-import type { Target } from "./address.js";
-import { Backoff } from "./backoff.js";
+import type { ClientConnection } from "../../http2/client/connection.js";
+import type { Target } from "../pool/address.js";
+import { Backoff } from "../pool/backoff.js";
+import type { Connector } from "../pool/connector.js";
+import { Pool, type PoolOwner } from "../pool/pool.js";
 import type { ChannelSettings } from "./channel-options.js";
-
-/** Opens a transport to a target. Neither the attempt nor the transport may keep the process alive. */
-export type Connector = (
-  target: Target,
-  signal: AbortSignal,
-) => Promise<{ transport: Transport; timer: Timer }>;
 
 /** What the endpoints of a channel share. */
 export interface EndpointHost {
@@ -20,27 +13,32 @@ export interface EndpointHost {
   onEndpointChange(failure?: Error): void;
 }
 
-/** One address of a channel, and its connection if it has one. It connects only when told to. */
-export class Endpoint implements ConnectionOwner {
+/** One address of a channel: a pool of one HTTP/2 connection, and gRPC's backoff between attempts to make it. */
+export class Endpoint implements PoolOwner {
   readonly backoff: Backoff;
-  /** Set while it takes new calls. */
-  connection: ClientConnection | undefined;
-  readonly #target: Target;
+  readonly #pool: Pool;
   readonly #host: EndpointHost;
-  #attempt: AbortController | undefined;
-  /** The connection of the attempt, until its SETTINGS have come. */
-  #opening: ClientConnection | undefined;
-  #readyAt = 0;
+  /** When its connection became ready, if it has one. */
+  #readyAt: number | undefined;
 
   constructor(target: Target, host: EndpointHost) {
-    this.backoff = new Backoff(host.settings);
-    this.#target = target;
+    const { settings, connect } = host;
+    const { authority = target.authority, connectTimeoutMs, http2 } = settings;
+    const poolSettings = {
+      connect,
+      maxConnections: 1,
+      settingsTimeoutMs: connectTimeoutMs,
+      http2,
+      http2IdleMs: 0,
+    };
+    this.backoff = new Backoff(settings);
+    this.#pool = new Pool({ ...target, authority }, poolSettings, this);
     this.#host = host;
   }
 
   /** Whether it neither has a connection nor is getting one. */
   get isIdle(): boolean {
-    return this.connection === undefined && this.#attempt === undefined;
+    return this.#pool.isEmpty;
   }
 
   /** Whether `connect` should be called. */
@@ -53,66 +51,36 @@ export class Endpoint implements ConnectionOwner {
     return this.backoff.failedAt >= since || (this.isIdle && !this.backoff.isOver);
   }
 
-  async connect(): Promise<void> {
-    const { settings, connect } = this.#host;
-    const { tls, authority } = this.#target;
-    const origin = { scheme: tls ? "https" : "http", authority: settings.authority ?? authority } as const;
-    this.#attempt = new AbortController();
-    const { signal } = this.#attempt;
-    try {
-      const { transport, timer } = await connect(this.#target, signal);
-      if (signal.aborted) return transport.destroy();
-      transport.handOver("http2", () => {
-        transport.setTimeout(settings.connectTimeoutMs);
-        this.#opening = new ClientConnection(transport, timer, settings.http2, origin, this);
-        return this.#opening;
-      });
-    } catch (error) {
-      if (!signal.aborted) this.#fail(toError(error));
-    }
+  /** Its connection, if that has room for a call. */
+  take(): ClientConnection | undefined {
+    return this.#pool.takeHttp2();
+  }
+
+  connect(): void {
+    this.#pool.grow(1);
   }
 
   /** Gives the endpoint up for good. Calls in flight finish. */
   close(): void {
-    const connection = this.connection ?? this.#opening;
-    this.#attempt?.abort();
-    this.connection = undefined;
-    this.#opening = undefined;
-    connection?.drain();
+    this.#pool.close();
   }
 
-  onRoom(connection: ClientConnection): void {
-    if (connection === this.#opening) {
-      this.connection = connection;
-      this.#opening = undefined;
-      this.#attempt = undefined;
-      this.#readyAt = performance.now();
-      this.backoff.reset();
-    }
+  onRoom(): void {
+    if (this.#readyAt === undefined) this.backoff.reset();
+    this.#readyAt ??= performance.now();
     this.#host.onEndpointChange();
   }
 
-  onRetired(reason: Error): void {
-    const { connection } = this;
-    this.connection = undefined;
-    if (this.#opening !== undefined) {
-      this.#fail(reason, "; does the server speak HTTP/2, and agree on the use of TLS?");
-    } else if (connection !== undefined) {
-      // Without a wait, a server that greets and hangs up would be called in a tight loop.
-      const wasBrief = performance.now() - this.#readyAt < this.#host.settings.initialBackoffMs;
-      if (wasBrief && !connection.hasOpenedStreams) this.#fail(reason);
-      else this.#host.onEndpointChange();
-    }
+  onConnectFailure(error: Error): void {
+    this.backoff.fail();
+    this.#host.onEndpointChange(error);
   }
 
-  #fail(cause: Error, hint = ""): void {
-    this.#opening = undefined;
-    this.#attempt = undefined;
-    this.backoff.fail();
-    // Node reports the failure of several addresses of one host with a code and no message.
-    const problem = cause.message || (cause as { code?: string }).code;
-    this.#host.onEndpointChange(
-      new Error(`No connection to ${this.#target.key}: ${problem}${hint}`, { cause }),
-    );
+  onConnectionGone(unused: Error | undefined): void {
+    const wasBrief = performance.now() - (this.#readyAt ?? 0) < this.#host.settings.initialBackoffMs;
+    this.#readyAt = undefined;
+    // Without a wait, a server that greets and hangs up would be called in a tight loop.
+    if (wasBrief && unused !== undefined) this.onConnectFailure(unused);
+    else this.#host.onEndpointChange();
   }
 }

@@ -3,7 +3,7 @@ import { ACCEPTED_ENCODINGS } from "../../grpc/compression.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
 import { formatTimeout } from "../../grpc/timeout.js";
 import type { ClientConnection, FieldSink } from "../../http2/client/connection.js";
-import { FIELD_OVERHEAD_BYTES } from "../../http2/hpack/field.js";
+import { FieldListSize } from "../../http2/client/field-list-size.js";
 import type { ClientCall } from "./client-call.js";
 
 const USER_AGENT = "grpc-node-martlet";
@@ -38,15 +38,6 @@ export function refuseIfOversized(connection: ClientConnection, head: CallHead):
   if (list.bytes <= maxBytes) return undefined;
   const message = `The metadata brings the headers to ${list.bytes} bytes, which exceeds the server's limit of ${maxBytes}`;
   return new GrpcError(Code.RESOURCE_EXHAUSTED, message);
-}
-
-/** Counts as RFC 9113 §6.5.2 does. */
-class FieldListSize implements FieldSink {
-  bytes = 0;
-
-  add(name: string, value: string): void {
-    this.bytes += name.length + value.length + FIELD_OVERHEAD_BYTES;
-  }
 }
 
 function hasUserAgent(metadata: readonly string[]): boolean {

@@ -7,7 +7,7 @@ import type { Timer } from "../../transport/timer.js";
 import type { ClientTlsOptions } from "../../transport/tls/options.js";
 import type { Transport } from "../../transport/transport.js";
 import { openRoute, type RouteOptions } from "../forward-proxy/tunnel.js";
-import type { Target } from "../grpc/address.js";
+import type { Target } from "./address.js";
 
 /** Which HTTP a connection is to speak. `"alpn"` leaves it to the TLS handshake, and is HTTP/1.1 without one. */
 export type HttpChoice = "http1" | "http2" | "alpn";

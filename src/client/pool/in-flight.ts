@@ -1,5 +1,5 @@
 import { MAX_TIMER_MS } from "../../options/rules.js";
-import { type Link, LinkedList } from "../grpc/linked-list.js";
+import { type Link, LinkedList } from "./linked-list.js";
 
 /** The calls of a client that have not ended: keeps the process alive for them, and lets `close` wait. */
 export class InFlight<Call> {

@@ -6,7 +6,7 @@ import {
   type ConnectionOwner,
 } from "../../http2/client/connection.js";
 import type { Limits } from "../../transport/limits.js";
-import type { Target } from "../grpc/address.js";
+import type { Target } from "./address.js";
 import type { Connected, Connector } from "./connector.js";
 
 /** What the pools of one client share. */
@@ -64,6 +64,10 @@ export class Pool implements Http1ConnectionOwner, ConnectionOwner {
   /** Connections that are being made. */
   get connecting(): number {
     return this.#attempts.size + this.#greeting.size;
+  }
+
+  get isEmpty(): boolean {
+    return this.established + this.connecting === 0;
   }
 
   /** An HTTP/2 connection that has room for a stream. */

@@ -1,5 +1,5 @@
 import { MartletError } from "../../errors/martlet-error.js";
-import type { Address, AddressSource, AddressWatch, Target } from "../grpc/address.js";
+import type { Address, AddressSource, AddressWatch, Target } from "./address.js";
 
 /** Finds the servers of a client. */
 export type Resolver = (watch: AddressWatch) => Promise<readonly Target[]>;

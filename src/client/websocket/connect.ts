@@ -9,8 +9,10 @@ import { TOKEN } from "../../websocket/handshake.js";
 import { checkListener, type WebSocketListener } from "../../websocket/listener.js";
 import { type SocketOptions, socketRules } from "../../websocket/options.js";
 import { WebSocket } from "../../websocket/socket.js";
+import { forwardProxyRule } from "../forward-proxy/choice.js";
 import { dialRules, signalRule, upgradeFieldsRule } from "../options.js";
 import { dialAndUpgrade } from "../upgrade.js";
+import { endpointOf } from "../url.js";
 import { ClientHandshake, WebSocketHandshakeError } from "./handshake.js";
 
 /** What `connectWebSocket` takes. An unknown or out-of-range option throws, and names itself. */
@@ -23,6 +25,8 @@ export interface WebSocketClientOptions<Data = undefined> extends SocketOptions 
   signal?: AbortSignal;
   /** Node's TLS options for a `wss:` URL, such as `ca`. */
   tls?: ClientTlsOptions;
+  /** An HTTP proxy to tunnel through: its URL, or `"environment"` for `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`. */
+  forwardProxy?: string | URL;
   /** Becomes `socket.data`. */
   data?: Data;
   /** Default: errors and warnings go to standard error. */
@@ -32,6 +36,7 @@ export interface WebSocketClientOptions<Data = undefined> extends SocketOptions 
 const rules = {
   ...socketRules,
   ...dialRules,
+  forwardProxy: forwardProxyRule,
   headers: upgradeFieldsRule,
   signal: signalRule,
   data: (value: unknown) => value,
@@ -49,16 +54,17 @@ export async function connectWebSocket<Data = undefined>(
 ): Promise<WebSocket<Data>> {
   const target = parseUrl(url);
   checkListener(listener);
-  const { headers, connectTimeoutMs, signal, tls, data, logger, ...settings } = readOptions(
+  const { headers, connectTimeoutMs, signal, tls, forwardProxy, data, logger, ...settings } = readOptions(
     "",
     options,
     rules,
   );
   const group: SocketGroup = { ...settings, isClient: true, listener: listener as SocketGroup["listener"] };
-  const isSecure = target.protocol === "wss:" || target.protocol === "https:";
+  const { host, port, isSecure } = endpointOf(target);
   const address = {
-    host: target.hostname.replace(/^\[|\]$/g, ""),
-    port: Number(target.port || (isSecure ? 443 : 80)),
+    host,
+    port,
+    forwardProxy,
     tls: isSecure ? { ALPNProtocols: ["http/1.1"], ...tls } : undefined,
     connectTimeoutMs,
     signal,

@@ -1,17 +1,16 @@
 // The client's side of the opening handshake (RFC 6455 §4.1).
 
-import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
-import { unescape as unescapeText } from "node:querystring";
 import { MartletError } from "../../errors/martlet-error.js";
 import { HeaderList, NO_HEADERS } from "../../http/fields/header-list.js";
 import type { HeaderView } from "../../http/fields/header-view.js";
 import { quote } from "../../http/fields/syntax.js";
-import type { UpgradeResponse } from "../../upgrade/response-reader.js";
 import type { Deflate } from "../../websocket/deflate.js";
 import { confirmDeflate, offerDeflate } from "../../websocket/deflate-negotiation.js";
 import { acceptValue, TOKEN, VERSION } from "../../websocket/handshake.js";
 import type { SocketSettings } from "../../websocket/options.js";
+import type { SwitchResponse } from "../ask-to-switch.js";
+import { credentialsOf } from "../url.js";
 
 /** What a handshake settled. */
 export interface Agreement {
@@ -27,7 +26,7 @@ export class WebSocketHandshakeError extends MartletError {
   readonly headers: HeaderView;
 
   /** @internal */
-  constructor(message: string, response?: UpgradeResponse) {
+  constructor(message: string, response?: SwitchResponse) {
     super("ERR_WEBSOCKET_HANDSHAKE", message);
     this.status = response?.status;
     this.headers = response?.headers ?? NO_HEADERS;
@@ -49,17 +48,14 @@ export class ClientHandshake {
     const fields = ["sec-websocket-key", this.#key, "sec-websocket-version", VERSION];
     if (protocols.length > 0) fields.push("sec-websocket-protocol", protocols.join(", "));
     if (compression !== undefined) fields.push("sec-websocket-extensions", offerDeflate(compression));
-    if ((url.username !== "" || url.password !== "") && !new HeaderList(given).has("authorization")) {
-      fields.push(
-        "authorization",
-        `Basic ${Buffer.from(unescapeText(`${url.username}:${url.password}`)).toString("base64")}`,
-      );
-    }
+    const credentials = credentialsOf(url);
+    if (credentials !== undefined && !new HeaderList(given).has("authorization"))
+      fields.push("authorization", credentials);
     return [...fields, ...given];
   }
 
   /** Throws unless `response` accepts. */
-  judge(response: UpgradeResponse): Agreement {
+  judge(response: SwitchResponse): Agreement {
     const { status, headers } = response;
     const { protocols, compression } = this.#settings;
     const refuse = (problem: string) => new WebSocketHandshakeError(`The server ${problem}`, response);

@@ -22,7 +22,7 @@ export class StatusLine {
 
   /** Consumes nothing. Returns whether the line is whole, and throws as soon as it cannot be a valid one. */
   scan(reader: DataReader): boolean {
-    if (reader.matchPrefix(PREFIX) === "no") throw badRequest('It does not start with "HTTP/1."');
+    if (reader.matchPrefix(PREFIX) === "no") throw badRequest("It is not HTTP/1.1");
     const lf = reader.indexOf(LF, this.#searched);
     if ((lf === -1 ? reader.available : lf) > MAX_LINE_BYTES) {
       throw badRequest(`The status line is longer than ${MAX_LINE_BYTES} bytes`);

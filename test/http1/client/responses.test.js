@@ -50,8 +50,8 @@ test("the request's method and the status decide whether a body follows", async 
 });
 
 for (const [text, cause] of [
-  ["SSH-2.0", /does not start with/],
-  [`\r\n${head("200 OK")}`, /does not start with/],
+  ["SSH-2.0", /not HTTP/],
+  [`\r\n${head("200 OK")}`, /not HTTP/],
   ["HTTP/1.2 200 OK\r\n\r\n", /status line/],
   ...["099 A", "20 A", "2000 A", " 200 A", "2x0 A", "200A"].map((status) => [head(status), /status line/]),
   [head("200 \0"), /control character/],
