@@ -171,10 +171,10 @@ test("the client refuses a bad answer to its upgrade", async (t) => {
   for (const [answer, expected] of [
     ["", /closed without a response/],
     ["HTTP/1.1 101 OK\r\nupgrade: other\r\n\r\n", /did not switch to echo/],
-    ["HTTP/1.1 101 OK\r\nnonsense\r\n\r\n", /not a header line/],
-    ["HTTP/1.1 100 Continue\r\n\r\n".repeat(4000), /longer than 65536/],
+    ["HTTP/1.1 101 OK\r\nnonsense\r\n\r\n", /header line has no colon/],
+    ["HTTP/1.1 100 Continue\r\n\r\n".repeat(4000), /interim responses/],
     ["x".repeat(10_000), /not HTTP/],
-    [`HTTP/1.1 101 ${"x".repeat(70_000)}`, /longer than 65536/],
+    [`HTTP/1.1 101 ${"x".repeat(70_000)}`, /longer than 8192/],
   ]) {
     const port = await mockServer(t, (socket) => socket.end(answer));
     await assert.rejects(connectDelimited(definition, { port, upgrade: "/" }), expected);

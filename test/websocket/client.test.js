@@ -109,7 +109,7 @@ for (const [name, respond, cause, options] of [
   ["a bad status line", () => "HTTP/1.1 abc\r\n\r\n", /status line/],
   ["a bad header line", (accept) => accept("nonsense\r\n"), /header line/],
   ["an endless head", () => `HTTP/1.1 101 ${"x".repeat(70_000)}`, /longer than/],
-  ["endless interim responses", () => "HTTP/1.1 100 Continue\r\n\r\n".repeat(4000), /longer than/],
+  ["endless interim responses", () => "HTTP/1.1 100 Continue\r\n\r\n".repeat(4000), /interim responses/],
   ["nothing", () => "", /closed without a response/],
 ]) {
   test(`a server that answers with ${name} is refused`, async (t) => {

@@ -187,6 +187,7 @@ export const channelShape = fields<Omit<ChannelOptions, "credentials"> & { addre
   addresses: texts,
   tls: notBlank(switchable(fields({ ...secureContext, servername: text, allowCommonName: boolean }))),
   authority: text,
+  forwardProxy: text,
   allowCleartextCredentials: boolean,
   maxMessageBytes: size,
   connectTimeoutMs: duration,
