@@ -1,4 +1,4 @@
-import { noteUsed } from "../../diagnostics/unstarted.js";
+import { noteUsed } from "../../diagnostics/hook.js";
 import { MartletError } from "../../errors/martlet-error.js";
 import { option, readOptions } from "../../options/rules.js";
 import { Router } from "../../routing/router.js";
