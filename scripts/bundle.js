@@ -1,7 +1,6 @@
 // Compiles src/ into a few shared chunks, because Node spends about as long on finding and reading a hundred
 // small files as on starting itself. Every module also keeps its path in dist/, as a file that re-exports from
 // its chunk. Tests import those, and so run the code that ships.
-// Rolldown leaves a top-level `const` as it is. esbuild makes it a `var`, which V8 does not fold into the hot path.
 import { readdirSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { rolldown } from "rolldown";
@@ -62,6 +61,29 @@ const visiblePeers = {
   },
 };
 
+/**
+ * V8 folds a module's `const` into the hot path, but neither a `var` nor a binding that is exported. So classes,
+ * which rolldown writes as `var`, become `const`, and each chunk exports copies of its constants.
+ */
+const foldableConstants = {
+  name: "foldable-constants",
+  // No line moves, so the source map holds.
+  renderChunk(code) {
+    const declared = code.replace(/^var (?=[\w$]+ = class\b)/gm, "const ");
+    const constants = new Set([...declared.matchAll(/^const ([\w$]+) =/gm)].map(([, name]) => name));
+    const changed = declared.replace(/^export \{ (.+) \};$/m, (_, list) => {
+      const entries = list.split(", ").map((entry) => entry.split(" as "));
+      const copied = [...new Set(entries.map(([name]) => name))].filter((name) => constants.has(name));
+      const copies = copied.map((name) => `const ${name}$export = ${name}; `);
+      const exported = entries.map(
+        ([name, as = name]) => `${name}${constants.has(name) ? "$export" : ""} as ${as}`,
+      );
+      return `${copies.join("")}export { ${exported.join(", ")} };`;
+    });
+    return { code: changed, map: null };
+  },
+};
+
 /** Gives the code and the source maps of dist/, as `{ fileName, text, isPacked }`. */
 export async function bundle() {
   const sources = readdirSync(src, { recursive: true })
@@ -92,7 +114,7 @@ export async function bundle() {
     checks: { pluginTimings: false },
     treeshake: false,
     preserveEntrySignatures: "allow-extension",
-    plugins: [visiblePeers, planner],
+    plugins: [visiblePeers, foldableConstants, planner],
   });
   const { output } = await build.generate({
     chunkFileNames: "chunks/[name].js",

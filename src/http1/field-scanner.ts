@@ -7,9 +7,6 @@ import type { Limits } from "../transport/limits.js";
 import { noteKnownField } from "./known-fields.js";
 import { PARTIAL, skipLineEnd } from "./line-end.js";
 
-// The compiler treats a module's own constants as constants, and an import as a variable.
-const TOKEN = TOKEN_BYTES;
-const FIELD_VALUE = FIELD_VALUE_BYTES;
 const COLON = 0x3a;
 
 /**
@@ -43,7 +40,7 @@ export class FieldScanner {
     let line = base + (offsets.length === 0 ? from : offsets[offsets.length - 1]);
     for (;;) {
       let colon = line;
-      while (colon < end && TOKEN[bytes[colon]] === 1) colon++;
+      while (colon < end && TOKEN_BYTES[bytes[colon]] === 1) colon++;
       if (colon === end) return PARTIAL;
       if (colon === line || bytes[colon] !== COLON) return endOfBlock(bytes, line, colon, end, base);
 
@@ -70,7 +67,7 @@ function skipValue(bytes: Uint8Array, view: DataView, start: number, end: number
       break;
     }
   }
-  while (at < end && FIELD_VALUE[bytes[at]] === 1) at++;
+  while (at < end && FIELD_VALUE_BYTES[bytes[at]] === 1) at++;
   return at;
 }
 

@@ -1,6 +1,7 @@
 import type { ServerRequest } from "../http/request/request.js";
 import { decodeSegment, isEncoded } from "../http/url/percent-encoding.js";
 import type { Handler } from "./handler.js";
+import { LiteralPaths } from "./literal-paths.js";
 import { namesIn, type PathPattern, type Segment, toggleTrailingSlash } from "./path-pattern.js";
 import { type Chooser, PathTree } from "./path-tree.js";
 import { holds, type RequestPredicate } from "./predicates.js";
@@ -19,7 +20,7 @@ const FIRST = { choose: <T>(entries: readonly T[]): T => entries[0] };
 export class RouteTable {
   #outermost: Route;
   /** Paths without parameters or escapes, which one look-up finds. */
-  readonly #exact = new Map<string, readonly Route[]>();
+  readonly #exact = new LiteralPaths<readonly Route[]>();
   readonly #routes = new PathTree<Route>();
   readonly #prefixes = new PathTree<Route>();
   readonly #fallbacks = new PathTree<Route>();

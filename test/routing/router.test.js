@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import fc from "fast-check";
 import { HttpError, Router } from "martlet";
+import { request } from "martlet/testing";
 import { head, settle, Wire } from "../support/http1-wire.js";
 import { deferred } from "../support/serve.js";
 
@@ -224,5 +225,16 @@ describe("mistakes throw where they are made", () => {
     test(String(mistake).replace("(router) => ", ""), () => {
       assert.throws(() => mistake(new Router()), { code: "ERR_INVALID_ROUTE", message: advice });
     });
+  }
+});
+
+test("any number of literal paths of one length are told apart", async () => {
+  for (const count of [3, 8, 9, 20]) {
+    const paths = Array.from({ length: count }, (_, i) => `/p${i + 10}`);
+    const router = new Router();
+    for (const path of paths)
+      router.get(path, (_req, res) => res.send(path)).put(path, (_req, res) => res.end());
+    for (const path of paths) assert.equal(await (await request(router, path)).text(), path);
+    assert.equal((await request(router, "/p99")).status, 404);
   }
 });

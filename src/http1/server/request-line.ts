@@ -5,10 +5,6 @@ import { TARGET_BYTES, TOKEN_BYTES } from "../../http/fields/syntax.js";
 import { badRequest, HttpError } from "../../http/http-error.js";
 import { PARTIAL, skipLineEnd } from "../line-end.js";
 
-// The compiler treats a module's own constants as constants, and an import as a variable.
-const TOKEN = TOKEN_BYTES;
-const TARGET = TARGET_BYTES;
-
 const VERSION = new TextEncoder().encode("HTTP/1.1");
 // Four bytes compare in one step.
 const GET_WORD = wordOf("GET ");
@@ -35,13 +31,13 @@ export class RequestLine {
   /** Validates as far as the bytes go, and returns whether the line is whole. */
   scan(bytes: Uint8Array, start: number, end: number): boolean {
     let at = start;
-    while (at < end && TOKEN[bytes[at]] === 1) at++;
+    while (at < end && TOKEN_BYTES[bytes[at]] === 1) at++;
     if (at === end) return false;
     if (at === start || bytes[at] !== SPACE) throw badMethod(bytes[start]);
     this.methodEnd = at - start;
 
     const targetStart = ++at;
-    while (at < end && TARGET[bytes[at]] === 1) at++;
+    while (at < end && TARGET_BYTES[bytes[at]] === 1) at++;
     if (at === end) return false;
     if (at === targetStart || bytes[at] !== SPACE) throw badTarget(bytes[at]);
     this.targetEnd = at - start;
