@@ -10,6 +10,10 @@ const NUL = 0;
 /** Stands for CRLF where a single byte names what ends a text. */
 const CRLF = -1;
 
+/** Shorter strings are often kept, as keys are, and must not keep a longer one alive. */
+const MIN_SHARED_TEXT_BYTES = 64;
+const MAX_SHARED_TEXT_BYTES = 2048;
+
 /**
  * Bytes that were received and not yet consumed.
  *
@@ -27,6 +31,9 @@ export class DataReader {
   /** The first `#scanned` unread bytes hold no `#terminator`, so the search for it resumes behind them. */
   #scanned = 0;
   #terminator = CRLF;
+  /** The bytes of the buffer from `#textStart` on, as `readAscii` last decoded them. */
+  #text = "";
+  #textStart = 0;
   #closed: Error | true | undefined;
   #pull: Pull | undefined;
 
@@ -176,7 +183,15 @@ export class DataReader {
   /** The next `length` bytes as one character each. */
   readAscii(length: number): string {
     const at = this.#take(length);
-    return latin1Of(this.#buffer, at, at + length);
+    if (length < MIN_SHARED_TEXT_BYTES) return latin1Of(this.#buffer, at, at + length);
+    if (at < this.#textStart || at + length > this.#textStart + this.#text.length) {
+      // Making a string takes a call into C++. From the second one in a buffer on, as with pipelined
+      // requests, the call also covers what follows.
+      const ahead = this.#text === "" ? 0 : Math.min(this.#end - at, MAX_SHARED_TEXT_BYTES);
+      this.#text = latin1Of(this.#buffer, at, at + Math.max(length, ahead));
+      this.#textStart = at;
+    }
+    return this.#text.slice(at - this.#textStart, at - this.#textStart + length);
   }
 
   /** The next `length` bytes as UTF-8. */
@@ -334,6 +349,7 @@ export class DataReader {
     this.#end = end;
     this.#capacity = capacity;
     this.#borrowed = borrowed;
+    this.#text = "";
   }
 }
 

@@ -39,8 +39,7 @@ export class FieldScanner {
     const end = base + reader.available;
     let line = base + (offsets.length === 0 ? from : offsets[offsets.length - 1]);
     for (;;) {
-      let colon = line;
-      while (colon < end && TOKEN_BYTES[bytes[colon]] === 1) colon++;
+      const colon = skipName(bytes, view, line, end);
       if (colon === end) return PARTIAL;
       if (colon === line || bytes[colon] !== COLON) return endOfBlock(bytes, line, colon, end, base);
 
@@ -54,6 +53,30 @@ export class FieldScanner {
   }
 }
 
+/** Names are checked four bytes at a time while all are letters or dashes, as they nearly always are. */
+function skipName(bytes: Uint8Array, view: DataView, start: number, end: number): number {
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    const word = view.getInt32(at, true);
+    const lowered = word | 0x20202020;
+    // Each sum carries into a byte's high bit: from "a" on, from past "z" on, and for all but "-".
+    const notLetter = ~(lowered + 0x1f1f1f1f) | (lowered + 0x05050505);
+    const notDash = (word ^ 0x2d2d2d2d) + 0x7f7f7f7f;
+    const flags = ((notLetter & notDash) | word) & 0x80808080;
+    if (flags !== 0) {
+      at += firstFlagged(flags);
+      break;
+    }
+  }
+  while (at < end && TOKEN_BYTES[bytes[at]] === 1) at++;
+  return at;
+}
+
+/** Which byte of a word is the first with its high bit set. Borrows and carries only spoil those behind it. */
+function firstFlagged(flags: number): number {
+  return (31 - Math.clz32(flags & -flags)) >> 3;
+}
+
 /** Values make up most of a head, so they are checked four bytes at a time while all are printable ASCII. */
 function skipValue(bytes: Uint8Array, view: DataView, start: number, end: number): number {
   let at = start;
@@ -62,8 +85,7 @@ function skipValue(bytes: Uint8Array, view: DataView, start: number, end: number
     // A byte below 0x20 borrows into its high bit, and one above 0x7e carries into it or has it set.
     const flags = ((word - 0x20202020) | (word + 0x01010101)) & 0x80808080;
     if (flags !== 0) {
-      // Borrows and carries only run upwards, so the lowest flag marks the first such byte.
-      at += (31 - Math.clz32(flags & -flags)) >> 3;
+      at += firstFlagged(flags);
       break;
     }
   }

@@ -130,7 +130,8 @@ export class Timeout {
       return;
     }
     const interval = this.#timer.interval;
-    this.#startedIn = interval;
+    // Storing a pointer costs a write barrier, and most restarts come within one interval.
+    if (this.#startedIn !== interval) this.#startedIn = interval;
     this.#delayMs = Math.ceil(delayMs);
     // Putting a timeout off moves nothing: the timer refiles it when it comes by.
     const dueMs = interval.endsAt + delayMs;

@@ -226,3 +226,26 @@ test("a search for one terminator hides no other, and a line can keep its bytes"
   assert.deepEqual([reader.readLine(), reader.readCString(), reader.readLine()], [undefined, "a", undefined]);
   assert.equal(reader.readLine(8, { bareLf: true, encoding: "latin1" }), "\xff");
 });
+
+test("long strings are right across appends, rewinds and a buffer that is lent again", () => {
+  const sizes = fc.array(fc.tuple(fc.integer({ min: 1, max: 3000 }), fc.nat(300)), { maxLength: 8 });
+  const property = fc.property(sizes, (steps) => {
+    const [reader, shared] = [new DataReader(), Buffer.alloc(3000)];
+    let [expected, next] = ["", 0];
+    for (const [added, length] of steps) {
+      for (let i = 0; i < added; i++) shared[i] = next++ % 251;
+      expected += shared.toString("latin1", 0, added);
+      reader.borrow(shared, added);
+      reader.mark();
+      for (let pass = 0; pass < 2; pass++) {
+        reader.rewind();
+        for (let at = 0; at + length <= expected.length && length > 0; at += length) {
+          assert.equal(reader.readAscii(length), expected.slice(at, at + length));
+        }
+      }
+      expected = expected.slice(expected.length - reader.available);
+      reader.compact();
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 50 });
+});
