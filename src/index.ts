@@ -24,6 +24,7 @@ export type { Http1Options } from "./http1/server/options.js";
 export type { Logger } from "./logging/logger.js";
 export { bodyLimit } from "./routing/body-limit.js";
 export type { ErrorHandler, Filter, Handler, Next, PathParams } from "./routing/handler.js";
+export { neverShed } from "./routing/never-shed.js";
 export {
   accepts,
   and,

@@ -2,6 +2,7 @@ import type { ServerRequest } from "../http/request/request.js";
 import { decodeSegment, isEncoded } from "../http/url/percent-encoding.js";
 import type { Handler } from "./handler.js";
 import { LiteralPaths } from "./literal-paths.js";
+import { NEVER_SHED } from "./never-shed.js";
 import { namesIn, type PathPattern, type Segment, toggleTrailingSlash } from "./path-pattern.js";
 import { type Chooser, PathTree } from "./path-tree.js";
 import { holds, type RequestPredicate } from "./predicates.js";
@@ -27,6 +28,7 @@ export class RouteTable {
   readonly #fallbackTests = new Map<Route, RequestPredicate>();
   readonly #otherSpellings: { path: PathPattern; route: Route }[] = [];
   #lazyMounts: PathTree<LazyMount> | undefined;
+  #hasNeverShed = false;
 
   constructor(root: Scope) {
     this.#outermost = new Route(undefined, undefined, [], root, []);
@@ -98,6 +100,15 @@ export class RouteTable {
     return route;
   }
 
+  /** Whether the route that `match` would try first has `neverShed()`. It runs no code of the program. */
+  isNeverShed({ method, path }: ServerRequest): boolean {
+    if (!this.#hasNeverShed) return false;
+    const route = this.#search(this.#routes, path, {
+      choose: (routes) => routeFor(routes, method, undefined),
+    });
+    return route?.steps.includes(NEVER_SHED) ?? false;
+  }
+
   /** The routes of any method that match `path`. */
   routesAt(path: string): Route[] {
     const routes: Route[] = [];
@@ -120,6 +131,7 @@ export class RouteTable {
 
   #add({ text, segments }: PathPattern, route: Route): void {
     const routes = this.#routes.add(segments, route);
+    this.#hasNeverShed ||= route.steps.includes(NEVER_SHED);
     if (segments.every(({ kind }) => kind === "literal") && !/[^ -~]|%/.test(text))
       this.#exact.set(text, routes);
   }

@@ -2,6 +2,7 @@ import type { Codec } from "../http/body/codec.js";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
 import { isToken } from "../http/fields/syntax.js";
 import { SCOPE } from "../http/internal-keys.js";
+import type { ServerRequest } from "../http/request/request.js";
 import { option, readOptions } from "../options/rules.js";
 import { Dispatch } from "./dispatch.js";
 import type { ErrorHandler, Filter, Handler, PathParams } from "./handler.js";
@@ -68,6 +69,11 @@ export class Router implements RequestHandler {
       takesUnmatched: true,
     });
     return outer;
+  }
+
+  /** @internal Whether `handler` is a router that has a route with `neverShed()` for this request. */
+  static neverSheds(handler: RequestHandler, req: ServerRequest): boolean {
+    return #layout in handler && handler.#layout.table.isNeverShed(req);
   }
 
   /** Adds a route for GET, which serves HEAD too unless that has its own. */

@@ -11,8 +11,14 @@ export interface Capacity {
    * wait their turn; past it, the greediest peers are refused. Default: an eighth of V8's heap limit.
    */
   readonly maxBufferedBytes: number;
+  /**
+   * The longest that a request may wait for the event loop before its first filter. Past it, the request gets
+   * a 503, or UNAVAILABLE in gRPC, unless its route has `neverShed()`. Default: none.
+   */
+  readonly maxDelayMs: number | undefined;
 }
 
 export const capacityRules: OptionRules<Capacity> = {
   maxBufferedBytes: option.integer(Math.floor(getHeapStatistics().heap_size_limit * HEAP_SHARE), 1024 * 1024),
+  maxDelayMs: option.delay(undefined, 1),
 };

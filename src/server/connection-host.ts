@@ -29,6 +29,7 @@ export interface HostSettings {
   readonly upgraders: readonly Upgrader[];
   readonly limits: ListenerLimits;
   readonly timeouts: ListenerTimeouts;
+  readonly maxDelayMs?: number | undefined;
 }
 
 /** What the listeners of a server share. */
@@ -89,6 +90,7 @@ export class ConnectionHost implements TransportSettings {
 
   add(connection: Connection): void {
     this.#connections.add(connection);
+    this.requests.noteConnection();
   }
 
   remove(connection: Connection): void {

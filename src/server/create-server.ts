@@ -69,7 +69,10 @@ export function createServer(options: ServerOptions = {}): Server {
   const named = [["default", own] as const, ...Object.entries(listeners)];
   const drafts = named.map(([name, { router, protocols }]) => new ListenerDraft(name, router, protocols));
   setUpFeatures(features, drafts, logger);
-  const settings = drafts.map((draft, i) => settingsOf(draft, named[i][1], fastTransport));
+  const settings = drafts.map((draft, i) => ({
+    ...settingsOf(draft, named[i][1], fastTransport),
+    maxDelayMs: capacity.maxDelayMs,
+  }));
   return new Server({ listeners: settings, features, capacity, logger, stopOnSignals });
 }
 

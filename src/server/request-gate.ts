@@ -1,13 +1,15 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Exchange, RequestHandler } from "../http/exchange.js";
-import { HttpError } from "../http/http-error.js";
-import { SCOPE } from "../http/internal-keys.js";
+import type { HttpError } from "../http/http-error.js";
+import { SCOPE, WAITERS } from "../http/internal-keys.js";
 import { branchFromHere } from "../http/request/async-context.js";
 import type { Admission } from "../http/request/scope.js";
-import { sendError } from "../http/response/error-response.js";
+import { Router } from "../routing/router.js";
 import type { Upgrader } from "../spi/protocol.js";
 import { upgradeIfOffered } from "../upgrade/negotiation.js";
 import type { Channels } from "./events.js";
+import { sendRefusal, unavailable } from "./refusal.js";
+import { StartQueue } from "./start-queue.js";
 import type { ListenerCounters } from "./statistics.js";
 
 /** Where a listener's requests go, and how many of them it works on at a time. */
@@ -15,7 +17,10 @@ export interface GateSettings {
   readonly router: RequestHandler;
   readonly upgraders: readonly Upgrader[];
   readonly limits: { readonly maxConcurrentRequests: number };
+  readonly maxDelayMs?: number | undefined;
 }
+
+const NOTHING_TO_DO: RequestHandler = { handle() {} };
 
 /** What every request of a listener passes: its scope opens, the events fire, and it is admitted or refused. */
 export class RequestGate implements RequestHandler, Admission {
@@ -24,23 +29,36 @@ export class RequestGate implements RequestHandler, Admission {
   readonly #events: Channels;
   readonly #counters: ListenerCounters;
   readonly #maxActive: number;
-  /** Made once: a server that refuses has no time to spend on stack traces. */
+  readonly #maxDelayMs: number | undefined;
+  /** Only with `capacity.maxDelayMs`. */
+  readonly #queue: StartQueue | undefined;
   #overLimit: HttpError | undefined;
+  #overDelay: HttpError | undefined;
   /** Gives each request the async context that it starts from. */
   #branch = branchFromHere();
   #active = 0;
 
-  constructor({ router, upgraders, limits }: GateSettings, events: Channels, counters: ListenerCounters) {
+  constructor(
+    { router, upgraders, limits, maxDelayMs }: GateSettings,
+    events: Channels,
+    counters: ListenerCounters,
+  ) {
     this.#router = router;
     this.#upgraders = upgraders;
     this.#events = events;
     this.#counters = counters;
     this.#maxActive = limits.maxConcurrentRequests;
+    this.#maxDelayMs = maxDelayMs;
+    this.#queue = maxDelayMs === undefined ? undefined : new StartQueue(maxDelayMs, () => this.#active > 0);
   }
 
   /** Has requests start from the caller's async context, as those of `node:http` do from that of `listen`. */
   adoptContext(): void {
     this.#branch = branchFromHere();
+  }
+
+  noteConnection(): void {
+    this.#queue?.noteConnection();
   }
 
   serve(exchange: Exchange): void {
@@ -52,35 +70,60 @@ export class RequestGate implements RequestHandler, Admission {
     const { requestReceived, responseSent } = this.#events;
     if (requestReceived.isObserved) requestReceived.emit(exchange.request);
     if (responseSent.isObserved) this.#observeResponse(exchange);
-    if (this.#refusal() === undefined) this.#admit(exchange);
+    if (this.#queue !== undefined && !Router.neverSheds(this.#router, exchange.request))
+      exchange[SCOPE].resumeAfter(this.#waitIn(this.#queue, exchange));
+    else if (this.#refusal() === undefined) this.#admit(exchange);
     // An async handler that has just answered keeps its place until its promise settles, later in this turn.
-    else exchange[SCOPE].resumeAfter(nextTurn(this.#secondTry));
+    else exchange[SCOPE].resumeAfter(nextTurn(this.#admitOrRefuse));
   }
 
   release(): void {
     this.#active--;
   }
 
-  /** The one place that decides whether the listener takes on more work. */
+  /** Gives the handler that the request goes on with. */
+  #waitIn(queue: StartQueue, exchange: Exchange): Promise<RequestHandler> {
+    return new Promise((resolve) => {
+      // A cancelled request gives up its stream's slot at once.
+      exchange.onFinish(() => resolve(NOTHING_TO_DO));
+      queue.add({
+        waiters: exchange[WAITERS],
+        start: () => resolve(this.#admitOrRefuse),
+        refuse: () => resolve(this.#shed),
+      });
+    });
+  }
+
+  /** Why the listener cannot take on one more request, if it cannot. */
   #refusal(): HttpError | undefined {
     if (this.#active < this.#maxActive) return undefined;
-    this.#overLimit ??= new HttpError(
-      503,
+    this.#overLimit ??= unavailable(
       `The server is at its limit of ${this.#maxActive} concurrent requests (limits.maxConcurrentRequests)`,
-      { code: "ERR_LIMIT", headers: { "retry-after": "1" } },
     );
     return this.#overLimit;
   }
 
-  readonly #secondTry: RequestHandler = {
+  readonly #admitOrRefuse: RequestHandler = {
     handle: (exchange) => {
       const refusal = this.#refusal();
-      if (refusal !== undefined) {
-        this.#counters.refusedRequests++;
-        sendError(exchange, refusal);
-      } else if (!exchange.isFinished) this.#admit(exchange);
+      if (refusal !== undefined) this.#refuse(exchange, refusal);
+      else if (!exchange.isFinished) this.#admit(exchange);
     },
   };
+
+  readonly #shed: RequestHandler = {
+    handle: (exchange) => {
+      this.#overDelay ??= unavailable(
+        `The server is too busy to start the request within ${this.#maxDelayMs} ms (capacity.maxDelayMs)`,
+      );
+      this.#refuse(exchange, this.#overDelay);
+    },
+  };
+
+  #refuse(exchange: Exchange, refusal: HttpError): void {
+    this.#counters.refusedRequests++;
+    if (!exchange.isFinished) sendRefusal(exchange, refusal);
+  }
 
   #admit(exchange: Exchange): void {
     this.#active++;

@@ -14,7 +14,7 @@ export interface ProtocolStatistics {
 export interface ListenerStatistics extends ProtocolStatistics {
   /** Connections that were closed for `limits.maxConnections`. */
   refusedConnections: number;
-  /** Requests that got a 503 for `limits.maxConcurrentRequests`. */
+  /** Requests that were refused for `limits.maxConcurrentRequests` or `capacity.maxDelayMs`. */
   refusedRequests: number;
   /** How often the process ran out of file descriptors, so that new connections were closed at once. */
   descriptorShortages: number;

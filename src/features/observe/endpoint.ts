@@ -1,4 +1,4 @@
-import { type Filter, Router, type ServerSetup } from "../../index.js";
+import { type Filter, neverShed, Router, type ServerSetup } from "../../index.js";
 import { option } from "../../spi.js";
 
 /** Where an endpoint is served, and who may ask. */
@@ -36,7 +36,7 @@ export function mount(
   if (!path) return;
   // Without a prefix of its own, the router leaves the user's 404s, and routes beside these, alone.
   const router = new Router().filter((_req, res, next) => res.header("cache-control", "no-store") && next());
-  for (const filter of filters) router.filter(filter);
+  for (const filter of [neverShed(), ...filters]) router.filter(filter);
   addRoutes(router, path.replace(/\/$/, ""));
   server.listener(listener).router.use(router);
 }

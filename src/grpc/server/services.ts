@@ -6,6 +6,7 @@ import type { ServerRequest } from "../../http/request/request.js";
 import type { ServerResponse } from "../../http/response/response.js";
 import { readOptions } from "../../options/rules.js";
 import type { Handler } from "../../routing/handler.js";
+import { neverShed } from "../../routing/never-shed.js";
 import { ANSWER_FOR_OUTER_FILTERS, Router, type Service } from "../../routing/router.js";
 import { Code } from "../code.js";
 import { Health } from "../gen/grpc/health/v1/health_pb.js";
@@ -148,7 +149,9 @@ export class GrpcServices implements Service {
       return new Invocation(binding, req, res, dialect).start();
     };
     // The mark lets readers of `listRoutes()` tell a method from a route that speaks plain HTTP.
-    this.#router.post(method.path, Object.assign(route, { grpcMethod: method }));
+    const marked = Object.assign(route, { grpcMethod: method });
+    if (method.service === Health.typeName) this.#router.post(method.path, neverShed(), marked);
+    else this.#router.post(method.path, marked);
   }
 
   #applyInterceptors(binding: Binding): void {

@@ -24,7 +24,7 @@ const BY_LISTENER: readonly Family<ListenerStatistics>[] = [
   [
     "counter",
     "martlet_requests_refused_total",
-    "Requests past limits.maxConcurrentRequests.",
+    "Requests past limits.maxConcurrentRequests or capacity.maxDelayMs.",
     "refusedRequests",
   ],
   ["counter", "martlet_protocol_errors_total", "Times that a peer broke a protocol.", "protocolErrors"],

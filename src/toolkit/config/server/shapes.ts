@@ -169,7 +169,7 @@ export const listenerShape = fields(listener);
 export const serverShape = fields({
   ...listener,
   listeners: named(listenerShape),
-  capacity: fields<Capacity>({ maxBufferedBytes: size }),
+  capacity: fields<Capacity>({ maxBufferedBytes: size, maxDelayMs: duration }),
   stopOnSignals: switchable(fields<StopOptions>({ graceMs: duration, idleGraceMs: duration })),
   fastTransport: boolean,
   cors: switchable(
