@@ -1,4 +1,4 @@
-import type { Socket } from "node:net";
+import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { NO_BYTES } from "../buffers/bytes.js";
 import type { WriteBuffer } from "../buffers/write-buffer.js";
@@ -23,6 +23,8 @@ export class SocketLink implements Link {
     stream[LINK] = this;
     stream.allowHalfOpen = true;
     stream.pause();
+    if (stream.push === Socket.prototype.push && stream._read === Socket.prototype._read)
+      stream.push = pushDirectly;
     stream.on("data", onData).on("end", onEnd).on("error", onError).on("close", onClose);
   }
 
@@ -76,6 +78,7 @@ export class SocketLink implements Link {
   toSocket(): Duplex {
     const stream = this.#stream;
     stream.setNoDelay?.(true);
+    if (stream.push === pushDirectly) stream.push = Socket.prototype.push;
     return stream.off("data", onData).off("end", onEnd).off("error", onError).off("close", onClose);
   }
 
@@ -92,6 +95,17 @@ export class SocketLink implements Link {
     this.#onWritten ??= (error) => (error ? this.listener.onBroken(error) : this.listener.onSent());
     return this.#onWritten;
   }
+}
+
+/**
+ * A socket reads on for as long as `push` returns true. So a chunk that would only pass through the stream can
+ * skip it, which saves an event and a tick for each read.
+ */
+function pushDirectly(this: Stream, chunk: Uint8Array | null, encoding?: BufferEncoding): boolean {
+  if (chunk === null || !this.readableFlowing || this.readableLength > 0)
+    return Socket.prototype.push.call(this, chunk, encoding);
+  this[LINK].listener.onBytes(chunk);
+  return true;
 }
 
 function onData(this: Stream, chunk: Uint8Array): void {
