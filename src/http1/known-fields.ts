@@ -14,6 +14,8 @@ export const KEEP_ALIVE = 1 << 4;
 export const CONNECTION = 1 << 5;
 export const EXPECT = 1 << 6;
 export const UPGRADE = 1 << 7;
+/** `Connection: close`, with nothing else. */
+export const CLOSE = 1 << 8;
 
 const HOST_NAME = byteTable(/[\w.-]/);
 const DIGIT = byteTable(/\d/);
@@ -38,6 +40,7 @@ export function noteKnownField(
       return spells(bytes, start, "upgrade") ? known | UPGRADE : known;
     case 10:
       if (!spells(bytes, start, "connection")) return known;
+      if (end - colon === 7 && spells(bytes, colon, ": close")) return known | CLOSE;
       return known | (end - colon === 12 && spells(bytes, colon, ": keep-alive") ? KEEP_ALIVE : CONNECTION);
     case 14:
       return spells(bytes, start, "content-length") ? known | CONTENT_LENGTH : known;

@@ -6,7 +6,7 @@ import type { Limits } from "../../transport/limits.js";
 import { FieldScanner } from "../field-scanner.js";
 import { bodyLengthOf, CHUNKED, UNTIL_CLOSE } from "../framing.js";
 import { HeaderBlock } from "../header-block.js";
-import { CONNECTION, KEEP_ALIVE } from "../known-fields.js";
+import { CLOSE, CONNECTION, KEEP_ALIVE } from "../known-fields.js";
 import { PARTIAL } from "../line-end.js";
 import { StatusLine } from "./status-line.js";
 
@@ -63,7 +63,7 @@ function interpret(
 
 /** RFC 9112 §9.3. */
 function persists(headers: HeaderView, known: number, isHttp10: boolean): boolean {
-  if (!(known & CONNECTION)) return !isHttp10 || (known & KEEP_ALIVE) !== 0;
+  if (!(known & CONNECTION)) return !(known & CLOSE) && (!isHttp10 || (known & KEEP_ALIVE) !== 0);
   if (/close/i.test(headers.get("connection") ?? "")) return false;
   return !isHttp10 || headers.hasToken("connection", "keep-alive");
 }

@@ -62,7 +62,10 @@ export class Http1Connection implements ServerConnection {
 
   onClose(error?: Error): void {
     this.#phase = "done";
-    this.#exchange?.cancel(clientGone(error));
+    const exchange = this.#exchange;
+    // An error's stack trace would be a tenth of what a connection with one request costs.
+    if (exchange !== undefined && (!exchange.isFinished || exchange.isBodyPending))
+      exchange.cancel(clientGone(error));
   }
 
   onShutdown(): void {

@@ -5,7 +5,7 @@ import type { HttpVersion, RequestHead } from "../../http/request/request.js";
 import type { FieldScanner } from "../field-scanner.js";
 import { bodyLengthOf } from "../framing.js";
 import { HeaderBlock } from "../header-block.js";
-import { CONNECTION, EXPECT, HOST, KEEP_ALIVE, UNUSUAL_HOST, UPGRADE } from "../known-fields.js";
+import { CLOSE, CONNECTION, EXPECT, HOST, KEEP_ALIVE, UNUSUAL_HOST, UPGRADE } from "../known-fields.js";
 import type { RequestLine } from "./request-line.js";
 import { splitTarget } from "./request-target.js";
 
@@ -59,7 +59,7 @@ function checkHost(hosts: string[], isHttp10: boolean): void {
 
 /** RFC 9112 §9.3. */
 function wantsKeepAlive(headers: HeaderBlock, known: number, isHttp10: boolean): boolean {
-  if (!(known & CONNECTION)) return !isHttp10 || (known & KEEP_ALIVE) !== 0;
+  if (!(known & CONNECTION)) return !(known & CLOSE) && (!isHttp10 || (known & KEEP_ALIVE) !== 0);
   // The options are plain tokens. A quote would hide a `close` from some parsers and not from others.
   if (headers.get("connection")?.includes('"')) throw badRequest("The Connection header has a quote in it");
   return (
