@@ -1,12 +1,12 @@
 // One port in front of two services: HTTP, event streams, WebSocket and gRPC all pass.
-// Run `npm start` and `node examples/grpc.js`, and then `node examples/gateway.js`.
+// `npm start` stands in for both. Run that, and then `node examples/gateway.js`.
 import { createServer, Router } from "martlet";
 import { accessLog } from "martlet/access-log";
 import { http2 } from "martlet/http2";
 import { proxy } from "martlet/proxy";
 
 // With several addresses, each request goes to the one that has the fewest in flight.
-const { WEB = "http://127.0.0.1:8080", ECHO = "http://127.0.0.1:50051", PORT = 8000 } = process.env;
+const { WEB = "http://127.0.0.1:8080", ECHO = WEB, PORT = 8000 } = process.env;
 
 const router = new Router()
   .filter(accessLog())

@@ -41,8 +41,8 @@ export type ExchangeFault =
 export interface RequestWriter {
   /** Sends content, which is not empty and must not change. False means: wait for `onDrain`. */
   write(chunk: Uint8Array): boolean;
-  /** Ends a request that has a body, after a last chunk that may be empty. */
-  end(chunk: Uint8Array, trailers: readonly string[]): void;
+  /** Ends a request that has a body, after a last chunk that may be empty. False means: `onDrain` says when. */
+  end(chunk: Uint8Array, trailers: readonly string[]): boolean;
   /** `length` bytes of the response have left the queue: the moment to let more in. */
   onBodyConsumed(length: number): void;
   /** Breaks the exchange off in a way that the server sees. The exchange hears nothing more. */

@@ -102,6 +102,7 @@ test("a connection whose state is in doubt is never used again", async (t) => {
     ["HTTP/1.0 200 OK\r\nContent-Length: 2\r\n\r\nok", {}],
     ["HTTP/1.1 204 None\r\nContent-Length: 45\r\n\r\n", {}],
     [ok(planted), { method: "HEAD" }],
+    [ok(), { headers: { authorization: "NTLM a" } }],
     [ok(), { method: "GET", body: "GET /smuggled HTTP/1.1\r\n\r\n" }],
     ["HTTP/1.1 403 No\r\nContent-Length: 0\r\n\r\n", { method: "PUT", body: new PassThrough() }],
   ]) {
@@ -248,6 +249,22 @@ test("an HTTP/2 server's limits are kept: a full connection gets a second, and a
   await assert.rejects(large, { code: "ERR_HEAD_TOO_LARGE", mayHaveBeenProcessed: false });
   agent.request(server.url).catch(() => {});
   assert.equal(await textOf(agent.request(server.url)), "second");
+});
+
+test("an upload whose end an HTTP/2 server never takes is reset, although the response is complete", async (t) => {
+  const resets = [deferred(), deferred()];
+  const script = async (peer) => {
+    for (const [index, status] of ["413", "202"].entries()) {
+      peer.send(headers(await peer.request(), [[":status", status]]));
+      resets[index].resolve(await peer.next("RST_STREAM"));
+    }
+  };
+  const server = await scriptedHttp2(t, script, { window: 0 });
+  const agent = agentFor(t, { http2: "always", timeouts: { stallMs: 200 } });
+  for (const [index, stream] of [1, 3].entries()) {
+    await agent.request(server.url, { method: "POST", body: "abc" });
+    assert.equal((await resets[index]).stream, stream);
+  }
 });
 
 test("idle connections of both versions are closed in time", async (t) => {

@@ -8,12 +8,23 @@ import { join } from "node:path";
 import { PassThrough, Readable } from "node:stream";
 import { test } from "node:test";
 import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
+import fc from "fast-check";
 import { HttpError, json, ndjson } from "martlet";
 import { createAgent, RequestError } from "martlet/client";
+import { plainTargetOf } from "#internal/client/url.js";
 import { createAuthority } from "../support/certificates.js";
+import { effort } from "../support/effort.js";
 import { freePort, output, scratchFolder } from "../support/processes.js";
 import { deferred } from "../support/serve.js";
-import { agentFor, fillUp, forEachUpstream, listening, mirror, nodeHttp1 } from "../support/upstreams.js";
+import {
+  agentFor,
+  fillUp,
+  forEachUpstream,
+  listening,
+  mirror,
+  nodeHttp1,
+  nodeHttp2,
+} from "../support/upstreams.js";
 
 const jsonOf = async (pending) => (await pending).body.json();
 const textOf = async (pending) => (await pending).body.text();
@@ -374,7 +385,13 @@ forEachUpstream((upstream, options, version) => {
     const seen = await jsonOf(storage.run("a", () => send({ headers: { "x-trace": "old" } }, "/b")));
     assert.equal(seen.headers["x-trace"], "a GET /b");
     const error = await agent.request(`http://127.0.0.1:${await freePort()}`).catch((thrown) => thrown);
-    assert.deepEqual(outcomes[0], { origin: server.url, status: 200, version, error: undefined });
+    assert.deepEqual(outcomes[0], {
+      origin: server.url,
+      status: 200,
+      version,
+      error: undefined,
+      isAborted: false,
+    });
     assert.deepEqual([outcomes.length, outcomes[1].error], [2, error]);
   });
 
@@ -430,6 +447,30 @@ test("a body that nobody reads gives its connection up after the stall timeout",
   const forgotten = await agent.request(server.url);
   assert.equal(await textOf(agent.request(`${server.url}/next`)), "b");
   await assert.rejects(forgotten.body.text(), { code: "ERR_STALLED", message: /Nobody began to read/ });
+});
+
+test("slow readers of an HTTP/2 connection do not stop its other responses", async (t) => {
+  const server = await nodeHttp2(t, (_, res) => res.end(Buffer.alloc(200_000)));
+  for (const maxQueuedBytes of [0, Infinity]) {
+    const agent = agentFor(t, { http2: "always", http2Session: { maxQueuedBytes } });
+    await Promise.all(Array.from({ length: 20 }, () => agent.request(server.url)));
+    assert.equal((await textOf(agent.request(server.url))).length, 200_000);
+  }
+  assert.equal(server.sockets.length, 2);
+});
+
+test("a URL that is not parsed gives the target that parsing would", () => {
+  const origin = "http://a.test";
+  const piece = fc.constantFrom(..."/////..??#@:\\ %'\"^`{|[a\té!$&(*+,;=~_-", "%2e", "%2E", "80");
+  const agrees = fc.property(fc.array(piece, { maxLength: 6 }), (pieces) => {
+    const url = `${origin}${pieces.join("")}`;
+    const target = plainTargetOf(url, origin);
+    if (target === undefined) return;
+    const parsed = new URL(url);
+    assert.deepEqual([origin, target], [parsed.origin, parsed.pathname + parsed.search]);
+  });
+  fc.assert(agrees, { seed: 1, numRuns: effort(10_000) });
+  assert.equal(plainTargetOf(`${origin}/a/b.c?d=%20`, origin), "/a/b.c?d=%20");
 });
 
 test("a refused connection names the server, and has the system's error as its cause", async (t) => {

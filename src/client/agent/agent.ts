@@ -1,11 +1,11 @@
 import { invalidArgument } from "../../errors/martlet-error.js";
 import { option, readOptions } from "../../options/rules.js";
 import type { AddressSource, Target } from "../pool/address.js";
-import { credentialsOf, endpointOf } from "../url.js";
+import { credentialsOf, endpointOf, plainTargetOf } from "../url.js";
 import { Call, type Destination } from "./call.js";
 import { Dispatcher } from "./dispatcher.js";
 import { fetchWith } from "./fetch.js";
-import { type AgentOptions, agentRules } from "./options.js";
+import { type AgentOptions, type AgentSettings, agentRules } from "./options.js";
 import { OutgoingRequest } from "./outgoing-request.js";
 import { followRedirects } from "./redirects.js";
 import type { RequestOptions } from "./request-options.js";
@@ -22,7 +22,7 @@ const NO_OPTIONS: RequestOptions = {};
 export class Agent {
   readonly #dispatcher: Dispatcher;
   /** The last request's server. The next one nearly always goes to the same. */
-  #last: { origin: string; destination: Destination } | undefined;
+  #last: Server | undefined;
 
   /** @internal */
   constructor(dispatcher: Dispatcher) {
@@ -35,12 +35,18 @@ export class Agent {
    */
   request(url: string | URL, options: RequestOptions = NO_OPTIONS): Promise<ClientResponse> {
     try {
+      const last = this.#last;
+      const target =
+        last === undefined || options?.maxRedirects ? undefined : plainTargetOf(url, last.origin);
+      if (target !== undefined) return this.#send(last as Server, new OutgoingRequest(target, options));
       const parsed = parseUrl(url);
       const request = new OutgoingRequest(parsed.pathname + parsed.search, options);
       const credentials = credentialsOf(parsed);
       if (credentials !== undefined) request.fields.setDefault("authorization", credentials);
-      if (!options.maxRedirects) return this.#send(parsed, request);
-      return followRedirects(parsed, request, options.maxRedirects, (next) => this.#send(next, request));
+      const send = (to: URL): Promise<ClientResponse> => this.#send(this.#serverOf(to), request);
+      return options.maxRedirects
+        ? followRedirects(parsed, request, options.maxRedirects, send)
+        : send(parsed);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -65,27 +71,39 @@ export class Agent {
     return this.close();
   }
 
-  #send(url: URL, request: OutgoingRequest): Promise<ClientResponse> {
-    const { origin } = url;
-    if (this.#last?.origin !== origin) {
-      const target = this.#targetOf(url);
-      this.#last = {
-        origin,
-        destination: { hasUntried: false, choose: () => target, onAnswer() {}, leave() {} },
-      };
-    }
-    const { destination } = this.#last;
+  #send(server: Server, request: OutgoingRequest): Promise<ClientResponse> {
+    const url = server.origin + request.target;
     return new Promise(
-      (resolve, reject) => new Call(this.#dispatcher, request, destination, url, resolve, reject),
+      (resolve, reject) => new Call(this.#dispatcher, request, server, url, resolve, reject),
     );
   }
 
-  #targetOf(url: URL): Target {
-    const { tls = {}, socketPath } = this.#dispatcher.settings;
+  #serverOf(url: URL): Server {
+    if (this.#last?.origin !== url.origin) this.#last = new Server(url, this.#dispatcher.settings);
+    return this.#last;
+  }
+}
+
+/** The one server that a URL names. */
+class Server implements Destination {
+  readonly origin: string;
+  readonly hasUntried = false;
+  readonly #target: Target;
+
+  constructor(url: URL, { tls = {}, socketPath }: AgentSettings) {
     const { isSecure, host, port } = endpointOf(url);
     const address = { host, port: socketPath === undefined ? port : undefined, path: socketPath };
-    return { key: url.origin, authority: url.host, ...address, tls: isSecure ? tls : undefined };
+    this.origin = url.origin;
+    this.#target = { key: this.origin, authority: url.host, ...address, tls: isSecure ? tls : undefined };
   }
+
+  choose(): Target {
+    return this.#target;
+  }
+
+  onAnswer(): void {}
+
+  leave(): void {}
 }
 
 /** An HTTP client for HTTP/1.1 and HTTP/2. Make one, and use it for all requests. */

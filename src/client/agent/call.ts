@@ -56,7 +56,7 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
   readonly #dispatcher: Dispatcher;
   readonly #request: OutgoingRequest;
   readonly #destination: Destination;
-  readonly #url: URL | undefined;
+  readonly #url: string;
   readonly #resolve: (response: ClientResponse) => void;
   readonly #reject: (error: unknown) => void;
   readonly #observers: ((outcome: RequestOutcome) => void)[] | undefined;
@@ -81,7 +81,7 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
     dispatcher: Dispatcher,
     request: OutgoingRequest,
     destination: Destination,
-    url: URL | undefined,
+    url: string,
     resolve: (response: ClientResponse) => void,
     reject: (error: unknown) => void,
   ) {
@@ -229,12 +229,11 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
   onFault(fault: ExchangeFault, cause: Error | undefined): void {
     if (this.#phase === "done") return;
     const { upload, isIdempotent } = this.#request;
-    const { pool } = this.#origin as Origin;
+    const origin = this.#origin as Origin;
     this.#wasLost ||= !isUnprocessed(fault);
-    const error = faultError(fault, cause, pool.target.key, this.#wasLost);
+    const error = faultError(fault, cause, origin.pool.target.key, this.#wasLost);
     const blamesServer = this.#queue === undefined && (fault === "lost" || fault === "malformed");
-    // The other idle connections have waited even longer.
-    if (fault === "stale") pool.closeIdle();
+    if (fault === "stale") origin.closeIdle();
     this.#retries ??= new Retries();
     if (
       this.#queue === undefined &&
@@ -353,8 +352,8 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
     this.#signal = undefined;
     try {
       const signal = source();
-      signal.throwIfAborted();
       this.#signal = signal;
+      signal.throwIfAborted();
       watchSignal(signal, this);
       this.#watch();
     } catch (error) {
@@ -398,7 +397,8 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
 
   #report(observers: ((outcome: RequestOutcome) => void)[], error: Error | undefined): void {
     const { status, version } = this.#response ?? {};
-    const outcome = { origin: this.#origin?.pool.target.key, status, version, error };
+    const isAborted = error !== undefined && typeof this.#signal === "object" && this.#signal.aborted;
+    const outcome = { origin: this.#origin?.pool.target.key, status, version, error, isAborted };
     for (const observer of observers)
       callListener(this.#dispatcher.settings.logger, "An observer", observer, outcome);
   }

@@ -4,6 +4,7 @@ import { limitRules } from "../../transport/settings.js";
 import { Timer } from "../../transport/timer.js";
 import type { Target } from "../pool/address.js";
 import { type HttpChoice, networkConnector } from "../pool/connector.js";
+import { detached } from "../pool/detached.js";
 import { InFlight } from "../pool/in-flight.js";
 import type { Link } from "../pool/linked-list.js";
 import type { AgentSettings } from "./options.js";
@@ -45,7 +46,7 @@ export class Dispatcher {
 
   /** Counts a request until `release`. */
   admit(call: Admitted): Link<Admitted> {
-    if (!this.#isTicking) this.timer.start();
+    if (!this.#isTicking) detached(() => this.timer.start());
     this.#isTicking = true;
     return this.inFlight.add(call);
   }

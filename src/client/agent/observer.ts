@@ -22,6 +22,8 @@ export interface RequestOutcome {
   readonly version: HttpVersion | undefined;
   /** `undefined` if the response is complete, or its reader wanted no more of it. */
   readonly error: Error | undefined;
+  /** Whether the request's signal has ended it, so that `error` is the signal's reason. */
+  readonly isAborted: boolean;
 }
 
 /**

@@ -53,6 +53,12 @@ export class Origin implements PoolOwner {
     waiter.place = undefined;
   }
 
+  /** One idle connection has proved stale, and the others have waited as long. */
+  closeIdle(): void {
+    this.pool.closeIdle();
+    this.onConnectionGone(undefined);
+  }
+
   onRoom(): void {
     while (this.#queue.first !== undefined) {
       const connection = this.pool.take();

@@ -45,7 +45,7 @@ export class OutgoingRequest {
       toSource(body, codec, fields) ?? (trailers || fields.contentLength > 0 ? NO_BYTES : undefined);
     const upload = source && new Upload(source, fields.contentLength, options);
     // Reading a `req.body` would have its server ask for it, before ours has.
-    if (upload?.length === -1 && !expects) upload.peek();
+    if (upload !== undefined && upload.length <= 0 && !expects) upload.peek();
     if (upload?.failure !== undefined) throw upload.failure;
     this.upload = upload?.isEmpty ? undefined : upload;
     this.expectsContinue = expects && this.upload !== undefined;

@@ -16,7 +16,7 @@ export interface ReceivedHead {
   readonly headers: HeaderView;
   readonly version: HttpVersion;
   readonly transport: Transport | undefined;
-  readonly url: URL | undefined;
+  readonly url: string;
   readonly call: { cancel(): void };
 }
 
@@ -32,7 +32,8 @@ export class ClientResponse {
   readonly transport: Transport | undefined;
   /** The content, with the readers of a server's `req.body`. They fail with a `RequestError`. */
   readonly body: RequestBody;
-  readonly #url: URL | undefined;
+  /** The URL that answered, after any redirects, without credentials and fragment. Empty for `Upstreams`. */
+  readonly url: string;
   readonly #call: { cancel(): void };
 
   /** @internal */
@@ -43,15 +44,9 @@ export class ClientResponse {
     this.version = head.version;
     this.transport = head.transport;
     this.body = new ResponseBody({ connection: { limits }, request: this, [BODY_QUEUE]: queue });
-    this.#url = head.url;
+    this.url = head.url;
     this.#call = head.call;
     if (decoder !== undefined) this.body.passThrough(decoder);
-  }
-
-  /** The URL that answered, after any redirects, without credentials and fragment. Empty for `Upstreams`. */
-  get url(): string {
-    const url = this.#url;
-    return url === undefined ? "" : url.origin + url.pathname + url.search;
   }
 
   /** Whether the status is from 200 to 299. */

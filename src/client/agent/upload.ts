@@ -42,6 +42,8 @@ export class Upload implements BodyReceiver {
   #writer: RequestWriter | undefined;
   #chunks: Uint8Array[] = [];
   #next = 0;
+  /** Whether the writer has the end, and has yet to send it. */
+  #isEnding = false;
   #receivedBytes = 0;
   #replayRoom = REPLAY_BYTES;
   /** Set when the source has ended. */
@@ -77,11 +79,18 @@ export class Upload implements BodyReceiver {
   start(writer: RequestWriter): void {
     this.#writer = writer;
     this.#next = 0;
+    this.#isEnding = false;
     this.#pump();
   }
 
   onDrain(): void {
-    if (this.state === "blocked") this.#pump();
+    if (this.state !== "blocked") return;
+    if (this.#isEnding) {
+      this.state = "sent";
+      this.owner?.onUploadProgress();
+    } else {
+      this.#pump();
+    }
   }
 
   /** Takes it from its writer. Another may follow. */
@@ -150,7 +159,8 @@ export class Upload implements BodyReceiver {
       this.state = "flowing";
     } else {
       this.state = "sent";
-      writer.end(this.#next < chunks.length ? chunks[this.#next++] : NO_BYTES, trailers);
+      this.#isEnding = !writer.end(this.#next < chunks.length ? chunks[this.#next++] : NO_BYTES, trailers);
+      if (this.#isEnding) this.state = "blocked";
     }
     this.#forget();
     this.owner?.onUploadProgress();

@@ -82,7 +82,7 @@ export class Upstreams {
         throw invalidArgument("Only agent.request follows redirects");
       const request = new OutgoingRequest(target, options);
       const send = (): unknown =>
-        new Call(this.#dispatcher, request, new Attempts(this.#balancer), undefined, resolve, reject);
+        new Call(this.#dispatcher, request, new Attempts(this.#balancer), "", resolve, reject);
       if (this.#balancer.members.length > 0) send();
       else this.#awaitMembers(request).then(send).catch(reject);
     });

@@ -1,4 +1,3 @@
-import { AsyncResource } from "node:async_hooks";
 import { constants } from "node:crypto";
 import { MartletError } from "../../errors/martlet-error.js";
 import { refusalOfTls } from "../../http2/errors.js";
@@ -8,6 +7,7 @@ import type { ClientTlsOptions } from "../../transport/tls/options.js";
 import type { Transport } from "../../transport/transport.js";
 import { openRoute, type RouteOptions } from "../forward-proxy/tunnel.js";
 import type { Target } from "./address.js";
+import { detached } from "./detached.js";
 
 /** Which HTTP a connection is to speak. `"alpn"` leaves it to the TLS handshake, and is HTTP/1.1 without one. */
 export type HttpChoice = "http1" | "http2" | "alpn";
@@ -36,12 +36,9 @@ const ALPN: Readonly<Record<HttpChoice, string[]>> = {
   alpn: ["h2", "http/1.1"],
 };
 
-/** A connection outlives the request that it was made for, and must not carry that one's async context. */
-const detached = new AsyncResource("martlet.connection");
-
 /** Connects over the network, and settles the HTTP version. */
 export function networkConnector(options: ConnectorOptions): Connector {
-  return (target, signal) => detached.runInAsyncScope(() => connect(target, signal, options));
+  return (target, signal) => detached(() => connect(target, signal, options));
 }
 
 async function connect(target: Target, signal: AbortSignal, options: ConnectorOptions): Promise<Connected> {

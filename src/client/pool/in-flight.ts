@@ -1,4 +1,5 @@
 import { MAX_TIMER_MS } from "../../options/rules.js";
+import { detached } from "./detached.js";
 import { type Link, LinkedList } from "./linked-list.js";
 
 /** The calls of a client that have not ended: keeps the process alive for them, and lets `close` wait. */
@@ -36,7 +37,7 @@ export class InFlight<Call> {
   /** Keeps the process alive until as many calls of `unref` have followed. */
   ref(): void {
     if (this.#holds++ > 0) return;
-    this.#anchor ??= setInterval(() => {}, MAX_TIMER_MS);
+    this.#anchor ??= detached(() => setInterval(() => {}, MAX_TIMER_MS));
     this.#anchor.ref();
   }
 

@@ -45,13 +45,15 @@ export class Http1ClientExchange implements RequestWriter, BodySink {
     return this.#transport.commit();
   }
 
-  end(chunk: Uint8Array, trailers: readonly string[]): void {
-    if (this.#state === "over") return;
+  end(chunk: Uint8Array, trailers: readonly string[]): boolean {
+    if (this.#state === "over") return true;
     if (chunk.length > 0) this.#writeContent(chunk);
     if (this.#client.head.contentLength === -1) writeLastChunk(this.#transport.writer, trailers);
     this.#transport.commit();
     this.#isSent = true;
     if (this.#state === "complete") this.#release();
+    // What the transport still holds is watched by its own timeout.
+    return true;
   }
 
   onBodyConsumed(): void {

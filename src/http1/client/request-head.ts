@@ -2,12 +2,17 @@ import type { WriteBuffer } from "../../buffers/write-buffer.js";
 import type { OutgoingHead } from "../../http/client-exchange.js";
 import { writeFields } from "../message-writer.js";
 
-/**
- * Whether the connection may serve another request after this one. Some servers ignore the body of a GET or
- * a HEAD, and would read it as the next request (RFC 9110 §9.3.1).
- */
-export function allowsReuse({ method, hasBody }: OutgoingHead): boolean {
-  return method !== "CONNECT" && !(hasBody && (method === "GET" || method === "HEAD"));
+/** These schemes log the connection in, and whoever used it next would act as that user (RFC 4559 §6). */
+const CONNECTION_LOGIN = /^(?:ntlm|negotiate)\b/i;
+
+/** Whether the connection may serve another request after this one. */
+export function allowsReuse({ method, hasBody, fields }: OutgoingHead): boolean {
+  // Some servers ignore such a body, and would read it as the next request (RFC 9110 §9.3.1).
+  if (method === "CONNECT" || (hasBody && (method === "GET" || method === "HEAD"))) return false;
+  for (let i = 0; i < fields.length; i += 2) {
+    if (fields[i] === "authorization" && CONNECTION_LOGIN.test(fields[i + 1])) return false;
+  }
+  return true;
 }
 
 /** Writes a request's head. Its framing follows from the body alone, whatever the method. */

@@ -42,8 +42,9 @@ class Http2ClientExchange implements RequestWriter, StreamListener {
     return this.#stream.write(chunk, chunk.length);
   }
 
-  end(chunk: Uint8Array, trailers: readonly string[]): void {
+  end(chunk: Uint8Array, trailers: readonly string[]): boolean {
     this.#stream.end(chunk, chunk.length, trailers);
+    return this.#stream.isSent;
   }
 
   onBodyConsumed(length: number): void {
@@ -75,11 +76,13 @@ class Http2ClientExchange implements RequestWriter, StreamListener {
     this.#client.onDrain();
   }
 
-  onEndSent(): void {}
+  onEndSent(): void {
+    this.#client.onDrain();
+  }
 
   onClose(error: Error | undefined): void {
     const stream = this.#stream;
-    // A body that nobody ever reads must not keep the connection's window shut.
+    // A body that nobody ever reads must not keep the windows of other streams from growing.
     stream.release();
     stream.listener = NO_LISTENER;
     if (error !== undefined) this.#client.onFault(this.#faultOf(error), error);
