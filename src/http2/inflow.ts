@@ -13,7 +13,7 @@ const SLOW_SENDER_MS = 1000;
 
 /** The window that every stream starts with: its share of `maxQueuedBytes`, if the streams are limited. */
 export function firstWindowBytes(options: SessionOptions, maxStreams = Infinity): number {
-  const share = Math.floor(options.maxQueuedBytes / maxStreams);
+  const share = maxStreams === Infinity ? 0 : Math.floor(options.maxQueuedBytes / maxStreams);
   return Math.min(Math.max(share, MIN_WINDOW_BYTES), options.streamWindowBytes);
 }
 

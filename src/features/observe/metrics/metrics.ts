@@ -1,6 +1,7 @@
 // biome-ignore lint/suspicious/noTsIgnore: there is an error only where the peer is missing
 /** @ts-ignore Kept in the declarations, so that they compile without this optional peer. */
 import type * as Prometheus from "prom-client";
+import type { RequestObserver } from "../../../client.js";
 import type { ClientCall, ClientInterceptor } from "../../../grpc.js";
 import type {
   Filter,
@@ -12,6 +13,7 @@ import type {
 } from "../../../index.js";
 import { invalidOption, option, readOptions, requirePeer } from "../../../spi.js";
 import { type EndpointOptions, endpointRules, mount } from "../endpoint.js";
+import { AgentFigures } from "./agent.js";
 import { watchCall } from "./client-call.js";
 import { addConnectionFamilies } from "./connections.js";
 import { GrpcFigures } from "./grpc.js";
@@ -72,6 +74,7 @@ export class Metrics implements ServerFeature {
   readonly #instruments: Instruments;
   readonly #filter: Filter;
   #server: Server | undefined;
+  #agentFigures: AgentFigures | undefined;
   #clientFigures: GrpcFigures | undefined;
 
   /** @internal */
@@ -92,6 +95,14 @@ export class Metrics implements ServerFeature {
     if (process && this.registry.getSingleMetric("process_start_time_seconds") === undefined)
       library.collectDefaultMetrics({ register: this.registry });
   }
+
+  /** For the `observers` of an agent or a proxy: counts and times its requests, by origin, method and status. */
+  readonly agentObserver: RequestObserver = ({ method }) => {
+    this.#agentFigures ??= new AgentFigures(this.registry, this.#buckets);
+    const figures = this.#agentFigures;
+    const startedAt = performance.now();
+    return (outcome) => figures.record(method, outcome, (performance.now() - startedAt) / 1000);
+  };
 
   /** For a gRPC client's `interceptors`: counts and times its calls, by method and status code. */
   readonly grpcInterceptor: ClientInterceptor = (_input, call, next) => {

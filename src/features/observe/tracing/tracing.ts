@@ -1,9 +1,11 @@
 // biome-ignore lint/suspicious/noTsIgnore: there is an error only where the peer is missing
 /** @ts-ignore Kept in the declarations, so that they compile without this optional peer. */
 import type * as OpenTelemetry from "@opentelemetry/api";
+import type { RequestObserver } from "../../../client.js";
 import type { ClientInterceptor } from "../../../grpc.js";
 import type { ServerFeature, ServerRequest } from "../../../index.js";
 import { option, readOptions, requirePeer } from "../../../spi.js";
+import { agentSpans } from "./agent.js";
 import { type TracedFetch, traceFetch } from "./fetch.js";
 import { grpcClientSpans } from "./grpc-client.js";
 import { serverSpans } from "./server.js";
@@ -25,6 +27,8 @@ export interface Tracing extends ServerFeature {
   wrapFetch<Init extends RequestInit = RequestInit>(
     fetch?: (input: string | URL | Request, init?: Init) => Promise<Response>,
   ): TracedFetch<Init>;
+  /** For the `observers` of an agent or a proxy. The span ends with the body of the response. */
+  readonly agentObserver: RequestObserver;
   /** For the `interceptors` of a gRPC client. */
   readonly grpcInterceptor: ClientInterceptor;
   /** Runs `work` in a client span, as for a query. The span ends when the work does, and records its error. */
@@ -67,6 +71,7 @@ export function tracing(options?: TracingOptions): Tracing {
     },
     wrapFetch: (send) =>
       traceFetch(telemetry, (send as TracedFetch) ?? ((input, init) => fetch(input, init))),
+    agentObserver: agentSpans(telemetry),
     grpcInterceptor: grpcClientSpans(telemetry),
     async clientSpan(name, attributes, work) {
       const { span, context } = startClientSpan(telemetry, name, attributes);
