@@ -1,6 +1,8 @@
 import { constants } from "node:buffer";
 import { deflateSync, gunzipSync, gzipSync, inflateSync } from "node:zlib";
 import { quote } from "../http/fields/syntax.js";
+import { Code } from "./code.js";
+import { GrpcError } from "./grpc-error.js";
 
 /** A way to compress each message by itself. */
 export interface Compression {
@@ -36,7 +38,15 @@ export function compressionNamed(name: string | undefined): Compression | undefi
   return COMPRESSIONS.find((compression) => compression.name === name);
 }
 
-/** The message of the status that refuses the `grpc-encoding` called `name`. */
-export function unsupportedEncoding(name: string): string {
-  return `The grpc-encoding ${quote(name)} is not supported; use one of ${ACCEPTED_ENCODINGS}`;
+/** The compression that a request names in `field`. Throws UNIMPLEMENTED at one that is not supported. */
+export function requestCompression(name: string | undefined, field: string): Compression | undefined {
+  if (name === undefined || name === "identity") return undefined;
+  const compression = compressionNamed(name);
+  if (compression !== undefined) return compression;
+  throw new GrpcError(Code.UNIMPLEMENTED, unsupportedEncoding(name, field));
+}
+
+/** The message of the status that refuses the compression called `name`. */
+export function unsupportedEncoding(name: string, field = "grpc-encoding"): string {
+  return `The ${field} ${quote(name)} is not supported; use one of ${ACCEPTED_ENCODINGS}`;
 }

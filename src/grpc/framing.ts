@@ -12,7 +12,11 @@ import { encodeInto, type Marshaller } from "./marshaller.js";
 export const PREFIX_BYTES = 5;
 export const DEFAULT_MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 const PLAIN = 0;
-const COMPRESSED = 1;
+export const COMPRESSED = 1;
+/** Marks the last frame of a Connect response, which holds its status. */
+export const CONNECT_END_FLAG = 0x02;
+/** The same for gRPC-Web. */
+export const WEB_TRAILERS_FLAG = 0x80;
 /** Above the two by which a reader grows, so that a message that it has gathered is not copied again. */
 const MAX_MEMORY_RATIO = 4;
 
@@ -120,7 +124,7 @@ export class Deframer {
   /** Like `next`, but a message that `wasCompressed` is left for `decompress`. */
   nextAsSent(): Uint8Array | undefined {
     const reader = this.#reader;
-    if (this.#length === -1 && reader.available >= PREFIX_BYTES) this.#readPrefix();
+    if (this.#length === -1 && reader.available >= PREFIX_BYTES) this.readPrefix();
     const length = this.#length;
     if (length === -1 || reader.available < length) {
       reader.compact();
@@ -157,7 +161,7 @@ export class Deframer {
     throw new GrpcError(Code.INTERNAL, `The stream ends inside ${place}`);
   }
 
-  #readPrefix(): void {
+  protected readPrefix(): void {
     const flag = this.#reader.readByte();
     const length = this.#reader.readUint32();
     if (flag > COMPRESSED)
@@ -165,11 +169,22 @@ export class Deframer {
     if (flag === COMPRESSED && this.#compression === undefined) {
       if (this.#encoding !== "identity")
         throw new GrpcError(Code.INTERNAL, unsupportedEncoding(this.#encoding));
-      throw new GrpcError(Code.INTERNAL, "A message is compressed, but grpc-encoding names no compression");
+      throw new GrpcError(Code.INTERNAL, "A message is compressed, but the head names no compression");
     }
     if (length > this.#maxBytes) throw this.#tooLarge(`A message of ${length} bytes`);
     this.#length = length;
     this.#isCompressed = flag === COMPRESSED;
+  }
+
+  /** For a body that is one message without a prefix. Throws if what has arrived of it is too large. */
+  protected checkUnprefixed(): void {
+    if (this.#reader.available > this.#maxBytes) throw this.#tooLarge("A message");
+  }
+
+  /** Makes all that has arrived one message. An empty one never counts as compressed. */
+  protected endUnprefixed(): void {
+    this.#length = this.#reader.available;
+    this.#isCompressed = this.#compression !== undefined && this.#length > 0;
   }
 
   #tooLarge(what: string): GrpcError {

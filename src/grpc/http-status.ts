@@ -50,13 +50,17 @@ const CODE_FOR_STATUS: Readonly<Record<number, Code>> = {
   504: Code.DEADLINE_EXCEEDED,
 };
 
+export function httpStatusOf(code: Code): number {
+  return STATUS_FOR_CODE[codeName(code)];
+}
+
 /**
  * The `HttpError` that matches a gRPC status, such as 404 for NOT_FOUND. It has the status's message, except
  * from 500 on, where that may name servers. Details and metadata stay behind in its `cause`.
  */
 export function toHttpError(error: GrpcError): HttpError {
   if (!(error instanceof GrpcError)) throw invalidArgument("toHttpError() takes a GrpcError");
-  const status = STATUS_FOR_CODE[codeName(error.code)];
+  const status = httpStatusOf(error.code);
   return new HttpError(status, status < 500 ? error.message : undefined, { cause: error });
 }
 

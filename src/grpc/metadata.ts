@@ -38,6 +38,10 @@ const RESERVED = new Set([
   "upgrade",
 ]);
 
+/** Connect's own fields. They describe one hop, so they must not be passed on or echoed with the rest. */
+const CONNECT_FIELD =
+  /^(?:connect-(?:protocol-version|timeout-ms|(?:content|accept)-encoding)|content-encoding)$/;
+
 /** A call's headers or trailers. Keys ignore case, and may be repeated. */
 export class Metadata implements Iterable<[key: string, value: MetadataValue]> {
   #entries: [key: string, value: MetadataValue][] = [];
@@ -122,6 +126,7 @@ export function readMetadata(fields: Iterable<readonly [name: string, value: str
   const metadata = new Metadata();
   for (const [name, text] of fields) {
     const key = name.toLowerCase();
+    if (CONNECT_FIELD.test(key)) continue;
     // A proxy may have joined repeated fields with commas.
     const values = isBinary(key) ? text.split(",").map(decodeBinary) : [text];
     for (const value of values) if (problemWith(key, value) === undefined) metadata.append(key, value);

@@ -94,7 +94,11 @@ export interface Method {
   readonly descriptor: DescMethod | undefined;
 }
 
+export type Marshallers = Pick<Method, Side>;
+
 const KINDS: readonly MethodKind[] = ["unary", "server_streaming", "client_streaming", "bidi_streaming"];
+/** Of `MethodOptions.IdempotencyLevel`. */
+const NO_SIDE_EFFECTS = 1;
 const NAME = /^[\w.-]+$/;
 const A_NAME = 'a name of letters, digits, "_", "-" and "."';
 
@@ -195,6 +199,16 @@ export function streamsRequests({ kind }: Pick<Method, "kind">): boolean {
 
 export function streamsResponses({ kind }: Pick<Method, "kind">): boolean {
   return kind === "server_streaming" || kind === "bidi_streaming";
+}
+
+/** What its service declares as the format of its messages, such as `"proto"`. */
+export function subtypeOf({ contentType }: Method): string {
+  return contentType.slice("application/grpc+".length) || "proto";
+}
+
+/** Whether its `.proto` file says `option idempotency_level = NO_SIDE_EFFECTS`, and it is unary. */
+export function isSafe({ kind, descriptor }: Method): boolean {
+  return kind === "unary" && descriptor?.idempotency === NO_SIDE_EFFECTS;
 }
 
 export function hasResponse({ response }: Pick<Method, "response">): boolean {

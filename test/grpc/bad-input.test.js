@@ -28,7 +28,7 @@ const UNDECODABLE = framed(Buffer.of(0x0a, 0x05, 0x61));
 const cases = {
   "an unknown encoding": [request("a"), UNIMPLEMENTED, /grpc-encoding "zstd"/, { "grpc-encoding": "zstd" }],
   "a malformed timeout": [request("a"), INTERNAL, /grpc-timeout "1h"/, { "grpc-timeout": "1h" }],
-  "another format": [framed("{}"), UNIMPLEMENTED, /not "json"/, { "content-type": "application/grpc+json" }],
+  "another format": [framed("{}"), UNIMPLEMENTED, /not "xml"/, { "content-type": "application/grpc+xml" }],
   "an oversized length": [
     Buffer.of(0, 255, 255, 255, 255),
     RESOURCE_EXHAUSTED,
@@ -107,7 +107,7 @@ test("messages before a bad one are delivered, and a handler cannot swallow the 
 
 test("a request that is not gRPC gets an HTTP error, which no client takes for success", async (t) => {
   const { call, server } = await startEcho(t);
-  for (const type of ["application/json", "application/grpcx", undefined]) {
+  for (const type of ["application/xml", "application/grpcx", undefined]) {
     const { headers, body } = await call(SAY, "{}", { "content-type": type });
     assert.equal(headers[":status"], 415);
     assert.match(String(body), /takes application\/grpc/);

@@ -6,7 +6,7 @@ import { createGrpcWebTransport } from "@connectrpc/connect-web";
 import fc from "fast-check";
 import { HttpError, Router } from "martlet";
 import { Code, GrpcError, grpc } from "martlet/grpc";
-import { Base64Decoder } from "#internal/grpc/server/web.js";
+import { Base64Decoder } from "#internal/grpc/server/dialects/grpc-web.js";
 import { deferred, serve } from "../support/serve.js";
 import { forEachVersion } from "../support/versions.js";
 import { CHAT, EchoService, echo, framesIn, REPEAT, request, SAY, textOf } from "./wire.js";

@@ -5,21 +5,19 @@ import type { ServerRequest } from "../../http/request/request.js";
 import type { ServerResponse } from "../../http/response/response.js";
 import { callListener } from "../../logging/logger.js";
 import { Code } from "../code.js";
-import { type Compression, compressionNamed } from "../compression.js";
+import type { Compression } from "../compression.js";
 import { messageTooLarge, writeMessage } from "../framing.js";
 import type { GrpcError } from "../grpc-error.js";
 import { cancelled } from "../grpc-error.js";
 import { Metadata, type MetadataValue, metadataFields, readMetadata } from "../metadata.js";
-import type { Method } from "../method.js";
-import { statusFields } from "../status.js";
+import type { Marshallers, Method } from "../method.js";
 import type { Dialect } from "./dialect.js";
 import type { GrpcSettings } from "./options.js";
 import { Outbox } from "./outbox.js";
-import { writeTrailers } from "./responder.js";
 
 /** Below this, gzip's own header and the work outweigh what it saves. */
 const MIN_COMPRESSED_BYTES = 1024;
-const OK_FIELDS: readonly string[] = ["grpc-status", "0"];
+const NO_TRAILERS: readonly string[] = [];
 
 /** What an HTTP filter can learn of a call. */
 export interface CallSummary {
@@ -33,7 +31,7 @@ export interface CallSummary {
   readonly messagesSent: number;
 }
 
-/** In `req.context` of every request that was answered as gRPC. Read it in `res.onFinish`. */
+/** In `req.context` of every request that was answered as gRPC, gRPC-Web or Connect. Read it in `res.onFinish`. */
 export const GRPC_CALL = new ContextKey<CallSummary>("grpc call");
 
 /** Whoever runs the call's handler. */
@@ -63,17 +61,20 @@ export class ServerCall implements CallSummary {
   lastRequestCompressed = false;
   /** @internal In milliseconds since the epoch. */
   expiresAt: number | undefined = undefined;
+  /** @internal For the format that the client has chosen. */
+  marshallers: Marshallers;
+  /** @internal */
+  readonly dialect: Dialect;
   readonly #res: ServerResponse;
-  readonly #dialect: Dialect;
   readonly #settings: GrpcSettings;
   readonly #owner: CallOwner;
+  readonly #outbox: Outbox;
   #state: "open" | "finished" | "aborted" = "open";
   #error: GrpcError | undefined;
   #isWatching = false;
   #metadata: Metadata | undefined;
   #trailers: Metadata | undefined;
   #compression: Compression | undefined;
-  #outbox: Outbox | undefined;
   #controller: AbortController | undefined;
   #listeners: FinishListener[] | undefined;
 
@@ -89,7 +90,9 @@ export class ServerCall implements CallSummary {
     this.method = method;
     this.request = req;
     this.#res = res;
-    this.#dialect = dialect;
+    this.marshallers = method;
+    this.dialect = dialect;
+    this.#outbox = new Outbox(res, dialect);
     this.#settings = settings;
     this.#owner = owner;
   }
@@ -146,11 +149,11 @@ export class ServerCall implements CallSummary {
     return this;
   }
 
-  /** Sends the headers now. Otherwise they leave with the first message. */
+  /** Sends the headers now. Otherwise they leave with the first message. A unary Connect call sends them last. */
   sendHeaders(): this {
-    if (this.code !== undefined || this.#res.headSent) return this;
+    if (this.code !== undefined || this.#res.headSent || this.dialect.hasStatusInHead) return this;
     this.#chooseCompression();
-    this.#res.header("content-type", this.#dialect.responseType).sendHead();
+    this.dialect.sendHead(this.#res);
     return this;
   }
 
@@ -179,8 +182,7 @@ export class ServerCall implements CallSummary {
   /** @internal False means that the client is behind, or that the call is over. */
   send(message: unknown): boolean {
     if (this.code !== undefined) return false;
-    this.#outbox ??= new Outbox(this.#res, this.#dialect);
-    writeMessage(this.#outbox.writer, this.method.response, message, this);
+    writeMessage(this.#outbox.writer, this.marshallers.response, message, this);
     this.messagesSent++;
     return this.#outbox.send();
   }
@@ -228,10 +230,7 @@ export class ServerCall implements CallSummary {
 
   #sendStatus(error: GrpcError | undefined): void {
     try {
-      this.#outbox?.flush();
-      let fields = error === undefined ? OK_FIELDS : statusFields(error);
-      if (this.#trailers !== undefined) fields = fields.concat(metadataFields(this.#trailers));
-      writeTrailers(this.#res, this.#dialect, fields);
+      this.#outbox.end(error, this.#trailers === undefined ? NO_TRAILERS : metadataFields(this.#trailers));
     } catch (err) {
       this.request.connection.logger.error(
         { err, path: this.request.path },
@@ -243,10 +242,7 @@ export class ServerCall implements CallSummary {
 
   #chooseCompression(): void {
     if (this.compress === undefined && !this.#settings.compression) return;
-    const { headers } = this.request;
-    const name = ["gzip", "deflate"].find((offer) => headers.hasToken("grpc-accept-encoding", offer));
-    this.#compression = compressionNamed(name);
-    if (name !== undefined) this.#res.header("grpc-encoding", name);
+    this.#compression = this.dialect.chooseCompression(this.request, this.#res);
   }
 
   #notify(listener: FinishListener): void {

@@ -7,16 +7,9 @@ import type { ServerResponse } from "../../http/response/response.js";
 import { MAX_TIMER_MS } from "../../options/rules.js";
 import { isThenable } from "../../routing/dispatch.js";
 import { Code } from "../code.js";
-import {
-  ACCEPTED_ENCODINGS,
-  type Compression,
-  compressionNamed,
-  unsupportedEncoding,
-} from "../compression.js";
-import { Deframer } from "../framing.js";
+import type { Deframer } from "../framing.js";
 import { deadlineExceeded, GrpcError } from "../grpc-error.js";
-import { hasResponse, type Method, streamsRequests, streamsResponses } from "../method.js";
-import { parseTimeout } from "../timeout.js";
+import { hasResponse, type Marshallers, type Method, streamsRequests, streamsResponses } from "../method.js";
 import { type CallOwner, GRPC_CALL, ServerCall } from "./call.js";
 import type { Dialect } from "./dialect.js";
 import { statusFor } from "./failure.js";
@@ -30,6 +23,8 @@ import { type RequestTaker, SingleRequest } from "./single-request.js";
 /** A method that is ready to be called. */
 export interface BoundMethod {
   readonly method: Method;
+  /** For a protobuf method, those of its JSON form. */
+  readonly json: Marshallers | undefined;
   readonly settings: GrpcSettings;
   readonly invoke: Invoke;
 }
@@ -41,7 +36,6 @@ export interface BoundMethod {
 export class Invocation implements CallOwner, RequestTaker {
   readonly #bound: BoundMethod;
   readonly #res: ServerResponse;
-  readonly #dialect: Dialect;
   readonly #call: ServerCall;
   #phase: "reading" | "handling" | "settled" = "reading";
   #reader: RequestReader | undefined;
@@ -51,19 +45,19 @@ export class Invocation implements CallOwner, RequestTaker {
   constructor(bound: BoundMethod, req: ServerRequest, res: ServerResponse, dialect: Dialect) {
     this.#bound = bound;
     this.#res = res;
-    this.#dialect = dialect;
     this.#call = new ServerCall(bound.method, req, res, dialect, bound.settings, this);
     req.context.set(GRPC_CALL, this.#call);
   }
 
   /** Returns what the router has to wait for, if anything. Never throws. */
   start(): this | undefined {
+    const { dialect, request } = this.#call;
     try {
-      this.#checkSubtype();
-      this.#startDeadline();
-      this.#read(new Deframer(this.#bound.settings.maxMessageBytes, this.#requestCompression()));
+      this.#chooseFormat(dialect.subtype);
+      this.#startDeadline(dialect.readTimeout(request));
+      this.#read(dialect.createDeframer(request, this.#res, this.#bound.settings.maxMessageBytes));
     } catch (error) {
-      this.#call.abort(statusFor(error, this.#call.request));
+      this.#call.abort(statusFor(error, request));
     }
     return this.#phase === "settled" ? undefined : this;
   }
@@ -98,20 +92,17 @@ export class Invocation implements CallOwner, RequestTaker {
     if (this.#phase === "reading") this.#settle();
   }
 
-  #checkSubtype(): void {
-    const { subtype } = this.#dialect;
-    if (subtype === "proto" || this.#bound.method.descriptor === undefined) return;
-    throw new GrpcError(Code.UNIMPLEMENTED, `This method takes protobuf messages, not ${quote(subtype)}`);
+  #chooseFormat(subtype: string): void {
+    const { json } = this.#bound;
+    if (subtype === "proto" || json === undefined) return;
+    if (subtype !== "json") {
+      throw new GrpcError(Code.UNIMPLEMENTED, `This method takes protobuf or JSON, not ${quote(subtype)}`);
+    }
+    this.#call.marshallers = json;
   }
 
-  #startDeadline(): void {
-    const value = this.#call.request.headers.first("grpc-timeout");
-    if (value === undefined) return;
-    const timeoutMs = parseTimeout(value);
-    if (timeoutMs === undefined) {
-      const message = `The grpc-timeout ${quote(value)} is not up to eight digits and one of H, M, S, m, u and n`;
-      throw new GrpcError(Code.INTERNAL, message);
-    }
+  #startDeadline(timeoutMs: number | undefined): void {
+    if (timeoutMs === undefined) return;
     if (timeoutMs === 0) throw deadlineExceeded();
     const delayMs = Math.ceil(timeoutMs);
     this.#call.expiresAt = Date.now() + delayMs;
@@ -119,23 +110,13 @@ export class Invocation implements CallOwner, RequestTaker {
     if (delayMs <= MAX_TIMER_MS) this.#timer = setTimeout(expire, delayMs, this.#call).unref();
   }
 
-  #requestCompression(): Compression | undefined {
-    const name = this.#call.request.headers.first("grpc-encoding");
-    if (name === undefined || name === "identity") return undefined;
-    this.#res.header("grpc-accept-encoding", ACCEPTED_ENCODINGS);
-    const compression = compressionNamed(name);
-    if (compression !== undefined) return compression;
-    throw new GrpcError(Code.UNIMPLEMENTED, unsupportedEncoding(name));
-  }
-
   #read(deframer: Deframer): void {
-    const { readsBase64 } = this.#dialect;
     if (streamsRequests(this.#bound.method)) {
-      this.#reader = new RequestStream(this.#call, deframer, readsBase64);
+      this.#reader = new RequestStream(this.#call, deframer);
       this.#call.watchResponse();
       this.onRequest(this.#reader);
     } else {
-      const reader = new SingleRequest(this.#call, deframer, readsBase64);
+      const reader = new SingleRequest(this.#call, deframer);
       this.#reader = reader;
       reader.read(this);
     }

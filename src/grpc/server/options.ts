@@ -1,3 +1,4 @@
+import type { Registry } from "@bufbuild/protobuf";
 import { type OptionRules, option } from "../../options/rules.js";
 import { DEFAULT_MAX_MESSAGE_BYTES } from "../framing.js";
 
@@ -11,19 +12,29 @@ export interface GrpcOptions {
   compression?: boolean;
   /** Whether gRPC-Web is served as well. Default: true. */
   web?: boolean;
+  /** Whether the Connect protocol is served as well. Default: true. */
+  connect?: boolean;
+  /** For JSON: the types that an `Any` may hold, besides those of a service's file and its imports. */
+  registry?: Registry;
   /** Whether `grpc.health.v1.Health` is served. Default: true. */
   health?: boolean;
   /** Whether clients may ask for the services' descriptors. Default: true. */
   reflection?: boolean;
 }
 
-export type GrpcSettings = Readonly<Required<GrpcOptions>>;
+export type GrpcSettings = Readonly<Required<Omit<GrpcOptions, "registry">> & Pick<GrpcOptions, "registry">>;
 
 export const grpcRules: OptionRules<GrpcSettings> = {
   maxMessageBytes: option.integer(DEFAULT_MAX_MESSAGE_BYTES, 1),
   maxSendMessageBytes: option.integer(Infinity, 1),
   compression: option.boolean(false),
   web: option.boolean(true),
+  connect: option.boolean(true),
+  registry: option.custom<Registry, undefined>(
+    undefined,
+    "what createRegistry() gives",
+    (value) => value.kind === "registry",
+  ),
   health: option.boolean(true),
   reflection: option.boolean(true),
 };

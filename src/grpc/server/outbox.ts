@@ -1,9 +1,10 @@
+import type { Buffer } from "node:buffer";
 import { nextTick } from "node:process";
 import { toError } from "../../errors/martlet-error.js";
 import type { ServerResponse } from "../../http/response/response.js";
 import { WireWriter } from "../../protobuf/compiled/wire-writer.js";
+import type { GrpcError } from "../grpc-error.js";
 import type { Dialect } from "./dialect.js";
-import { writeFrame } from "./responder.js";
 
 /** Enough small messages to make the cost of a write and its DATA frame vanish, and no more. */
 const BATCH_BYTES = 1900;
@@ -32,9 +33,10 @@ export class Outbox {
 
   /** False means that the client is behind or gone. */
   send(): boolean {
+    if (this.#dialect.hasStatusInHead) return true;
     // The first message takes the headers with it, after which they cannot change.
     if (!this.#res.headSent || !this.#keepsUp || this.writer.length >= BATCH_BYTES) {
-      this.flush();
+      this.#flush();
     } else if (!this.#isScheduled) {
       this.#isScheduled = true;
       // A tick comes only when no promise is left to settle, so the handler is then really waiting.
@@ -43,19 +45,30 @@ export class Outbox {
     return this.#keepsUp;
   }
 
-  flush(): void {
+  /** Ends the response, behind what is still here. `trailers` alternates names and values. */
+  end(error: GrpcError | undefined, trailers: readonly string[]): void {
+    if (!this.#dialect.hasStatusInHead) this.#flush();
+    this.#dialect.end(this.#res, error, trailers, this.#take());
+  }
+
+  #flush(): void {
+    const frames = this.#take();
+    if (frames !== undefined) this.#keepsUp = !this.#res.closed && this.#dialect.write(this.#res, frames);
+  }
+
+  #take(): Buffer | undefined {
     const writer = this.#writer;
-    if (writer === undefined) return;
+    if (writer === undefined) return undefined;
     const frames = writer.take();
     this.#writer = undefined;
     writer.release();
-    if (frames.length > 0) this.#keepsUp = !this.#res.closed && writeFrame(this.#res, this.#dialect, frames);
+    return frames.length > 0 ? frames : undefined;
   }
 
   #onTick(): void {
     this.#isScheduled = false;
     try {
-      this.flush();
+      this.#flush();
     } catch (error) {
       this.#res.abort(toError(error));
     }

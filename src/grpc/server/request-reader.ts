@@ -2,13 +2,11 @@ import { toError } from "../../errors/martlet-error.js";
 import type { BodyFlow, BodyReceiver } from "../../http/body/body-queue.js";
 import { HttpError } from "../../http/http-error.js";
 import { SCOPE } from "../../http/internal-keys.js";
-import { Code } from "../code.js";
 import type { Deframer } from "../framing.js";
 import { cancelled, GrpcError } from "../grpc-error.js";
 import type { ServerCall } from "./call.js";
 import { statusFor } from "./failure.js";
 import { TurnBudget } from "./turn-budget.js";
-import { Base64Decoder } from "./web.js";
 
 /**
  * In decompressed bytes. One read can bring hundreds of messages that each grow a thousandfold, and inflating
@@ -21,12 +19,10 @@ export abstract class RequestReader implements BodyReceiver {
   protected readonly call: ServerCall;
   protected readonly deframer: Deframer;
   protected readonly flow: BodyFlow;
-  readonly #base64: Base64Decoder | undefined;
 
-  constructor(call: ServerCall, deframer: Deframer, readsBase64: boolean) {
+  constructor(call: ServerCall, deframer: Deframer) {
     this.call = call;
     this.deframer = deframer;
-    this.#base64 = readsBase64 ? new Base64Decoder() : undefined;
     this.flow = call.request.body.receive(this);
   }
 
@@ -35,7 +31,7 @@ export abstract class RequestReader implements BodyReceiver {
   abstract onEnd(): void;
 
   onData(chunk: Uint8Array): void {
-    this.deframer.push(this.#base64 === undefined ? chunk : this.#base64.decode(chunk));
+    this.deframer.push(chunk);
     this.onInput();
   }
 
@@ -51,7 +47,6 @@ export abstract class RequestReader implements BodyReceiver {
 
   /** Throws if the body ended inside a message. */
   protected checkComplete(): void {
-    this.#base64?.end();
     this.deframer.end();
   }
 
@@ -80,12 +75,12 @@ export abstract class RequestReader implements BodyReceiver {
     this.call.messagesReceived++;
     this.call.lastRequestCompressed = this.deframer.wasCompressed;
     try {
-      return this.call.method.request.decode(bytes);
+      return this.call.marshallers.request.decode(bytes);
     } catch (cause) {
       // A marshaller that validates may choose the status.
       if (cause instanceof GrpcError) throw cause;
       const message = `Request message ${this.call.messagesReceived} cannot be decoded: ${toError(cause).message}`;
-      throw new GrpcError(Code.INTERNAL, message, { cause });
+      throw new GrpcError(this.call.dialect.undecodableCode, message, { cause });
     }
   }
 

@@ -11,31 +11,32 @@ import { ANSWER_FOR_OUTER_FILTERS, Router, type Service } from "../../routing/ro
 import { Code } from "../code.js";
 import { Health } from "../gen/grpc/health/v1/health_pb.js";
 import { GrpcError } from "../grpc-error.js";
+import { jsonFormOf } from "../json.js";
 import {
   isDescriptor,
+  isSafe,
   type Method,
   type MethodsOf,
   methodsOf,
   type ServiceDescription,
   serviceNameOf,
 } from "../method.js";
-import { statusFields } from "../status.js";
 import { GRPC_CALL, ServerCall } from "./call.js";
 import { DescriptorIndex } from "./descriptor-index.js";
-import { dialectOf } from "./dialect.js";
+import { type Dialect, type DialectSelector, selectDialect } from "./dialect.js";
+import { connectSelector } from "./dialects/connect.js";
+import { grpcSelector } from "./dialects/grpc.js";
+import { webSelector } from "./dialects/grpc-web.js";
 import { statusFor } from "./failure.js";
 import { type Invoke, intercepted, type ServerInterceptor, type ServiceHandlers } from "./handler.js";
 import { HealthReport } from "./health.js";
-import { Invocation } from "./invocation.js";
+import { type BoundMethod, Invocation } from "./invocation.js";
 import { type GrpcOptions, type GrpcSettings, grpcRules } from "./options.js";
 import { reflectionHandlers, reflectionServices } from "./reflection.js";
-import { writeTrailers } from "./responder.js";
 
 const ALL = "";
 
-interface Binding {
-  readonly method: Method;
-  readonly settings: GrpcSettings;
+interface Binding extends BoundMethod {
   readonly handler: Invoke;
   /** The handler inside its interceptors. */
   invoke: Invoke;
@@ -44,6 +45,7 @@ interface Binding {
 /** gRPC services, to be mounted with `router.use`. Each method is a route, so HTTP filters cover it. */
 export class GrpcServices implements Service {
   readonly #settings: GrpcSettings;
+  readonly #selectors: DialectSelector[] = [grpcSelector];
   readonly #router = new Router();
   readonly #names = new Set<string>();
   /** By path. */
@@ -56,13 +58,22 @@ export class GrpcServices implements Service {
   /** @internal */
   constructor(settings: GrpcSettings) {
     this.#settings = settings;
+    if (settings.web) this.#selectors.push(webSelector);
+    if (settings.connect) this.#selectors.push(connectSelector);
+    const refuse = (error: Error, req: ServerRequest, res: ServerResponse): void =>
+      this.#refuse(
+        error,
+        req,
+        res,
+        this.#bindings.get(`/${req.path.split("/").slice(-2).join("/")}`)?.method,
+      );
     this.#router[ANSWER_FOR_OUTER_FILTERS]()
       .fallback(
-        (req) => dialectOf(req, settings.web) !== undefined,
-        (req, res) => this.#refuse(this.#unknown(req), req, res),
+        (req) => this.#dialectOf(req, undefined) !== undefined,
+        (req, res) => this.#refuse(this.#unknown(req), req, res, undefined),
       )
-      .error(HttpError, (error, req, res) => this.#refuse(error, req, res))
-      .error(Error, (error, req, res) => this.#refuse(error, req, res));
+      .error(HttpError, refuse)
+      .error(Error, refuse);
   }
 
   /** Serves a service. `handlers` is an object or an instance of a class, with a function for each method. */
@@ -140,18 +151,25 @@ export class GrpcServices implements Service {
     // As a step of the request, so that the stores which interceptors have set last as long as the call.
     const handler: Invoke = (request, call) =>
       call.request[SCOPE].step(own, handlers, request, call, undefined);
-    const binding = { method, settings, handler, invoke: handler };
+    const json = method.descriptor && jsonFormOf(method.descriptor, settings.registry);
+    const binding = { method, json, settings, handler, invoke: handler };
     this.#applyInterceptors(binding);
     this.#bindings.set(method.path, binding);
     const route: Handler = (req, res) => {
-      const dialect = dialectOf(req, settings.web);
-      if (dialect === undefined) throw notACall(req, settings);
+      const dialect = this.#dialectOf(req, method);
+      if (dialect === undefined) throw notACall(req, method, this.#selectors);
       return new Invocation(binding, req, res, dialect).start();
     };
     // The mark lets readers of `listRoutes()` tell a method from a route that speaks plain HTTP.
     const marked = Object.assign(route, { grpcMethod: method });
     if (method.service === Health.typeName) this.#router.post(method.path, neverShed(), marked);
     else this.#router.post(method.path, marked);
+    // Any page can have a browser send a GET, with its cookies, so only what changes nothing takes one.
+    if (settings.connect && isSafe(method)) this.#router.get(method.path, marked);
+  }
+
+  #dialectOf(req: ServerRequest, method: Method | undefined): Dialect | undefined {
+    return selectDialect(this.#selectors, req, method);
   }
 
   #applyInterceptors(binding: Binding): void {
@@ -169,8 +187,8 @@ export class GrpcServices implements Service {
   }
 
   /** Answers a call with the status for an error from outside its handler, such as a filter's. */
-  #refuse(error: Error, req: ServerRequest, res: ServerResponse): void {
-    const dialect = dialectOf(req, this.#settings.web);
+  #refuse(error: Error, req: ServerRequest, res: ServerResponse, method: Method | undefined): void {
+    const dialect = this.#dialectOf(req, method);
     if (dialect === undefined) throw error;
     const status = statusFor(error, req);
     // The router has put these in the head, and the status carries them too.
@@ -180,9 +198,8 @@ export class GrpcServices implements Service {
       call.abort(status);
       return;
     }
-    const method = this.#bindings.get(`/${req.path.split("/").slice(-2).join("/")}`)?.method;
     req.context.set(GRPC_CALL, { method, code: status.code, messagesReceived: 0, messagesSent: 0 });
-    writeTrailers(res, dialect, statusFields(status));
+    dialect.end(res, status, []);
   }
 }
 
@@ -225,9 +242,9 @@ function methodNamed(service: string, methods: readonly Method[], key: string): 
 }
 
 /** Not a gRPC status, whose 200 other clients would take for success. */
-function notACall(req: ServerRequest, { web }: GrpcSettings): HttpError {
+function notACall(req: ServerRequest, method: Method, selectors: readonly DialectSelector[]): HttpError {
   const given = quote(req.headers.first("content-type") ?? "");
-  const wanted = `application/grpc over HTTP/2${web ? ", or application/grpc-web" : ""}`;
+  const wanted = selectors.map((selector) => selector.describe(method)).join(", or ");
   const message = `This is a gRPC method, which takes ${wanted}, not ${given} over HTTP/${req.version}`;
   return new HttpError(415, message, { code: "ERR_UNSUPPORTED_TYPE" });
 }

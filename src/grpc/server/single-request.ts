@@ -28,6 +28,8 @@ export class SingleRequest extends RequestReader {
 
   onEnd(): void {
     this.checkComplete();
+    // A message without a prefix is whole only now.
+    this.#bytes ??= this.deframer.nextAsSent();
     if (this.#bytes === undefined) throw this.#wrongCount("none");
     if (this.mustDefer) this.defer(() => this.#deliver());
     else this.#deliver();

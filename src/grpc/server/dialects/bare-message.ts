@@ -1,0 +1,49 @@
+// The request of a unary Connect call, which has no prefix.
+
+import { Buffer } from "node:buffer";
+import type { ServerRequest } from "../../../http/request/request.js";
+import { percentDecode } from "../../../http/url/percent-encoding.js";
+import { Code } from "../../code.js";
+import type { Compression } from "../../compression.js";
+import { Deframer } from "../../framing.js";
+import { GrpcError } from "../../grpc-error.js";
+
+const MESSAGE_PARAMETER = /(?:^|&)message(?:=([^&]*)|&|$)/;
+const BASE64_URL = /^[\w-]*={0,2}$/;
+
+/** The whole body is the message. */
+export class BodyMessage extends Deframer {
+  override push(chunk: Uint8Array): void {
+    super.push(chunk);
+    this.checkUnprefixed();
+  }
+
+  override end(): void {
+    this.endUnprefixed();
+  }
+
+  protected override readPrefix(): void {}
+}
+
+/** The message is in the query of a GET. */
+export class QueryMessage extends BodyMessage {
+  constructor(req: ServerRequest, maxBytes: number, compression: Compression | undefined) {
+    super(maxBytes, compression);
+    super.push(messageOf(req));
+  }
+
+  override push(): void {
+    throw new GrpcError(Code.INVALID_ARGUMENT, "A GET has its message in the query, and cannot have a body");
+  }
+}
+
+/** Not from `req.query`, whose text would hide bytes that are not UTF-8. */
+function messageOf({ target, query }: ServerRequest): Uint8Array {
+  const match = MESSAGE_PARAMETER.exec(target.slice(target.indexOf("?") + 1));
+  if (match === null) throw new GrpcError(Code.INVALID_ARGUMENT, "The parameter message is missing");
+  const bytes = percentDecode((match[1] ?? "").replaceAll("+", " "));
+  if (query.first("base64") !== "1") return bytes;
+  const text = bytes.toString("latin1");
+  if (BASE64_URL.test(text)) return Buffer.from(text, "base64url");
+  throw new GrpcError(Code.INVALID_ARGUMENT, "The parameter message is not URL-safe base64");
+}
