@@ -1,4 +1,4 @@
-// `martlet/grpc`: gRPC and gRPC-Web services as routes.
+// `martlet/grpc`: gRPC, gRPC-Web and Connect services as routes.
 
 export type { CallOptions } from "./client/grpc/call-options.js";
 export { type Channel, createChannel } from "./client/grpc/channel.js";

@@ -14,6 +14,8 @@ const KNOWN_METHODS = new Set([
   "QUERY",
 ]);
 
+const RPC_TYPE = /^application\/(?:grpc|connect\+)/i;
+
 export const OTHER_METHOD = "_OTHER";
 
 /** Any token is a method, and a client must not be able to make up labels. */
@@ -21,13 +23,15 @@ export function boundedMethod(method: string): string {
   return KNOWN_METHODS.has(method) ? method : OTHER_METHOD;
 }
 
-export function isGrpcRequest(req: ServerRequest): boolean {
-  return req.method === "POST" && /^application\/grpc/i.test(req.headers.first("content-type") ?? "");
+/** Whether its head says so. A unary Connect call need not, and is then known only by `grpcCallOf`. */
+export function isGrpcRequest({ method, headers }: ServerRequest): boolean {
+  if (method !== "POST") return false;
+  return RPC_TYPE.test(headers.first("content-type") ?? "") || headers.has("connect-protocol-version");
 }
 
 /** The call that a finished request was answered as. `req.context` is made on demand, so most never touch it. */
 export function grpcCallOf(req: ServerRequest): CallSummary | undefined {
-  return isGrpcRequest(req) ? req.context.get(GRPC_CALL) : undefined;
+  return req.method === "POST" || req.target.includes("encoding=") ? req.context.get(GRPC_CALL) : undefined;
 }
 
 export function codeOf(call: CallSummary): Code {

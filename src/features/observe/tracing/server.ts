@@ -49,7 +49,7 @@ export function serverSpans(telemetry: Telemetry, skip: (req: ServerRequest) => 
     res.onFinish((error) => {
       const call = grpcCallOf(req);
       if (call === undefined) finishRequest(telemetry, span, req, res, error);
-      else finishCall(telemetry, span, call);
+      else finishCall(telemetry, span, req, call);
       // Only now, since the filter `forwarded` runs inside this one.
       span.setAttributes({ "client.address": clientAddress(req), ...originAttributes(req) });
       span.end();
@@ -135,7 +135,10 @@ function finishRequest(
   else if (statusCode >= 500) markFailed(telemetry, span, String(statusCode));
 }
 
-function finishCall(telemetry: Telemetry, span: Span, call: CallSummary): void {
+function finishCall(telemetry: Telemetry, span: Span, req: ServerRequest, call: CallSummary): void {
+  // A unary Connect call may have begun as any other request.
+  const [name, attributes] = describeCall(req);
+  span.updateName(name).setAttributes(attributes);
   const code = codeOf(call);
   setRpcStatus(telemetry, span, code, SERVER_FAULTS.includes(code));
 }

@@ -135,11 +135,12 @@ const corsPolicy: Fields<CorsPolicy> = {
   maxAgeMs: duration,
 };
 
-export const grpcShape = fields<GrpcOptions>({
+export const grpcShape = fields<Omit<GrpcOptions, "registry">>({
   maxMessageBytes: size,
   maxSendMessageBytes: size,
   compression: boolean,
   web: boolean,
+  connect: boolean,
   health: boolean,
   reflection: boolean,
 });
