@@ -66,7 +66,7 @@ export class SocketLink implements Link {
   close(error: Error | undefined, reset: boolean): void {
     const stream = this.#stream;
     // With no write pending, `end` sends TLS's close_notify at once (RFC 9112 §9.8).
-    if (error === undefined && !reset && stream.encrypted) stream.end();
+    if (error === undefined && !reset && stream.encrypted && stream.writable) stream.end();
     try {
       if (reset) stream.resetAndDestroy?.();
     } catch {
