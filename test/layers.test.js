@@ -109,8 +109,12 @@ test("the engine reaches its diagnostics through one hook", () => {
 });
 
 test("the wire protocols are our own", () => {
+  const isForPrototypes = (file, name) => layerOf(file) === "features/node" && /^node:https?$/.test(name);
   assert.deepEqual(
-    offenders((_, { name }) => /^((node:)?(https?|http2)|ws|@grpc\/.*)$/.test(name)),
+    offenders(
+      (file, { name }) =>
+        !isForPrototypes(file, name) && /^((node:)?(https?|http2)|ws|@grpc\/.*)$/.test(name),
+    ),
     [],
   );
 });

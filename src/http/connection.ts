@@ -60,7 +60,7 @@ export interface Upgrade {
 
 /** Switches an HTTP request to another protocol. */
 export interface Upgrader {
-  /** The value of the `Upgrade` header, in any case. For a `CONNECT` tunnel it is only a name. */
+  /** The value of the `Upgrade` header, in any case. For a `CONNECT` tunnel it is only a name. `*` takes any, for `writesHead`. */
   readonly token: string;
   /** Returns `undefined` to leave the request to be served normally. May throw an `HttpError`. */
   upgrade(req: ServerRequest): Upgrade | undefined;

@@ -7,7 +7,7 @@ import type { Upgrader } from "../spi/protocol.js";
 export function namesProtocol(offer: string, token: string): boolean {
   const offered = offer.toLowerCase();
   const wanted = token.toLowerCase();
-  return offered === wanted || offered.startsWith(`${wanted}/`);
+  return wanted === "*" || offered === wanted || offered.startsWith(`${wanted}/`);
 }
 
 /**

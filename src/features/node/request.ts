@@ -1,0 +1,137 @@
+import type { BodyFlow, BodyReceiver, HeaderView, ServerRequest } from "../../index.js";
+import type { MessageClasses } from "./application.js";
+import type { NodeRequest } from "./internals.js";
+import type { NodeSocket } from "./socket.js";
+
+/** Two spaces, the version, and two line ends. */
+const HEAD_OVERHEAD_BYTES = 14;
+const SETTLED = Promise.resolve();
+
+/** Makes the `IncomingMessage` for `req`, without its body. */
+export function createRequest(
+  { Request }: MessageClasses,
+  req: ServerRequest,
+  socket: NodeSocket,
+): NodeRequest {
+  const { version, headers, method, target } = req;
+  const request = new Request(socket);
+  const lines = linesOf(headers, socket);
+  // Body parsers look no further unless one of these two announces a body, which HTTP/2 need not do.
+  if (req.hasUnreadBody && !headers.has("content-length") && !headers.has("transfer-encoding"))
+    lines.push("transfer-encoding", "chunked");
+  socket.receivedBytes += method.length + target.length + HEAD_OVERHEAD_BYTES;
+  request.httpVersionMajor = version === "2" ? 2 : 1;
+  request.httpVersionMinor = version === "1.1" ? 1 : 0;
+  request.httpVersion = version === "2" ? "2.0" : version;
+  request.method = method;
+  request.url = target;
+  request.upgrade = false;
+  request.joinDuplicateHeaders = socket.server.joinDuplicateHeaders;
+  request._addHeaderLines(lines, lines.length);
+  return request;
+}
+
+function linesOf(headers: HeaderView, socket: NodeSocket): string[] {
+  const lines: string[] = [];
+  headers.forEach((value, name) => {
+    lines.push(name, value);
+    socket.receivedBytes += name.length + value.length + 4;
+  });
+  return lines;
+}
+
+/** Tells `request` that its body is complete. */
+export function completeRequest(request: NodeRequest): void {
+  request.complete = true;
+  request.push(null);
+}
+
+/** Moves a body into an `IncomingMessage`, as fast as the program reads it. */
+export class BodyFeed implements BodyReceiver {
+  /** The server's `requestTimeout` watches the body as a whole. */
+  readonly mayIdle = true;
+  readonly #req: ServerRequest;
+  readonly #request: NodeRequest;
+  readonly #socket: NodeSocket;
+  readonly #onFailure: (error: Error) => void;
+  #flow: BodyFlow | undefined;
+  #deadline: NodeJS.Timeout | undefined;
+  #isOver = false;
+
+  /** The feed starts when the program first reads, unless `start` comes earlier. */
+  constructor(
+    req: ServerRequest,
+    request: NodeRequest,
+    socket: NodeSocket,
+    onFailure: (error: Error) => void,
+  ) {
+    this.#req = req;
+    this.#request = request;
+    this.#socket = socket;
+    this.#onFailure = onFailure;
+    const read = request._read;
+    request._read = (size) => {
+      read.call(request, size);
+      this.start();
+    };
+  }
+
+  /** Tells the engine that the body is wanted, so that it keeps the connection open whatever the response. */
+  claim(): void {
+    if (this.#flow !== undefined || this.#isOver) return;
+    try {
+      this.#flow = this.#req.body.receive(this);
+    } catch {
+      // Native code has read it.
+      this.onEnd();
+    }
+  }
+
+  start(): void {
+    this.claim();
+    this.#flow?.resume();
+  }
+
+  /** Calls `onExpiry` if the body is still arriving after `delayMs`. */
+  limitTo(delayMs: number, onExpiry: () => void): void {
+    if (!this.#isOver && delayMs > 0) this.#deadline ??= setTimeout(onExpiry, delayMs).unref();
+  }
+
+  onData(chunk: Uint8Array): void {
+    this.#socket.receivedBytes += chunk.length;
+    this.#socket.touch();
+    if (!this.#request._dumped && !this.#request.push(chunk)) this.#flow?.pause();
+  }
+
+  onEnd(): void {
+    this.#stop();
+    // Node lets the program react to the last chunk before it ends the stream.
+    afterTicksAndPromises(() => {
+      const trailers = linesOf(this.#req.body.trailers, this.#socket);
+      this.#request.complete = true;
+      this.#request._addHeaderLines(trailers, trailers.length);
+      completeRequest(this.#request);
+    });
+  }
+
+  onError(error: Error): void {
+    this.#stop();
+    this.#onFailure(error);
+  }
+
+  /** The program will read no more. */
+  cancel(): void {
+    this.#stop();
+    this.#flow?.cancel();
+  }
+
+  #stop(): void {
+    this.#isOver = true;
+    clearTimeout(this.#deadline);
+  }
+}
+
+/** Sooner than `setImmediate`, which would put the response off by a turn of the event loop. */
+function afterTicksAndPromises(callback: () => void): void {
+  SETTLED.then(() => process.nextTick(() => SETTLED.then(callback)));
+}
