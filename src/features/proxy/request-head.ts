@@ -35,7 +35,9 @@ export function upstreamFields(req: ServerRequest, settings: Settings): [string,
   );
   // Not the field, since an absolute target overrules it, and the router has gone by that (RFC 9112 §3.2.2).
   if (preserveHost && authority !== "") lines.push(["host", authority]);
-  if (headers.has("te") && headers.hasToken("te", "trailers")) lines.push(["te", "trailers"]);
+  // gRPC needs "trailers", which is all of this field that the agent sends.
+  const te = headers.get("te");
+  if (te !== undefined) lines.push(["te", te]);
   if (forwarded !== "none") addForwarded(lines, req, forwarded === "forwarded");
   if (requestHeaders === undefined) return lines;
   const changes = Object.entries(typeof requestHeaders === "function" ? requestHeaders(req) : requestHeaders);
