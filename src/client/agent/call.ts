@@ -19,9 +19,8 @@ import { RequestError } from "./request-error.js";
 import { ClientResponse } from "./response.js";
 import { faultError, isUnprocessed, Retries } from "./retries.js";
 import type { UploadOwner } from "./upload.js";
+import { delayOf, timedOut, type Wait, waitOf } from "./waits.js";
 
-/** A server that does not know `Expect` never says 100 Continue (RFC 9110 §10.1.1). */
-const CONTINUE_WAIT_MS = 1000;
 /** When a signal that is given as a function is asked for: at the timer's next step but one. */
 const LAZY_SIGNAL_MS = 1;
 const CHOICES = { auto: "alpn", always: "http2", never: "http1" } as const;
@@ -37,9 +36,6 @@ export interface Destination {
   /** The attempt is over. `failure` is what speaks against its server, if anything does. */
   leave(failure: Error | undefined): void;
 }
-
-/** What a call is waiting for, which is also the name of the timeout that applies. */
-type Wait = "queueMs" | "continueMs" | "headMs" | "stallMs" | undefined;
 
 /**
  * One request, from its wait for a connection to the end of both bodies, in any HTTP version:
@@ -265,15 +261,9 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
   }
 
   get #wait(): Wait {
-    const state = this.#request.upload?.state ?? "sent";
-    const queue = this.#queue;
-    if (this.#phase === "queued") return "queueMs";
-    if (state === "blocked") return "stallMs";
-    if (this.#awaitsContinue) return "continueMs";
-    // Neither a source that takes its time nor a reader that is busy is the server's fault.
-    if (queue === undefined) return state === "sent" ? "headMs" : undefined;
-    if (this.#phase === "received") return undefined;
-    return queue.isBeingRead && (queue.queuedBytes > 0 || queue.mayIdle) ? undefined : "stallMs";
+    if (this.#phase === "queued") return "connection";
+    if (this.#awaitsContinue) return "continue";
+    return waitOf(this.#request.upload, this.#queue, this.#phase === "received");
   }
 
   #send(wasSent: boolean): void {
@@ -333,19 +323,19 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
   }
 
   #delayOf(wait: Wait): number {
-    const { timeouts } = this.#dispatcher.settings;
-    const { headTimeoutMs, stallTimeoutMs } = this.#request.options;
-    if (wait === "headMs") return headTimeoutMs ?? timeouts.headMs;
-    if (wait === "stallMs") return stallTimeoutMs ?? timeouts.stallMs;
-    if (wait === "queueMs") return timeouts.queueMs;
-    return wait === "continueMs" ? CONTINUE_WAIT_MS : 0;
+    return delayOf(wait, this.#dispatcher.settings.timeouts, this.#request.options);
   }
 
   [EXPIRE](): void {
     const wait = this.#wait;
-    if (typeof this.#signal === "function") this.#takeSignal(this.#signal);
-    else if (wait === "continueMs") this.#continue();
-    else if (wait !== undefined) this.fail(this.#timedOut(wait), wait === "headMs");
+    if (typeof this.#signal === "function") {
+      this.#takeSignal(this.#signal);
+    } else if (wait === "continue") {
+      this.#continue();
+    } else if (wait !== undefined) {
+      const server = (this.#origin as Origin).pool.target.key;
+      this.fail(timedOut(wait, this.#delayOf(wait), server, this.mayHaveBeenProcessed), wait === "head");
+    }
   }
 
   #takeSignal(source: () => AbortSignal): void {
@@ -359,22 +349,6 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
     } catch (error) {
       this.fail(error);
     }
-  }
-
-  #timedOut(wait: Wait): RequestError {
-    const server = this.#origin?.pool.target.key;
-    const error = (code: string, what: string): RequestError =>
-      new RequestError(
-        code,
-        `${what} within ${this.#delayOf(wait)} ms (timeouts.${wait})`,
-        this.mayHaveBeenProcessed,
-      );
-    if (wait === "queueMs") return error("ERR_QUEUE_TIMEOUT", `No connection to ${server} had room`);
-    if (wait === "headMs") return error("ERR_HEAD_TIMEOUT", `${server} did not answer`);
-    if (this.#request.upload?.state === "blocked")
-      return error("ERR_STALLED", `${server} took no more of the request`);
-    if (this.#queue?.isBeingRead) return error("ERR_STALLED", `${server} sent no more of the response`);
-    return error("ERR_STALLED", `Nobody began to read the response of ${server}`);
   }
 
   #finish(error: Error | undefined, blamesServer = false): void {

@@ -324,7 +324,11 @@ test("restarting the upstreams one by one under load loses no idempotent request
       // It writes a response in several pieces, and one that has begun cannot be repeated. So it says GOAWAY.
       const server = await nodeHttp2(t, mirror, { port });
       server.on("session", (session) => server.once("restart", () => session.close()));
-      return Object.assign(server, { kill: () => server.close().emit("restart") });
+      server.kill = () => {
+        server.close();
+        server.emit("restart");
+      };
+      return server;
     }
     const targets = [await start(), await start(), await start()];
     const router = gateway(
