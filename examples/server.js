@@ -1,4 +1,5 @@
-// What `npm start` runs: every protocol on one port.
+// What `npm start` runs: every protocol on one port. With the files TLS_KEY and TLS_CERT, it takes TLS too.
+import { readFileSync } from "node:fs";
 import { createServer, HttpError, ndjson, Router } from "martlet";
 import { http2 } from "martlet/http2";
 import { router as chatRouter } from "./chat.js";
@@ -22,10 +23,15 @@ function* count(to) {
 
 const port = Number(process.env.PORT ?? 8080);
 const protocols = [http2(), notesProtocol];
-const server = await createServer({ port, stopOnSignals: true, router, protocols }).start();
-const { url } = server;
+const { TLS_KEY, TLS_CERT } = process.env;
+if (!TLS_KEY !== !TLS_CERT) throw new Error("Set both TLS_KEY and TLS_CERT, or neither");
+const tls = TLS_KEY
+  ? { mode: "detect", key: readFileSync(TLS_KEY), cert: readFileSync(TLS_CERT) }
+  : undefined;
+const server = await createServer({ port, stopOnSignals: true, router, protocols, tls }).start();
+const url = `http://127.0.0.1:${server.port}`;
 
-console.log(`Martlet listens on ${url}
+console.log(`Martlet listens on ${url} ${tls ? `and ${server.url} ` : ""}with the ${server.usesFastTransport ? "fast" : "public"} transport
 
 Open that address in a browser to see each protocol at work, or try:
   curl ${url}/hello/world

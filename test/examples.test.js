@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
-import { launchExample } from "./support/processes.js";
+import { get, openTls } from "./server/support.js";
+import { createAuthority } from "./support/certificates.js";
+import { launchExample, scratchFolder } from "./support/processes.js";
 import { RawClient } from "./support/raw-client.js";
 
 test("the example server answers the requests that it suggests, and stops on SIGTERM", async (t) => {
@@ -11,6 +15,18 @@ test("the example server answers the requests that it suggests, and stops on SIG
   assert.equal(await text("/count/2"), '{"n":1}\n{"n":2}\n');
   example.kill("SIGTERM");
   assert.equal(await example.exited, 0);
+});
+
+test("with a certificate, the example server takes TLS and cleartext on its one port", async (t) => {
+  const [authority, folder] = [await createAuthority(), await scratchFolder(t)];
+  const { key, cert } = await authority.issueServer();
+  const file = join(folder, "identity.pem");
+  writeFileSync(file, key + cert);
+  const { port } = await launchExample(t, "server.js", { TLS_KEY: file, TLS_CERT: file });
+  for (const client of [await openTls(t, { port, ca: authority.cert }), await RawClient.open(t, { port })]) {
+    assert.equal((await client.send(get("/hello/you")).response()).body, "Hello you\n");
+    client.socket.end();
+  }
 });
 
 test("the Upgrade example gets the line sent behind its request, and says goodbye at shutdown", async (t) => {
