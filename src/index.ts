@@ -56,6 +56,7 @@ export { runWorkers, type WorkersOptions } from "./server/workers/run-workers.js
 export type { Workers } from "./server/workers/workers.js";
 export type { ConnectionContext, ConnectionSelector, Protocol, Upgrade, Upgrader } from "./spi/protocol.js";
 export type { ConnectionInfo, TlsInfo } from "./transport/connection-info.js";
+export type { BudgetStatistics } from "./transport/ledger/ledger.js";
 export type { Limits, Timeouts } from "./transport/limits.js";
 export type { Timeout, Timer } from "./transport/timer.js";
 export type { TlsOptions } from "./transport/tls/options.js";

@@ -26,6 +26,8 @@ export { type Abortable, unwatchSignal, watchSignal } from "./spi/abort-listener
 export { requirePeer } from "./spi/peer-dependency.js";
 export { BaseTransport, type TransportOwner } from "./transport/base-transport.js";
 export { toDuplex } from "./transport/duplex.js";
+export type { Account, AccountHolder } from "./transport/ledger/account.js";
+export type { Ledger } from "./transport/ledger/ledger.js";
 export type { TransportSettings } from "./transport/settings.js";
 export { splice } from "./transport/splice.js";
 export { fromDuplex, type TransportOptions } from "./transport/standalone.js";

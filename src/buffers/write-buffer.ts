@@ -8,6 +8,8 @@ const LARGE_BYTES = 16 * 1024;
 const SCRATCH_BYTES = 128 * 1024;
 const FIRST_STORAGE_BYTES = 256;
 const MAX_UTF8_BYTES_PER_UNIT = 3;
+/** Stands among the pieces where `cut` may drop the rest. */
+const CUTTING_POINT = new Uint8Array(0);
 
 /**
  * Usually one connection at a time gathers output and flushes it before the next begins, so one buffer
@@ -38,6 +40,11 @@ export class WriteBuffer {
   /** What `reserve` returns an offset into. Read it after `reserve`, which may replace it. */
   get storage(): Buffer {
     return this.#storage;
+  }
+
+  /** @internal The bytes that wait outside the storage, which other buffers may hold too. */
+  get pieces(): readonly Uint8Array[] {
+    return this.#pieces ?? [];
   }
 
   /** Adds bytes, or a string as UTF-8. */
@@ -162,6 +169,22 @@ export class WriteBuffer {
     this.#sealStorage();
     if (this.#usesScratch) scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
     this.#use(NO_BYTES, false);
+  }
+
+  /** @internal Notes that a frame ends here. Small frames share such a point, which keeps the pieces few. */
+  allowCut(): void {
+    const stored = this.#storageEnd - this.#storageStart;
+    const isDue = stored === 0 ? this.#piecesLength > 0 : stored >= LARGE_BYTES;
+    if (isDue && this.#text === "") this.#addPiece(CUTTING_POINT);
+  }
+
+  /** @internal Drops what follows the first point that `allowCut` has noted. */
+  cut(): void {
+    const at = this.pieces.indexOf(CUTTING_POINT);
+    if (at === -1) return;
+    const kept = this.keep(this.pieces.slice(0, at));
+    this.clear();
+    for (const piece of kept) this.#push(piece);
   }
 
   /** @internal Drops everything. */

@@ -20,6 +20,9 @@ export const WEB_TRAILERS_FLAG = 0x80;
 /** Above the two by which a reader grows, so that a message that it has gathered is not copied again. */
 const MAX_MEMORY_RATIO = 4;
 
+/** The most that DEFLATE can make of a byte. */
+const MAX_INFLATION = 1032;
+
 /** `payload` behind its prefix. */
 export function frame(flags: number, payload: Uint8Array): Buffer {
   const { length } = payload;
@@ -108,6 +111,21 @@ export class Deframer {
   /** Whether any bytes have arrived behind the last message that `next` returned. */
   get hasMore(): boolean {
     return this.#length !== -1 || this.#reader.available > 0;
+  }
+
+  /** What has arrived of the messages that `next` has not returned. */
+  get heldBytes(): number {
+    return this.#reader.available;
+  }
+
+  /** The length of the message that is arriving, or 0 until its prefix has been read. */
+  get awaitedBytes(): number {
+    return Math.max(this.#length, 0);
+  }
+
+  /** The most that a compressed message of `length` bytes can come to. */
+  mostInflated(length: number): number {
+    return Math.min(length * MAX_INFLATION, this.#maxBytes);
   }
 
   /** The chunk must never change: messages may be views of it. */

@@ -1,5 +1,6 @@
 import { MartletError } from "../errors/martlet-error.js";
 import type { ConnectionInfo } from "../transport/connection-info.js";
+import type { Ledger } from "../transport/ledger/ledger.js";
 import type { Limits } from "../transport/limits.js";
 import { BodyQueue } from "./body/body-queue.js";
 import type { Upgrade } from "./connection.js";
@@ -14,6 +15,7 @@ import { Waiters } from "./waiters.js";
 /** What an exchange needs of its connection. A `ConnectionContext` has it. */
 export interface ExchangeConnection extends ConnectionInfo {
   readonly limits: Limits;
+  readonly ledger?: Ledger | undefined;
 }
 
 /** Answers exchanges. `Router` is one. */
@@ -100,6 +102,16 @@ export abstract class Exchange {
     return this.#queue?.mayIdle ?? false;
   }
 
+  /** Whether its reader waits for room in the server's budget, so that no more of it should be taken in. */
+  get isBodyWaiting(): boolean {
+    return this.#queue?.isWaiting ?? false;
+  }
+
+  /** Whether its reader has room set aside in that budget, so that it may come at full speed. */
+  get hasBodyRoom(): boolean {
+    return this.#queue?.hasRoom ?? false;
+  }
+
   /** How much of the body has arrived and waits to be read. */
   get queuedBodyBytes(): number {
     return this.#queue?.queuedBytes ?? 0;
@@ -116,6 +128,7 @@ export abstract class Exchange {
     this.#isBodyPending = false;
     if (trailers !== undefined) queue.trailers = trailers;
     queue.finish("end");
+    this.#scope.closeAccountsIfOver();
   }
 
   /** The rest of the request body will not come. Its reader gets `error`. */
@@ -124,10 +137,12 @@ export abstract class Exchange {
     const queue = this[BODY_QUEUE];
     this.#isBodyPending = false;
     queue.finish(error);
+    this.#scope.closeAccountsIfOver();
   }
 
   /** The peer has caught up since `writeBody` returned false. */
   drain(): void {
+    this.#scope.noteDrain();
     this.#waiters?.drain();
   }
 

@@ -37,6 +37,11 @@ export class Waiters {
     return this.abortReason !== undefined;
   }
 
+  /** Whether the response is waiting for the client to read. */
+  get isWriterHeld(): boolean {
+    return this.#isWriterHeld;
+  }
+
   /** Aborts the signal, and returns whether anybody waits for that. */
   interrupt(reason: Error): boolean {
     const controller = this.#controller;

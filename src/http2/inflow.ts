@@ -103,7 +103,7 @@ export class ReceiveWindow {
   }
 
   /** Up to `length` bytes were read. The peer gets credit once half of the window is free. */
-  consume(length: number): void {
+  consume(length: number, mayGrow = true): void {
     this.#unreadBytes -= Math.min(length, this.#unreadBytes);
     if (this.#unreadBytes === 0) this.#hasReaderWaited = true;
     const committed = this.#unreadBytes + this.#credit;
@@ -111,7 +111,7 @@ export class ReceiveWindow {
     const inflow = this.#inflow;
     const { now } = inflow.timer;
     const isBottleneck = this.#hasReaderWaited && now - this.#resizedAt < SLOW_SENDER_MS;
-    this.#size = inflow.resize(this.#size, committed, isBottleneck);
+    this.#size = inflow.resize(this.#size, committed, isBottleneck && mayGrow);
     this.#resizedAt = now;
     this.#hasReaderWaited = false;
     if (this.#size === committed) return;

@@ -1,5 +1,7 @@
 import { Buffer } from "node:buffer";
 import { bytesOf, NO_BYTES, putUtf8 } from "../buffers/bytes.js";
+import { type Account, type AccountHolder, MIN_CHARGE_BYTES } from "../transport/ledger/account.js";
+import type { Ledger } from "../transport/ledger/ledger.js";
 
 /** A chunk costs about a hundred bytes beside its own, so those below this size are packed together. */
 const SMALL_BYTES = 512;
@@ -9,6 +11,7 @@ const PACK_BYTES = 2048;
 export class SendQueue {
   /** How many bytes wait. */
   length = 0;
+  account: Account | undefined = undefined;
   // In the order of the wire: `chunks` from `next` on, then `pack[packStart, packEnd)`.
   #chunks: Uint8Array[] = [];
   #next = 0;
@@ -35,12 +38,24 @@ export class SendQueue {
     this.#packEnd += length;
   }
 
+  /** Charges what waits to `ledger`, on behalf of `stream`. `take` gives it back. */
+  charge(ledger: Ledger | undefined, stream: Pick<AccountHolder, "onRefused">): void {
+    if (this.length < MIN_CHARGE_BYTES) return;
+    this.account ??= ledger?.open({
+      output: () => this.#chunks.slice(this.#next),
+      onRefused: (error) => stream.onRefused(error),
+    });
+    this.account?.queue(this.length);
+  }
+
   /** Removes the first `length` bytes, which must be there. */
   take(length: number): Uint8Array[] {
     const pieces: Uint8Array[] = [];
     for (let left = length; left > 0; left -= pieces[pieces.length - 1].length)
       pieces.push(this.#shift(left));
     this.length -= length;
+    this.account?.advance(length);
+    this.account?.queue(this.length);
     if (this.#next * 2 >= this.#chunks.length) {
       this.#chunks = this.#chunks.slice(this.#next);
       this.#next = 0;

@@ -1,5 +1,6 @@
 import type { Buffer } from "node:buffer";
 import { MartletError } from "../errors/martlet-error.js";
+import type { Ledger } from "../transport/ledger/ledger.js";
 import type { Timer } from "../transport/timer.js";
 import type { ServerConnection, Transport } from "../transport/transport.js";
 import { ConnectionError, ErrorCode, errorCodeName, protocolError, StreamError } from "./errors.js";
@@ -88,6 +89,11 @@ export abstract class Session<Listener extends StreamListener = StreamListener>
     if (options.keepAliveIntervalMs > 0) {
       this.#keepAlive = new KeepAlive(frames, timer, options, (error) => transport.destroy(error));
     }
+  }
+
+  /** The budget that its streams are charged to. Only a server has one. */
+  get ledger(): Ledger | undefined {
+    return undefined;
   }
 
   /** The peer opens the idle stream `id`. `fields` is `undefined` if they are past the size limit. */

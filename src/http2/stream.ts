@@ -1,4 +1,5 @@
 import type { Buffer } from "node:buffer";
+import { watermarkOf } from "../transport/ledger/ledger.js";
 import { contentTooShort, ErrorCode, malformed, StreamError } from "./errors.js";
 import { encodeFields } from "./field-rules.js";
 import { MAX_UINT31 } from "./frame.js";
@@ -7,8 +8,8 @@ import { ReceiveWindow } from "./inflow.js";
 import { SendQueue } from "./send-queue.js";
 import type { Session } from "./session.js";
 
-/** `write` returns false from here on: a few frames, so that a stream has some ready when its turn comes. */
-const HIGH_WATER_BYTES = 64 * 1024;
+/** A stream queues this share of the watermark: a few frames, so that it has some ready when its turn comes. */
+const WATERMARK_SHARE = 1 / 4;
 
 // Open is none of these; the half-closed states of RFC 9113 §5.1 are the first and the second.
 const END_RECEIVED = 1 << 0;
@@ -98,7 +99,7 @@ export class Stream<Listener extends StreamListener = StreamListener> {
     if (this.#state & (END_CALLED | END_SENT | CLOSED)) return false;
     if (this.#sendAtOnce(chunk, length, false)) return true;
     this.#enqueue(chunk, length);
-    if (this.#queuedBytes < HIGH_WATER_BYTES) return true;
+    if (!this.#isFull) return true;
     this.#state |= NEEDS_DRAIN;
     return false;
   }
@@ -118,10 +119,13 @@ export class Stream<Listener extends StreamListener = StreamListener> {
     }
   }
 
-  /** `length` bytes of content were read or thrown away, so the peer may send as many again. */
-  consume(length: number): void {
+  /**
+   * `length` bytes of content were read or thrown away, so the peer may send as many again. While the server's
+   * budget is tight the window shrinks, unless the reader `hasRoom` set aside in it.
+   */
+  consume(length: number, hasRoom = false): void {
     if (this.#state & (END_ARRIVED | CLOSED)) this.#receiveWindow?.consumeRest(length);
-    else this.#receiveWindow?.consume(length);
+    else this.#receiveWindow?.consume(length, hasRoom || !this.#session.ledger?.isTight);
   }
 
   /** Closes the stream with RST_STREAM. Content that still waits is dropped. */
@@ -154,10 +158,15 @@ export class Stream<Listener extends StreamListener = StreamListener> {
     this.#queuedAt = timer.now;
     if (isLast) this.#state |= END_SENT;
     if (isDone) this.#sendEnd();
-    else if (this.#state & NEEDS_DRAIN && queue.length < HIGH_WATER_BYTES) {
+    else if (this.#state & NEEDS_DRAIN && !this.#isFull) {
       this.#state &= ~NEEDS_DRAIN;
       this.listener.onDrain();
     }
+  }
+
+  /** The server's budget has no room for what the stream holds. gRPC reads this code as RESOURCE_EXHAUSTED. */
+  onRefused(error: Error): void {
+    this.reset(ErrorCode.ENHANCE_YOUR_CALM, error);
   }
 
   /** Changes the send window by `delta`. Returns false if that would take it past its maximum. */
@@ -197,6 +206,7 @@ export class Stream<Listener extends StreamListener = StreamListener> {
     if (this.#state & CLOSED) return;
     this.#state |= CLOSED;
     if (this.#queue !== undefined) this.#session.scheduler.remove(this);
+    this.#queue?.account?.clear();
     this.#queue = undefined;
     this.#session.removeStream(this);
     this.listener.onClose(error);
@@ -209,6 +219,10 @@ export class Stream<Listener extends StreamListener = StreamListener> {
 
   get #queuedBytes(): number {
     return this.#queue === undefined ? 0 : this.#queue.length;
+  }
+
+  get #isFull(): boolean {
+    return this.#queuedBytes >= watermarkOf(this.#session.ledger) * WATERMARK_SHARE;
   }
 
   #sendAtOnce(chunk: Uint8Array | string, length: number, isLast: boolean): boolean {
@@ -228,6 +242,8 @@ export class Stream<Listener extends StreamListener = StreamListener> {
     this.#queue.push(chunk, length);
     scheduler.enlist(this);
     scheduler.run();
+    // Only now, since most content has left at once.
+    this.#queue?.charge(this.#session.ledger, this);
   }
 
   /** All content has gone. What ends the stream needs no window (RFC 9113 §6.9.1). */

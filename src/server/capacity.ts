@@ -7,8 +7,9 @@ const HEAP_SHARE = 1 / 8;
 /** How much the server takes on, over all its listeners and protocols. */
 export interface Capacity {
   /**
-   * The bytes of all peers that may be in memory at a time, coming and going. As it fills, large readers
-   * wait their turn; past it, the greediest peers are refused. Default: an eighth of V8's heap limit.
+   * The budget for the bytes of all peers, coming and going. Large bodies and messages wait until they fit it.
+   * What cannot wait may reach twice as much, and then the greediest peers are refused. At least 1 MiB.
+   * Default: an eighth of V8's heap limit.
    */
   readonly maxBufferedBytes: number;
   /**

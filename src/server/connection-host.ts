@@ -5,6 +5,7 @@ import type { RequestHandler } from "../http/exchange.js";
 import type { Logger } from "../logging/logger.js";
 import type { ConnectionSelector, Upgrader } from "../spi/protocol.js";
 import type { ConnectionInfo } from "../transport/connection-info.js";
+import type { Ledger } from "../transport/ledger/ledger.js";
 import type { TransportSettings } from "../transport/settings.js";
 import type { Timeout, Timer } from "../transport/timer.js";
 import type { TlsRole } from "../transport/tls/role.js";
@@ -35,6 +36,7 @@ export interface HostSettings {
 /** What the listeners of a server share. */
 export interface ServerServices {
   readonly timer: Timer;
+  readonly ledger: Ledger;
   readonly logger: Logger;
   readonly events: Channels;
 }
@@ -47,6 +49,7 @@ export class ConnectionHost implements TransportSettings {
   readonly limits: ListenerLimits;
   readonly timeouts: ListenerTimeouts;
   readonly timer: Timer;
+  readonly ledger: Ledger;
   readonly logger: Logger;
   readonly events: Channels;
   readonly counters = new ListenerCounters();
@@ -61,13 +64,14 @@ export class ConnectionHost implements TransportSettings {
   readonly #retirements = new Map<Connection, Timeout>();
   #drain: { readonly idleGraceMs: number; readonly resolve: () => void } | undefined;
 
-  constructor(settings: HostSettings, { timer, logger, events }: ServerServices) {
+  constructor(settings: HostSettings, { timer, ledger, logger, events }: ServerServices) {
     this.name = settings.name;
     this.router = settings.router;
     this.upgraders = settings.upgraders;
     this.limits = settings.limits;
     this.timeouts = settings.timeouts;
     this.timer = timer;
+    this.ledger = ledger;
     this.logger = logger;
     this.events = events;
     this.requests = new RequestGate(settings, events, this.counters);

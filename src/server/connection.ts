@@ -3,6 +3,7 @@ import type { Logger } from "../logging/logger.js";
 import type { ConnectionContext, ConnectionSelector, Upgrader } from "../spi/protocol.js";
 import type { TlsInfo } from "../transport/connection-info.js";
 import type { Endpoints } from "../transport/endpoints.js";
+import type { Ledger } from "../transport/ledger/ledger.js";
 import type { Limits, Timeouts } from "../transport/limits.js";
 import type { Link } from "../transport/link.js";
 import { type LinkOwner, LinkTransport } from "../transport/link-transport.js";
@@ -84,6 +85,10 @@ export class Connection implements ConnectionContext, LinkOwner {
 
   get timer(): Timer {
     return this.#host.timer;
+  }
+
+  get ledger(): Ledger {
+    return this.#host.ledger;
   }
 
   get logger(): Logger {

@@ -3,6 +3,7 @@ import { noteCreated, noteUsed } from "../diagnostics/hook.js";
 import { invalidArgument, MartletError } from "../errors/martlet-error.js";
 import type { Logger } from "../logging/logger.js";
 import { readOptions } from "../options/rules.js";
+import { Ledger } from "../transport/ledger/ledger.js";
 import { Timer } from "../transport/timer.js";
 import type { TlsOptions } from "../transport/tls/options.js";
 import type { Capacity } from "./capacity.js";
@@ -44,10 +45,11 @@ export class Server implements AsyncDisposable {
   #onStopped!: () => void;
 
   /** @internal */
-  constructor({ listeners, features, logger, stopOnSignals }: ServerSettings) {
+  constructor({ listeners, features, capacity, logger, stopOnSignals }: ServerSettings) {
     noteCreated();
     this.#events = createChannels(logger);
-    const services = { timer: this.#timer, logger, events: this.#events };
+    const ledger = new Ledger(capacity.maxBufferedBytes, this.#timer, logger);
+    const services = { timer: this.#timer, ledger, logger, events: this.#events };
     this.#listeners = listeners.map((settings) => new Listener(settings, services));
     this.#lifecycle = new Lifecycle(features, this, logger);
     this.#stopOnSignals = stopOnSignals;
@@ -105,8 +107,9 @@ export class Server implements AsyncDisposable {
 
   /** A snapshot of the counts, by the name of the listener. */
   statistics(): Record<string, ListenerStatistics> {
+    const budget = this.listener().connections.ledger.statistics();
     return Object.fromEntries(
-      this.#listeners.map(({ name, connections }) => [name, connections.counters.snapshot()]),
+      this.#listeners.map(({ name, connections }) => [name, { ...connections.counters.snapshot(), budget }]),
     );
   }
 

@@ -1,3 +1,5 @@
+import type { BudgetStatistics } from "../transport/ledger/ledger.js";
+
 /** Counts for one protocol on one listener, since the server was made. */
 export interface ProtocolStatistics {
   /** Connections that are open now. */
@@ -18,6 +20,8 @@ export interface ListenerStatistics extends ProtocolStatistics {
   refusedRequests: number;
   /** How often the process ran out of file descriptors, so that new connections were closed at once. */
   descriptorShortages: number;
+  /** `capacity.maxBufferedBytes`. It is the whole server's, and so the same for each listener. */
+  budget: BudgetStatistics;
   /** By the name of a selector, or the token of an upgrader. */
   protocols: Record<string, ProtocolStatistics>;
 }
@@ -55,7 +59,7 @@ export class ListenerCounters {
     return counters;
   }
 
-  snapshot(): ListenerStatistics {
+  snapshot(): Omit<ListenerStatistics, "budget"> {
     const named = [...this.#byProtocol.values()];
     const sum = (count: keyof ProtocolStatistics): number =>
       named.reduce((total, counters) => total + counters[count], this.selecting[count]);

@@ -3,11 +3,13 @@ import { loggerRule } from "../logging/logger-rule.js";
 import { option, readOptions } from "../options/rules.js";
 import { Router } from "../routing/router.js";
 import { routerRule } from "../routing/router-rule.js";
+import { capacityRules } from "../server/capacity.js";
 import { Connection } from "../server/connection.js";
 import { ConnectionHost } from "../server/connection-host.js";
 import { createChannels } from "../server/events.js";
 import { listenerLimitRules, listenerTimeoutRules } from "../server/listener-limits.js";
 import type { ConnectionContext, Upgrader } from "../spi/protocol.js";
+import { Ledger } from "../transport/ledger/ledger.js";
 import type { Limits, Timeouts } from "../transport/limits.js";
 import { LinkTransport } from "../transport/link-transport.js";
 import { Timer } from "../transport/timer.js";
@@ -53,7 +55,8 @@ const timer = new Timer();
 /** What a listener with these options would hold its connections in. */
 export function createHost(options: TransportPairOptions | undefined): ConnectionHost {
   const { router = new Router(), logger, ...rest } = readOptions("", options, rules);
-  const services = { timer: timer.start(), logger, events: createChannels(logger) };
+  const ledger = new Ledger(readOptions("capacity", {}, capacityRules).maxBufferedBytes, timer, logger);
+  const services = { timer: timer.start(), ledger, logger, events: createChannels(logger) };
   return new ConnectionHost({ ...rest, name: "default", router, selectors: [] }, services);
 }
 

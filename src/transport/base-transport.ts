@@ -4,15 +4,16 @@ import { DataReader } from "../buffers/data-reader.js";
 import { WriteBuffer } from "../buffers/write-buffer.js";
 import { MartletError, toError } from "../errors/martlet-error.js";
 import { FLUSH, flushSoon } from "./flush-queue.js";
+import { MIN_CHARGE_BYTES } from "./ledger/account.js";
+import { TIGHT_WATERMARK_BYTES, watermarkOf } from "./ledger/ledger.js";
 import type { TransportSettings } from "./settings.js";
 import { EXPIRE, Timeout } from "./timer.js";
 import type { ServerConnection, Transport } from "./transport.js";
+import { TransportCharges } from "./transport-charges.js";
 
-/** `write` returns false from here on. Large enough to fill a system call, small beside a socket buffer. */
-const HIGH_WATER_BYTES = 256 * 1024;
 /** Output leaves in steps of this size, so that a slow peer's progress through a large write is seen. */
 const MAX_SEND_BYTES = 512 * 1024;
-/** How far reading runs ahead of a pull-style consumer. */
+/** How far reading runs ahead of a pull-style consumer, and of any other without a turn from the ledger. */
 const READ_AHEAD_BYTES = 64 * 1024;
 /** After `end`, how long a silent peer gets to close its side (RFC 9112 §9.6). */
 const LINGER_QUIET_MS = 2000;
@@ -20,6 +21,9 @@ const LINGER_QUIET_MS = 2000;
 const LINGER_MAX_MS = 30_000;
 /** Node cannot tell what the kernel still holds for a peer, so the linger assumes that it reads this fast. */
 const SLOW_READER_BYTES_PER_MS = 32;
+
+/** How often a timeout is looked at again while it is the server that keeps the peer waiting. */
+const WAITING_RECHECK_MS = 1000;
 
 // One integer instead of a field each, since ten thousand idle connections pay for every field.
 const PAUSED = 1 << 0;
@@ -68,6 +72,7 @@ export abstract class BaseTransport implements Transport {
   readonly #owner: TransportOwner | undefined;
   readonly #timeout: Timeout;
   #stallTimeout: Timeout | undefined;
+  #charges: TransportCharges | undefined;
   #connection = NO_CONNECTION;
   /** Whoever wakes the connection, it runs in this. */
   #context = new AsyncResource("MartletConnection");
@@ -104,6 +109,11 @@ export abstract class BaseTransport implements Transport {
     return this.output.length + this.#sendingBytes;
   }
 
+  /** @internal What `setReading` was told last. */
+  protected get isReading(): boolean {
+    return (this.#state & READING) !== 0;
+  }
+
   write(data: Uint8Array | string): boolean {
     this.writer.write(data);
     return this.commit();
@@ -116,7 +126,7 @@ export abstract class BaseTransport implements Transport {
       return false;
     }
     if (!(state & FLUSH_DUE)) this.#scheduleFlush();
-    if (this.bufferedBytes < HIGH_WATER_BYTES) return true;
+    if (!this.#isFull()) return true;
     this.#state |= NEEDS_DRAIN;
     return false;
   }
@@ -127,6 +137,7 @@ export abstract class BaseTransport implements Transport {
   }
 
   resume(): void {
+    if (this.#charges !== undefined) this.#reviewInput();
     if (!(this.#state & PAUSED)) return;
     this.#state &= ~PAUSED;
     this.#updateReading();
@@ -156,6 +167,8 @@ export abstract class BaseTransport implements Transport {
     if (this.#sendingBytes === 0 && this.output.length > 0) this.send(this.output.take(MAX_SEND_BYTES));
     this.output.clear();
     this.#sendingBytes = 0;
+    this.#charges?.clear();
+    this.#charges = undefined;
     this.#timeout.stop();
     this.#stallTimeout?.stop();
     this.close(error, options?.reset === true && !isEnding);
@@ -167,6 +180,10 @@ export abstract class BaseTransport implements Transport {
     if (this.#state & (DISCARDING | CLOSED)) return;
     this.#state |= OWN_TIMEOUT;
     this.#timeout.start(delayMs);
+  }
+
+  noteProgress(): void {
+    if (this.#sendingBytes > 0) this.#watchForStall();
   }
 
   handOver(protocol: string, connect: () => ServerConnection): void {
@@ -214,6 +231,7 @@ export abstract class BaseTransport implements Transport {
   /** The `send` or `sendEnd` that returned false has finished. */
   protected sent(): void {
     if (this.#state & CLOSED) return;
+    if (this.#charges !== undefined) this.#charges.onSent(this.#sendingBytes);
     this.#sendingBytes = 0;
     this.#stallTimeout?.start(0);
     if (this.#state & END_SENT) this.#afterEndSent();
@@ -228,9 +246,12 @@ export abstract class BaseTransport implements Transport {
       const length = Math.min(output.length, MAX_SEND_BYTES);
       this.#sendingBytes = length;
       this.#allowReadingTime(length);
-      this.#afterSend(this.send(output.take(MAX_SEND_BYTES)));
+      const data = output.take(MAX_SEND_BYTES);
+      this.#afterSend(this.send(data));
+      if (this.#sendingBytes >= MIN_CHARGE_BYTES) this.#openCharges()?.onSending(data);
     }
     output.release();
+    if (this.#charges !== undefined || output.length >= MIN_CHARGE_BYTES) this.#chargeOutput();
     if (this.#state & (NEEDS_DRAIN | WRITE_ENDED)) this.#afterFlush();
   }
 
@@ -238,6 +259,7 @@ export abstract class BaseTransport implements Transport {
   [EXPIRE](timeout: Timeout): void {
     if (timeout === this.#stallTimeout) this.#stalled();
     else if (this.#state & DISCARDING) this.destroy();
+    else if (this.#charges?.isWaiting) timeout.start(WAITING_RECHECK_MS);
     else this.#notify("onTimeout");
   }
 
@@ -260,6 +282,55 @@ export abstract class BaseTransport implements Transport {
       this.#fail(error);
     }
     return true;
+  }
+
+  #isFull(): boolean {
+    const bytes = this.bufferedBytes;
+    return bytes >= TIGHT_WATERMARK_BYTES && bytes >= watermarkOf(this.#settings.ledger);
+  }
+
+  #heldInput(): number {
+    return this.reader.available + (this.#connection.heldBytes ?? 0);
+  }
+
+  #openCharges(): TransportCharges | undefined {
+    const { ledger } = this.#settings;
+    if (ledger === undefined || this.#state & CLOSED) return undefined;
+    this.#charges ??= new TransportCharges(ledger, this.output, {
+      onTurn: () => this.#updateReading(),
+      onRefused: (error) => this.#overload(error),
+    });
+    return this.#charges;
+  }
+
+  #chargeOutput(): void {
+    this.#openCharges()?.setUnsent(this.bufferedBytes);
+    this.#reviewInput();
+  }
+
+  /** Charges what is unread, and reads on if the protocol, the peer and the ledger allow it. */
+  #reviewInput(): void {
+    const bytes = this.#heldInput();
+    if (this.#charges !== undefined || bytes >= MIN_CHARGE_BYTES) {
+      const wantsMore = bytes > READ_AHEAD_BYTES && !(this.#state & (PAUSED | DISCARDING | PEER_ENDED));
+      this.#openCharges()?.setUnread(bytes, wantsMore);
+      if (this.#charges?.isEmpty) this.#charges = undefined;
+    }
+    this.#updateReading();
+  }
+
+  /** A protocol gets one chance to say goodbye. If what is left is still too much, the ledger comes again. */
+  #overload(error: Error): void {
+    // A protocol may have consumed its input in a later turn, which the transport does not see.
+    if (this.#heldInput() + this.bufferedBytes >= MIN_CHARGE_BYTES) {
+      const wasEnding = (this.#state & DISCARDING) !== 0;
+      if (!wasEnding)
+        this.#context.runInAsyncScope(this.#call, this, () => this.#connection.onOverload?.(error));
+      if (wasEnding || !(this.#state & DISCARDING)) this.destroy(error, { reset: true });
+      this.reader.skip(this.reader.available);
+      this.reader.compact();
+    }
+    this.#chargeOutput();
   }
 
   #scheduleFlush(): void {
@@ -311,7 +382,7 @@ export abstract class BaseTransport implements Transport {
 
   #drain(): void {
     this.#state &= ~DRAIN_DUE;
-    if (this.bufferedBytes >= HIGH_WATER_BYTES || this.#state & WRITE_ENDED) return;
+    if (this.#isFull() || this.#state & WRITE_ENDED) return;
     this.#state &= ~NEEDS_DRAIN;
     this.#updateReading();
     this.#notify("onDrain");
@@ -352,7 +423,7 @@ export abstract class BaseTransport implements Transport {
     if ((this.#state & (PEER_ENDED | END_DELIVERED | PAUSED)) === PEER_ENDED) this.#deliverEnd();
     reader.compact();
     if (reader.available > this.#settings.limits.maxUnreadBytes) this.#overflow();
-    this.#updateReading();
+    this.#reviewInput();
     if (flushes) this[FLUSH]();
   }
 
@@ -378,12 +449,13 @@ export abstract class BaseTransport implements Transport {
 
   /** Backpressure for connections that do not look after it themselves. */
   #isThrottled(): boolean {
+    if (this.#charges?.isWaiting) return true;
     if (this.#state & NEEDS_DRAIN && this.#connection.onDrain === undefined) return true;
     return this.reader.available > READ_AHEAD_BYTES && this.#awaitDemand();
   }
 
   #awaitDemand(): boolean {
-    return this.reader.awaitDemand(() => this.#updateReading());
+    return this.reader.awaitDemand(() => this.#reviewInput());
   }
 
   #notify(callback: Callback): void {

@@ -140,6 +140,10 @@ class TransportDuplex extends Duplex implements ServerConnection, SocketMembers 
     this.end(() => this.destroy());
   }
 
+  get heldBytes(): number {
+    return this.readableLength;
+  }
+
   onData(): void {
     const { reader } = this.#transport;
     this.bytesRead += reader.available;

@@ -33,7 +33,6 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
   tls: TlsInfo | undefined;
   /** False during a handshake, and once the peer has ended. */
   #mayStartTls = true;
-  #isReading = false;
   #link: Link;
   /** Set while what the peer sent before a write failed is still being read. */
   #writeFailure: Error | undefined;
@@ -76,7 +75,7 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
     const unsent = typeof rest === "string" ? Buffer.from(rest) : Buffer.concat(rest);
     output.release();
     const link = this.#link;
-    if (this.#isReading) link.setReading(false);
+    if (this.isReading) link.setReading(false);
     const replacement = standIn({ link, unread: reader.readBytes(reader.available), unsent, isSending });
     this.#link = replacement;
     return replacement;
@@ -89,7 +88,7 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
     this.#link = link;
     link.listener = this;
     // Later, so that code which awaits the handshake goes on before the first protected byte is delivered.
-    queueMicrotask(() => this.#link.setReading(this.#isReading));
+    queueMicrotask(() => this.#link.setReading(this.isReading));
   }
 
   onBytes(bytes: Uint8Array): void {
@@ -131,7 +130,6 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
   }
 
   protected setReading(reading: boolean): void {
-    this.#isReading = reading;
     this.#link.setReading(reading);
   }
 

@@ -1,5 +1,6 @@
 import type { Logger } from "../logging/logger.js";
 import { type OptionRules, option } from "../options/rules.js";
+import type { Ledger } from "./ledger/ledger.js";
 import type { Limits, Timeouts } from "./limits.js";
 import type { Timer } from "./timer.js";
 
@@ -16,6 +17,8 @@ export interface TransportSettings {
   readonly timer: Timer;
   /** The server's logger. */
   readonly logger: Logger;
+  /** The server's budget for buffers. A connection that belongs to no server has none. */
+  readonly ledger?: Ledger | undefined;
 }
 
 /** Defaults and ranges of `limits`, for `readOptions`. */

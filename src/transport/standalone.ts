@@ -24,7 +24,7 @@ export interface TransportOptions {
   logger?: Logger | undefined;
 }
 
-type StandaloneSettings = Omit<TransportSettings, "timer">;
+type StandaloneSettings = Omit<TransportSettings, "timer" | "ledger">;
 
 export const transportRules: OptionRules<StandaloneSettings> = {
   limits: option.group(limitRules),

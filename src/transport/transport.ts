@@ -37,6 +37,11 @@ export interface Transport {
    * calls this, the timeout is `timeouts.idleMs` since the last read or write.
    */
   setTimeout(delayMs: number): void;
+  /**
+   * For a protocol with proof that its peer is reading, such as the answer to a ping: starts `timeouts.stallMs`
+   * anew. The system itself shows progress only each time a third of its send buffer is free.
+   */
+  noteProgress?(): void;
   /** Passes the transport, with its unread bytes, to the connection that `connect` returns. */
   handOver(protocol: string, connect: () => ServerConnection): void;
 }
@@ -58,4 +63,11 @@ export interface ServerConnection {
   onShutdown?(): void;
   /** See `Transport.setTimeout`. Default: `end`. */
   onTimeout?(): void;
+  /**
+   * The server's budget has no room for what this connection holds: say so and `end`. Otherwise, and by default,
+   * it is reset.
+   */
+  onOverload?(error: Error): void;
+  /** Input that it has taken out of the reader and still holds, which is charged as if it were unread. */
+  readonly heldBytes?: number;
 }

@@ -4,18 +4,27 @@ import { NO_BYTES } from "../buffers/bytes.js";
 import { diagnoseFailure } from "../diagnostics/hook.js";
 import { MartletError, toError } from "../errors/martlet-error.js";
 import type { ConnectionContext } from "../spi/protocol.js";
+import { type Account, MIN_CHARGE_BYTES } from "../transport/ledger/account.js";
 import type { ServerConnection, Transport } from "../transport/transport.js";
 import type { Batch } from "./batch.js";
 import { type CloseStatus, decodeClose, encodeClose } from "./close-frame.js";
 import type { WebSocketCounts } from "./counts.js";
 import type { Deflate } from "./deflate.js";
-import { ABNORMAL_CLOSURE, GOING_AWAY, INTERNAL_ERROR, slowConsumer, WebSocketError } from "./errors.js";
+import {
+  ABNORMAL_CLOSURE,
+  GOING_AWAY,
+  INTERNAL_ERROR,
+  overloaded,
+  slowConsumer,
+  WebSocketError,
+} from "./errors.js";
 import { CLOSE, PING, PONG } from "./frame.js";
 import { Inbox } from "./inbox.js";
 import type { WebSocketListener } from "./listener.js";
 import type { Message, SendResult } from "./message.js";
+import { type ChargedSocket, MessageCharges } from "./message-charges.js";
 import { MessageReader, type MessageSink } from "./message-reader.js";
-import { MessageWriter } from "./message-writer.js";
+import { MessageWriter, PROGRESS_PING, type WriterOwner } from "./message-writer.js";
 import type { SocketSettings } from "./options.js";
 import type { WebSocket } from "./socket.js";
 import { deliverPublished, type Subscriber, type Subscriptions } from "./subscriptions.js";
@@ -31,7 +40,9 @@ const INBOX_FULL = 1 << 4;
 const EXPECTS_LOOP = 1 << 5;
 const PINGED = 1 << 6;
 const NEEDS_DRAIN = 1 << 7;
-const STOPPED = PAUSED | INBOX_FULL;
+/** A message waits for room in the server's budget. */
+const WAITING = 1 << 8;
+const STOPPED = PAUSED | INBOX_FULL | WAITING;
 
 const NO_CLOSE_FRAME: CloseStatus = { code: ABNORMAL_CLOSURE, reason: "" };
 
@@ -43,18 +54,23 @@ export interface SocketGroup extends SocketSettings {
 }
 
 /** What a connection needs of the server or the client that it runs in. */
-export type SocketContext = Pick<ConnectionContext, "logger" | "remoteAddress" | "reportProtocolError">;
+export type SocketContext = Pick<ConnectionContext, "logger" | "remoteAddress" | "reportProtocolError"> &
+  Partial<Pick<ConnectionContext, "ledger" | "timeouts">>;
 
-/** Promises that most sockets are never asked for, kept apart so that they do not pay for them. */
+/** What most sockets never need, kept apart so that they do not pay for them. */
 class Waiters {
   inbox: Inbox | undefined;
+  charges: MessageCharges | undefined;
+  unansweredPings = 0;
   onDrain: (() => void)[] = [];
   closed: Promise<CloseStatus> | undefined;
   onClose: ((status: CloseStatus) => void) | undefined;
 }
 
 /** The life of a WebSocket on either side: dispatch, backpressure, heartbeats and the close handshake. */
-export class WebSocketConnection implements ServerConnection, MessageSink, Subscriber {
+export class WebSocketConnection
+  implements ServerConnection, MessageSink, Subscriber, ChargedSocket, WriterOwner
+{
   readonly group: SocketGroup;
   readonly context: SocketContext;
   subscriptions: Subscriptions | undefined = undefined;
@@ -73,7 +89,7 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
     this.context = context;
     this.#transport = transport;
     this.#reader = new MessageReader(group, deflate);
-    this.#writer = new MessageWriter(transport, group.isClient, deflate);
+    this.#writer = new MessageWriter(this, deflate);
   }
 
   get state(): "open" | "closing" | "closed" {
@@ -87,6 +103,14 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
 
   get wantsFrames(): boolean {
     return !(this.#state & (STOPPED | CLOSED));
+  }
+
+  get transport(): Transport {
+    return this.#transport;
+  }
+
+  get isPeerBehind(): boolean {
+    return (this.#state & NEEDS_DRAIN) !== 0;
   }
 
   /** Starts the connection, which its listener knows as `socket`. */
@@ -115,21 +139,50 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
   }
 
   onMessage(data: Message, isLast: boolean): void {
-    if (this.#state & DEAF) return;
+    if (this.#state & DEAF) {
+      this.#charge(0);
+      return;
+    }
     const { listener, counts } = this.group;
     if (isLast && counts !== undefined) counts.messagesReceived++;
     if (listener.onMessage === undefined) {
-      this.#inbox().push(data);
+      this.#charge(this.#inbox().push(data) ? data.length : 0);
       this.#reviewInbox();
       return;
     }
     // Not through `#call`: a call site of its own lets V8 inline the listener.
     try {
       const result = listener.onMessage(this.#socket, data, isLast);
-      if (result instanceof Promise) this.#watch(result);
+      if (result instanceof Promise) this.#chargeUntil(this.#watch(result), data.length);
+      else this.#charge(0);
     } catch (error) {
+      this.#charge(0);
       this.#onListenerError(error);
     }
+  }
+
+  onPartial(bytes: number, totalBytes: number | undefined, newBytes: number): void {
+    if ((totalBytes ?? bytes) >= MIN_CHARGE_BYTES) this.#charges()?.gather(bytes, totalBytes, newBytes);
+  }
+
+  onWaitChange(): void {
+    this.#setStopped(WAITING, this.#waiters?.charges?.isWaiting === true);
+  }
+
+  /** The close frame would never get through all that a slow peer has left to read, so that is dropped. */
+  onOverload(error: Error): void {
+    if (this.#state & CLOSE_SENT) {
+      this.terminate(error);
+      return;
+    }
+    // What was published is delivered on the way to a close, and must not follow the gap.
+    this.subscriptions?.clear();
+    this.#transport.writer.cut();
+    this.#fail(overloaded(error as MartletError));
+  }
+
+  onProgressPing(): void {
+    this.#wait().unansweredPings++;
   }
 
   onControl(opcode: number, payload: Buffer): void {
@@ -139,6 +192,10 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
       this.#sendClose(status);
       this.#transport.end();
       this.#finish(status);
+    } else if (opcode === PONG && this.#waiters?.unansweredPings && payload.equals(PROGRESS_PING)) {
+      this.#waiters.unansweredPings--;
+      this.#transport.noteProgress?.();
+      if (this.#state & CLOSE_SENT) this.#transport.setTimeout(this.group.closeTimeoutMs);
     } else if (!(this.#state & DEAF)) {
       if (opcode === PING) this.sendControl(PONG, payload);
       this.#call(opcode === PING ? listener.onPing : listener.onPong, payload);
@@ -148,6 +205,7 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
   onDrain(): void {
     if ((this.#state & (NEEDS_DRAIN | CLOSE_SENT)) !== NEEDS_DRAIN) return;
     this.#state &= ~NEEDS_DRAIN;
+    this.#waiters?.charges?.onDrain();
     this.#releaseWriters();
     this.#call(this.group.listener.onDrain);
   }
@@ -218,7 +276,7 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
     this.#sendClose(status);
     this.#state |= DEAF;
     // The peer's answer has to be read.
-    this.#setStopped(STOPPED, false);
+    this.#setStopped(PAUSED | INBOX_FULL, false);
   }
 
   terminate(error?: Error): void {
@@ -251,7 +309,10 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
   messages(): AsyncGenerator<Message, void, undefined> {
     const inbox = this.#inbox();
     if (this.#state & CLOSED) inbox.end();
-    return inbox.read(() => this.#reviewInbox());
+    return inbox.read(
+      () => this.#reviewInbox(),
+      () => this.#waiters?.charges?.release(),
+    );
   }
 
   #maySend(): boolean {
@@ -266,6 +327,7 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
 
   #commit(isHeld: boolean): SendResult {
     if (this.#transport.commit() && !isHeld) return "sent";
+    this.#transport.writer.allowCut();
     this.#state |= NEEDS_DRAIN;
     return "buffered";
   }
@@ -294,6 +356,8 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
     if (this.group.counts !== undefined) this.group.counts.closed++;
     this.subscriptions?.clear();
     this.#reader.clear();
+    this.#writer.clear();
+    this.#waiters?.charges?.clear();
     // Later, so that no program hears of the close in the middle of its own call.
     this.#later(() => this.#announceClose(status, error));
   }
@@ -337,13 +401,37 @@ export class WebSocketConnection implements ServerConnection, MessageSink, Subsc
   #reviewInbox(): void {
     if (this.#state & DEAF) return;
     const inbox = this.#inbox();
-    if (inbox.isFull && !inbox.isBeingRead && !(this.#state & EXPECTS_LOOP)) inbox.discard();
-    this.#setStopped(INBOX_FULL, inbox.isFull);
+    if (inbox.isOverflowing && !inbox.isBeingRead && !(this.#state & EXPECTS_LOOP)) {
+      inbox.discard();
+      this.#waiters?.charges?.releaseAll();
+    }
+    const charges = inbox.smallLength >= MIN_CHARGE_BYTES ? this.#charges() : this.#waiters?.charges;
+    charges?.setSmallInboxBytes(inbox.smallLength);
+    this.#setStopped(INBOX_FULL, inbox.isBeingRead ? inbox.isFull : inbox.isOverflowing);
+  }
+
+  /** The program keeps `bytes` of the message that has just become whole. */
+  #charge(bytes: number): Account | undefined {
+    const isKept = bytes >= MIN_CHARGE_BYTES && !(this.#state & CLOSED);
+    return isKept ? this.#charges()?.deliver(bytes) : this.#waiters?.charges?.deliver(0);
+  }
+
+  #chargeUntil(done: Promise<unknown>, bytes: number): void {
+    const account = this.#charge(bytes);
+    if (account !== undefined) done.then(() => this.#waiters?.charges?.release(account));
+  }
+
+  #charges(): MessageCharges | undefined {
+    const { ledger } = this.context;
+    if (ledger === undefined) return undefined;
+    const waiters = this.#wait();
+    waiters.charges ??= new MessageCharges(ledger, this);
+    return waiters.charges;
   }
 
   #inbox(): Inbox {
     const waiters = this.#wait();
-    waiters.inbox ??= new Inbox();
+    waiters.inbox ??= new Inbox(this.context.ledger);
     return waiters.inbox;
   }
 

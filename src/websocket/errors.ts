@@ -10,6 +10,7 @@ const INVALID_DATA = 1007;
 const POLICY_VIOLATION = 1008;
 const MESSAGE_TOO_BIG = 1009;
 export const INTERNAL_ERROR = 1011;
+const TRY_AGAIN_LATER = 1013;
 
 /** The peer broke the protocol or a limit. The message was sent to it as the reason for the close. */
 export class WebSocketError extends MartletError {
@@ -34,6 +35,10 @@ export function invalidData(message: string, options?: ErrorOptions): WebSocketE
 export function messageTooBig(maxBytes: number): WebSocketError {
   const message = `A message exceeds the limit of ${maxBytes} bytes (maxMessageBytes)`;
   return new WebSocketError(MESSAGE_TOO_BIG, "ERR_WEBSOCKET_MESSAGE_TOO_BIG", message);
+}
+
+export function overloaded({ code, message }: MartletError): WebSocketError {
+  return new WebSocketError(TRY_AGAIN_LATER, code, message);
 }
 
 export function slowConsumer(maxBytes: number): WebSocketError {

@@ -45,6 +45,13 @@ export function putHeader(target: Buffer, offset: number, first: number, length:
   return target.writeUInt32BE(length % 2 ** 32, offset + 6);
 }
 
+/** The payload's length in the unmasked frame at `offset`, which is one of our own. */
+export function payloadLengthAt(frames: Buffer, offset: number): number {
+  const length = frames[offset + 1];
+  if (length < LENGTH_16) return length;
+  return length === LENGTH_16 ? frames.readUInt16BE(offset + 2) : frames.readUIntBE(offset + 4, 6);
+}
+
 /** The opcode of a message that starts with `data`. */
 export function opcodeOf(data: Uint8Array | string): number {
   return typeof data === "string" ? TEXT : BINARY;

@@ -1,12 +1,16 @@
 import { MartletError } from "../errors/martlet-error.js";
+import { MIN_CHARGE_BYTES } from "../transport/ledger/account.js";
+import { type Ledger, watermarkOf } from "../transport/ledger/ledger.js";
 import type { Message } from "./message.js";
 
 /** How far reading runs ahead of a loop. */
 const MAX_MESSAGES = 256;
-const MAX_LENGTH = 256 * 1024;
 
 /** Messages on their way to a `for await` loop, which may not have begun yet. */
 export class Inbox {
+  /** The length of the messages that are each too small to be charged. */
+  smallLength = 0;
+  readonly #ledger: Ledger | undefined;
   #messages: Message[] = [];
   #length = 0;
   #isBeingRead = false;
@@ -14,19 +18,31 @@ export class Inbox {
   #hasDiscarded = false;
   #wake: (() => void) | undefined;
 
+  constructor(ledger: Ledger | undefined) {
+    this.#ledger = ledger;
+  }
+
   get isFull(): boolean {
-    return this.#messages.length >= MAX_MESSAGES || this.#length >= MAX_LENGTH;
+    return this.#messages.length >= MAX_MESSAGES || this.#length >= watermarkOf(this.#ledger);
+  }
+
+  /** Full whatever the state of the budget, which must not decide whether a late loop loses messages. */
+  get isOverflowing(): boolean {
+    return this.#messages.length >= MAX_MESSAGES || this.#length >= watermarkOf(undefined);
   }
 
   get isBeingRead(): boolean {
     return this.#isBeingRead;
   }
 
-  push(message: Message): void {
-    if (this.#hasDiscarded) return;
+  /** Returns false if the message is dropped. */
+  push(message: Message): boolean {
+    if (this.#hasDiscarded) return false;
     this.#messages.push(message);
     this.#length += message.length;
+    if (message.length < MIN_CHARGE_BYTES) this.smallLength += message.length;
     this.#wake?.();
+    return true;
   }
 
   /** Drops all messages, also future ones, because nobody is going to read them. */
@@ -34,6 +50,7 @@ export class Inbox {
     this.#hasDiscarded = true;
     this.#messages = [];
     this.#length = 0;
+    this.smallLength = 0;
   }
 
   /** No more will come. What is waiting can still be read. */
@@ -42,8 +59,11 @@ export class Inbox {
     this.#wake?.();
   }
 
-  /** Yields messages until the end. `onChange` is called when there is room again, and when the loop is left. */
-  async *read(onChange: () => void): AsyncGenerator<Message, void, undefined> {
+  /**
+   * Yields messages until the end. `onChange` is called when there is room again, and when the loop is left.
+   * `onDone` is called when the loop is done with a message that is large enough to be charged.
+   */
+  async *read(onChange: () => void, onDone: () => void): AsyncGenerator<Message, void, undefined> {
     if (this.#isBeingRead)
       throw new MartletError("ERR_CONCURRENT_READ", "Another loop is reading this socket");
     if (this.#hasDiscarded) {
@@ -59,8 +79,14 @@ export class Inbox {
           continue;
         }
         this.#length -= message.length;
+        const isCharged = message.length >= MIN_CHARGE_BYTES;
+        if (!isCharged) this.smallLength -= message.length;
         if (this.#messages.length === 0) onChange();
-        yield message;
+        try {
+          yield message;
+        } finally {
+          if (isCharged) onDone();
+        }
       }
     } finally {
       this.#isBeingRead = false;

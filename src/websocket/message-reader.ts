@@ -42,6 +42,8 @@ export interface MessageSink {
   readonly wantsFrames: boolean;
   onMessage(data: Message, isLast: boolean): void;
   onControl(opcode: number, payload: Buffer): void;
+  /** `newBytes` more have come of a message that is not yet whole, and of which `bytes` are held. */
+  onPartial?(bytes: number, totalBytes: number | undefined, newBytes: number): void;
 }
 
 /** Turns bytes into messages and control frames. Throws a `WebSocketError` as soon as input is sure to be bad. */
@@ -119,7 +121,9 @@ export class MessageReader {
   }
 
   #continue(partial: PartialMessage, input: DataReader, sink: MessageSink): void {
+    const before = input.available;
     partial.readPayload(input);
+    const newBytes = before - input.available;
     if (partial.isComplete) {
       this.#partial = undefined;
       const deflate = partial.isCompressed ? this.#deflate : undefined;
@@ -128,6 +132,8 @@ export class MessageReader {
     } else if (this.#rules.fragments && !partial.isCompressed) {
       const piece = partial.takePiece();
       if (piece.length > 0) sink.onMessage(piece, false);
+    } else {
+      sink.onPartial?.(partial.heldBytes, partial.totalBytes, newBytes);
     }
   }
 

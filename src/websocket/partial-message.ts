@@ -35,6 +35,16 @@ export class PartialMessage {
     return this.#isFinalFrame && this.missingBytes === 0;
   }
 
+  /** The length of `payload`. */
+  get heldBytes(): number {
+    return this.#length;
+  }
+
+  /** What that will come to, once the last frame has begun. */
+  get totalBytes(): number | undefined {
+    return this.#isFinalFrame ? this.#length + this.missingBytes : undefined;
+  }
+
   /** What has arrived and was not taken as a piece. */
   get payload(): Buffer {
     return this.#bytes.subarray(0, this.#length);

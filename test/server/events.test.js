@@ -89,6 +89,7 @@ test("statistics count by listener and protocol, and follow an upgrade", async (
       refusedRequests: 0,
       descriptorShortages: 0,
       protocolErrors: 1,
+      budget: before.default.budget,
       protocols: {
         http1: { openConnections: 1, totalConnections: 3, requests: 2, protocolErrors: 1 },
         chat: { openConnections: 2, totalConnections: 2, requests: 0, protocolErrors: 0 },

@@ -69,6 +69,14 @@ export class Peer {
 
   /** The next frame, unmasked. */
   async frame() {
+    for (;;) {
+      const next = await this.anyFrame();
+      if (next.opcode !== PING || String(next.payload) !== "progress") return next;
+    }
+  }
+
+  /** Like `frame`, but with the pings that a server puts between its data. */
+  async anyFrame() {
     const read = async (length) => Buffer.from(await this.raw.read(length), "latin1");
     const [first, second] = await read(2);
     let length = second & 0x7f;

@@ -35,6 +35,8 @@ export class PartReader {
   /** Of the part that is being read, if that is a file. */
   #fileBytes: number | undefined;
   #textBytes = 0;
+  /** Of the fields and the files that were read whole. */
+  #heldBytes = 0;
   /** What the form's `_charset_` field has said (RFC 7578 §4.6). */
   #charset: string | undefined;
   #arrival: Promise<void> | undefined;
@@ -102,6 +104,13 @@ export class PartReader {
     const { maxTextBytes } = this.#limits;
     this.#textBytes += bytes;
     if (this.#textBytes > maxTextBytes) throw overLimit("The text of the form", maxTextBytes, "maxTextBytes");
+    this.#hold(bytes);
+  }
+
+  /** The handler may keep what it has read whole, so that stays in the server's budget. */
+  #hold(bytes: number): void {
+    this.#heldBytes += bytes;
+    this.#body.hold(this.#heldBytes);
   }
 
   #openFile(name: string, { filename = "", type }: PartHead): FilePart {
@@ -114,7 +123,9 @@ export class PartReader {
       return this.#chunksOf(file);
     };
     const description = { name, filename, type: type?.essence ?? "text/plain" };
-    const file = new FilePart(description, read, this.#body, maxBufferedFileBytes);
+    const file = new FilePart(description, read, this.#body, maxBufferedFileBytes, (bytes) =>
+      this.#hold(bytes),
+    );
     this.#current = file;
     this.#fileBytes = 0;
     return file;

@@ -22,6 +22,7 @@ export class FilePart implements AsyncIterable<Uint8Array> {
   readonly #read: () => AsyncIterator<Uint8Array>;
   readonly #body: RequestBody;
   readonly #maxBufferedBytes: number;
+  readonly #hold: (bytes: number) => void;
 
   /** @internal */
   constructor(
@@ -29,6 +30,7 @@ export class FilePart implements AsyncIterable<Uint8Array> {
     read: () => AsyncIterator<Uint8Array>,
     body: RequestBody,
     maxBufferedBytes: number,
+    hold: (bytes: number) => void,
   ) {
     this.name = name;
     this.filename = filename;
@@ -36,6 +38,7 @@ export class FilePart implements AsyncIterable<Uint8Array> {
     this.#read = read;
     this.#body = body;
     this.#maxBufferedBytes = maxBufferedBytes;
+    this.#hold = hold;
   }
 
   /** The whole file. Past `maxBufferedFileBytes`, a 413. */
@@ -47,6 +50,7 @@ export class FilePart implements AsyncIterable<Uint8Array> {
       if (size > this.#maxBufferedBytes)
         throw this.#body.claim(overLimit("A file", this.#maxBufferedBytes, "maxBufferedFileBytes"));
       chunks.push(chunk);
+      this.#hold(chunk.length);
     }
     return Buffer.concat(chunks);
   }

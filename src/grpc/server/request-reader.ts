@@ -2,6 +2,9 @@ import { toError } from "../../errors/martlet-error.js";
 import type { BodyFlow, BodyReceiver } from "../../http/body/body-queue.js";
 import { HttpError } from "../../http/http-error.js";
 import { SCOPE } from "../../http/internal-keys.js";
+import { MIN_CHARGE_BYTES, PARSED_WEIGHT } from "../../transport/ledger/account.js";
+import { OVER_BUDGET } from "../../transport/ledger/ledger.js";
+import { Code } from "../code.js";
 import type { Deframer } from "../framing.js";
 import { cancelled, GrpcError } from "../grpc-error.js";
 import type { ServerCall } from "./call.js";
@@ -19,6 +22,9 @@ export abstract class RequestReader implements BodyReceiver {
   protected readonly call: ServerCall;
   protected readonly deframer: Deframer;
   protected readonly flow: BodyFlow;
+  /** The size of the message that was decoded last. */
+  protected decodedBytes = 0;
+  #isCharged = false;
 
   constructor(call: ServerCall, deframer: Deframer) {
     this.call = call;
@@ -36,6 +42,10 @@ export abstract class RequestReader implements BodyReceiver {
   }
 
   onError(error: Error): void {
+    if (error instanceof HttpError && error.code === OVER_BUDGET) {
+      this.call.abort(new GrpcError(Code.RESOURCE_EXHAUSTED, error.message, { cause: error }));
+      return;
+    }
     const isBadInput = error instanceof GrpcError || error instanceof HttpError;
     this.call.abort(isBadInput ? statusFor(error, this.call.request) : cancelled(error));
   }
@@ -43,6 +53,13 @@ export abstract class RequestReader implements BodyReceiver {
   /** The call is over, so the rest of the body is thrown away. */
   close(_abortReason: GrpcError | undefined): void {
     this.flow.cancel();
+  }
+
+  /** Charges the `bytes` that the call holds, and has it wait until there is room for `totalBytes`. */
+  protected hold(bytes: number, totalBytes: number | undefined): void {
+    const wasCharged = this.#isCharged;
+    this.#isCharged = Math.max(bytes, totalBytes ?? 0) >= MIN_CHARGE_BYTES;
+    if (wasCharged || this.#isCharged) this.call.request.body.hold(bytes, totalBytes, PARSED_WEIGHT);
   }
 
   /** Throws if the body ended inside a message. */
@@ -72,6 +89,7 @@ export abstract class RequestReader implements BodyReceiver {
   /** Decodes the message that the deframer gave last, as it was sent. */
   protected decode(sent: Uint8Array): unknown {
     const bytes = this.deframer.wasCompressed ? this.#inflate(sent) : sent;
+    this.decodedBytes = bytes.length;
     this.call.messagesReceived++;
     this.call.lastRequestCompressed = this.deframer.wasCompressed;
     try {

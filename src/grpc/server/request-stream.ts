@@ -57,6 +57,9 @@ export class RequestStream extends RequestReader implements AsyncIterableIterato
   }
 
   #pull(): void {
+    // The handler is done with the last message, and the next one goes to the end of the line.
+    this.decodedBytes = 0;
+    if (this.#reads.length === 1) this.hold(0, 0);
     try {
       this.#serveReads();
     } catch (error) {
@@ -68,10 +71,13 @@ export class RequestStream extends RequestReader implements AsyncIterableIterato
   #serveReads(): void {
     while (this.#wantsMessage) {
       const bytes = this.deframer.nextAsSent();
-      if (bytes === undefined) return;
+      if (bytes === undefined) break;
       if (this.mustDefer) this.#deliverLater(bytes);
       else this.#deliver(bytes);
     }
+    const { decodedBytes, deframer } = this;
+    if (this.#wantsMessage) this.hold(deframer.heldBytes, deframer.awaitedBytes);
+    else this.hold(decodedBytes + deframer.heldBytes, 0);
   }
 
   #deliver(bytes: Uint8Array): void {
@@ -84,7 +90,8 @@ export class RequestStream extends RequestReader implements AsyncIterableIterato
     this.defer(() => {
       this.#isDeferring = false;
       this.#deliver(bytes);
-      this.#pull();
+      this.#serveReads();
+      if (this.#wantsMessage) this.flow.resume();
     });
   }
 

@@ -24,6 +24,10 @@ export class SingleRequest extends RequestReader {
     if (this.#bytes !== undefined && this.deframer.hasMore && this.deframer.nextAsSent() !== undefined) {
       throw this.#wrongCount("more");
     }
+    const { deframer } = this;
+    const whole = this.#bytes?.length ?? 0;
+    const decoded = deframer.wasCompressed ? deframer.mostInflated(whole) : whole;
+    this.hold(whole + deframer.heldBytes, decoded + deframer.awaitedBytes || undefined);
   }
 
   onEnd(): void {
@@ -36,7 +40,9 @@ export class SingleRequest extends RequestReader {
   }
 
   #deliver(): void {
-    this.#taker.onRequest(this.decode(this.#bytes as Uint8Array));
+    const message = this.decode(this.#bytes as Uint8Array);
+    this.hold(this.decodedBytes, this.decodedBytes);
+    this.#taker.onRequest(message);
   }
 
   /** gRPC's table of status codes calls this a cardinality violation. */

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import { MartletError, toError } from "../../errors/martlet-error.js";
+import { type Account, MIN_CHARGE_BYTES } from "../../transport/ledger/account.js";
 import { NO_HEADERS } from "../fields/header-list.js";
 import type { HeaderView } from "../fields/header-view.js";
 import { overRouteLimit } from "../http-error.js";
@@ -54,6 +55,7 @@ export class BodyQueue implements BodyFlow {
   #joined = 0;
   #receiver: BodyReceiver | undefined;
   #outcome: Error | "end" | undefined;
+  #account: Account | undefined;
   #paused = false;
   #delivering = false;
 
@@ -69,29 +71,83 @@ export class BodyQueue implements BodyFlow {
   }
 
   get mayIdle(): boolean {
-    return this.#receiver?.mayIdle === true;
+    return this.#receiver?.mayIdle === true || this.isWaiting;
+  }
+
+  /** Whether the receiver waits for its turn in the server's budget. */
+  get isWaiting(): boolean {
+    return this.#account?.isWaiting === true;
+  }
+
+  /** Whether the receiver has been given room in that budget. */
+  get hasRoom(): boolean {
+    return this.#account !== undefined && this.#account.claimed > 0 && !this.#account.isWaiting;
+  }
+
+  /** Whether the receiver has had all that arrived, and wants more. */
+  get awaitsInput(): boolean {
+    return this.#outcome === undefined && this.isBeingRead && !this.#paused && this.queuedBytes === 0;
   }
 
   push(chunk: Uint8Array): void {
     if (this.#outcome !== undefined || chunk.length === 0) return;
     this.queuedBytes += chunk.length;
     if (this.#chunks.push(chunk) - Math.max(this.#next, this.#joined) === JOIN_COUNT) this.#join();
+    this.#account?.advance(chunk.length);
     this.#deliver();
+    this.#chargeQueued();
+  }
+
+  /** See `RequestBody.hold`. Returns false if delivery has stopped until the receiver's turn. */
+  hold(bytes: number, totalBytes?: number, weight?: number): boolean {
+    if (this.#account === undefined && Math.max(bytes, totalBytes ?? 0) < MIN_CHARGE_BYTES) return true;
+    if (this.#outcome instanceof Error) return true;
+    const wasWaiting = this.isWaiting;
+    const mayGoOn = this.#openAccount()?.gather(bytes, totalBytes, weight) ?? true;
+    if (wasWaiting && mayGoOn) queueMicrotask(() => this.proceed());
+    return mayGoOn;
+  }
+
+  /** The receiver waits no longer. */
+  proceed(): void {
+    this.#deliver();
+    if (this.#outcome === undefined) this.#source.onBodyConsumed(0);
+  }
+
+  /** Drops what is queued, and gives the receiver `error` instead. Returns false if it is too late for that. */
+  refuse(error: Error): boolean {
+    if (this.#receiver === DISCARD) return false;
+    while (this.#next < this.#chunks.length) this.#shift();
+    this.#outcome = error;
+    this.#deliver();
+    return true;
+  }
+
+  /** The request is over, and nothing more is charged for it. */
+  closeAccount(): void {
+    this.hold(0);
+    this.#account?.clear();
+    this.#account = undefined;
   }
 
   /** Chunks that came before an error are still delivered. */
   finish(outcome: Error | "end"): void {
     this.#outcome ??= outcome;
+    // What was gathered is of no use any more, and the error must not wait for a turn.
+    if (this.#outcome !== "end" && this.#receiver !== DISCARD) this.#account?.gather(0);
     this.#deliver();
   }
 
   /** Most bodies are small and arrive with their head: takes such a one, and leaves any other alone. */
-  takeIfWhole(): Uint8Array | undefined {
+  takeIfWhole(weight: number): Uint8Array | undefined {
     if (this.#outcome !== "end" || this.#receiver !== undefined || this.#chunks.length !== 1)
       return undefined;
+    if (!this.hold(0, this.queuedBytes, weight)) return undefined;
     const chunk = this.#chunks.pop() as Uint8Array;
     this.#receiver = DISCARD;
     this.queuedBytes = 0;
+    this.hold(chunk.length, chunk.length, weight);
+    this.#chargeQueued();
     this.#source.onBodyConsumed(chunk.length);
     return chunk;
   }
@@ -118,8 +174,23 @@ export class BodyQueue implements BodyFlow {
 
   cancel(): void {
     this.#receiver = DISCARD;
+    if (this.isWaiting) this.#account?.gather(0);
     this.resume();
     if (this.#outcome === undefined) this.#source.onBodyConsumed(0);
+  }
+
+  #openAccount(): Account | undefined {
+    this.#account ??= this.#scope?.openAccount(this);
+    return this.#account;
+  }
+
+  #chargeQueued(): void {
+    if (this.#account !== undefined || this.queuedBytes >= MIN_CHARGE_BYTES)
+      this.#openAccount()?.queue(this.queuedBytes);
+  }
+
+  get #isStopped(): boolean {
+    return this.#paused || this.isWaiting;
   }
 
   #join(): void {
@@ -131,12 +202,13 @@ export class BodyQueue implements BodyFlow {
   }
 
   #deliver(): void {
-    if (this.#receiver === undefined || this.#delivering || this.#paused) return;
+    if (this.#receiver === undefined || this.#delivering || this.#isStopped) return;
     if (this.#next === this.#chunks.length && this.#outcome === undefined) return;
     const consumed =
       this.#scope === undefined || this.#receiver === DISCARD
         ? this.#callReceiver()
         : this.#scope.run(this.#callReceiver, this);
+    this.#chargeQueued();
     if (consumed > 0) this.#source.onBodyConsumed(consumed);
   }
 
@@ -146,13 +218,17 @@ export class BodyQueue implements BodyFlow {
     let consumed = 0;
     let receiver = this.#receiver as BodyReceiver;
     try {
-      for (; !this.#paused && this.#next < this.#chunks.length; receiver = this.#receiver as BodyReceiver) {
+      for (
+        ;
+        !this.#isStopped && this.#next < this.#chunks.length;
+        receiver = this.#receiver as BodyReceiver
+      ) {
         const chunk = this.#shift();
         consumed += chunk.length;
         if (this.maxBytes !== undefined && receiver !== DISCARD) this.#count(chunk.length, this.maxBytes);
         receiver.onData(chunk);
       }
-      if (!this.#paused && this.#outcome !== undefined) {
+      if (!this.#isStopped && this.#outcome !== undefined) {
         this.#receiver = DISCARD;
         if (this.#outcome === "end") receiver.onEnd();
         else this.#tellError(receiver, this.#outcome);
@@ -185,6 +261,7 @@ export class BodyQueue implements BodyFlow {
   #abandon(receiver: BodyReceiver, error: Error): void {
     this.#receiver = DISCARD;
     this.#paused = false;
+    this.#account?.gather(0);
     while (this.#next < this.#chunks.length) this.#shift();
     this.#tellError(receiver, error);
   }

@@ -4,6 +4,7 @@ import { asBuffer } from "../../buffers/bytes.js";
 import { DataReader } from "../../buffers/data-reader.js";
 import { surviveIfUncaught } from "../../diagnostics/hook.js";
 import { invalidArgument, type MartletError, toError } from "../../errors/martlet-error.js";
+import { PARSED_WEIGHT } from "../../transport/ledger/account.js";
 import type { Limits } from "../../transport/limits.js";
 import type { HeaderView } from "../fields/header-view.js";
 import type { MediaType } from "../fields/media-type.js";
@@ -110,6 +111,25 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     return this.#queue;
   }
 
+  /**
+   * For code that gathers the body itself: says that it now holds `bytes` of it, out of `totalBytes` if that is
+   * known, and that each counts `weight` times. They are charged to `capacity.maxBufferedBytes` until the next
+   * call or the end of the request. While there is no room, no further chunk is delivered.
+   */
+  hold(bytes: number, totalBytes?: number, weight = 1): void {
+    if (
+      !(
+        bytes >= 0 &&
+        (totalBytes ?? 0) >= 0 &&
+        weight >= 1 &&
+        Number.isSafeInteger(bytes + (totalBytes ?? 0) + weight)
+      )
+    ) {
+      throw invalidArgument("body.hold() takes whole numbers of bytes, and a weight of at least 1");
+    }
+    this.#queue.hold(bytes, totalBytes, weight);
+  }
+
   /** The chunks as they arrive. While the loop is busy, the peer is slowed down. */
   [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
     if (this.#whole !== undefined) return replay(this.#whole);
@@ -176,6 +196,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
       for await (const chunk of this) {
         reader.append(chunk);
         for (let item = decode(reader, false); item !== undefined; item = decode(reader, false)) yield item;
+        this.#queue.hold(reader.available, undefined, PARSED_WEIGHT);
       }
       for (let item = decode(reader, true); item !== undefined; item = decode(reader, true)) yield item;
       if (reader.available > 0) {
@@ -201,7 +222,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   /** `convert` runs before the promise settles, which saves the second promise of an async method. */
   #readWhole<T>(convert: (bytes: Buffer) => T): Promise<T> {
     if (this.#whole === undefined && this.#queue.queuedBytes <= this.#maxBufferedBytes) {
-      const chunk = this.#queue.takeIfWhole();
+      const chunk = this.#queue.takeIfWhole(weightOf(convert));
       if (chunk !== undefined) this.#whole = asBuffer(chunk);
     }
     try {
@@ -217,19 +238,25 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     // Refused before the receiver attaches, so that no 100 Continue invites the body.
     if ((this.#headers.contentLength ?? 0) > max) throw this.#tooLarge("The request body");
     const reader = new DataReader();
+    const queue = this.#queue;
+    const weight = weightOf(convert);
+    // A filter may change the length.
+    const declared = queue === this.#exchange[BODY_QUEUE] ? this.#headers.contentLength : undefined;
     const whole = new Promise<T>((resolve, reject) => {
-      this.#queue.attach({
+      queue.attach({
         onData: (chunk) => {
           if (reader.available + chunk.length > max) throw this.#tooLarge("The request body");
           reader.append(chunk);
+          queue.hold(reader.available, declared, weight);
         },
         onEnd: () => {
+          queue.hold(reader.available, reader.available, weight);
           this.#whole = reader.readBytes(reader.available);
           resolve(convert(this.#whole));
         },
         onError: (error) => reject(this.claim(error)),
       });
-      this.#queue.resume();
+      queue.resume();
     });
     this.#firstRead = whole;
     return awaitableLater(whole);
@@ -264,6 +291,10 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
 function awaitableLater<T>(promise: Promise<T>): Promise<T> {
   promise.catch(() => {});
   return promise;
+}
+
+function weightOf(convert: (bytes: Buffer) => unknown): number {
+  return convert === identity ? 1 : PARSED_WEIGHT;
 }
 
 function identity(bytes: Buffer): Buffer {

@@ -1,5 +1,8 @@
 import type { AsyncResource } from "node:async_hooks";
 import { channel } from "node:diagnostics_channel";
+import type { Account } from "../../transport/ledger/account.js";
+import { BodyCharge } from "../body/body-charge.js";
+import type { BodyQueue } from "../body/body-queue.js";
 import type { AnyCodec } from "../body/codec-choice.js";
 import type { Exchange, RequestHandler } from "../exchange.js";
 import { sendError } from "../response/error-response.js";
@@ -46,6 +49,8 @@ export class RequestScope {
   #context: AsyncResource | undefined;
   /** Whether the step on the stack may have stores that `#context` does not know of yet. */
   #isContextStale = false;
+  /** One for the body, and one for what each filter makes of it. */
+  #charges: BodyCharge[] | undefined;
   #holds = 0;
   #phase: "new" | "handling" | "settled" | "released" = "new";
 
@@ -151,10 +156,38 @@ export class RequestScope {
     this.run(() => sendError(this.#exchange, error));
   }
 
+  /** An account for a queue of the request's body, unless the request is over or belongs to no server. */
+  openAccount(queue: BodyQueue): Account | undefined {
+    const { ledger } = this.#exchange.connection;
+    if (ledger === undefined || this.#isOver) return undefined;
+    const charge = new BodyCharge(ledger, queue, this.#exchange);
+    this.#charges = [...(this.#charges ?? []), charge];
+    return charge.account;
+  }
+
+  /** The client has read what the response had queued. */
+  noteDrain(): void {
+    if (this.#charges !== undefined) for (const { account } of this.#charges) account.advance(Infinity);
+  }
+
+  /** A body can outlast the response and the handlers, and stays charged until its end. */
+  closeAccountsIfOver(): void {
+    if (this.#charges === undefined || !this.#isOver) return;
+    for (const charge of this.#charges) charge.close();
+    this.#charges = undefined;
+  }
+
+  get #isOver(): boolean {
+    const { isFinished, isBodyPending } = this.#exchange;
+    return isFinished && !isBodyPending && (this.#phase === "released" || this.#phase === "new");
+  }
+
   /** The one place where a request gives back what it holds. */
   releaseIfDone(): void {
-    if (this.#phase !== "settled" || this.#holds > 0 || !this.#exchange.isFinished) return;
-    this.#phase = "released";
+    const isDone = this.#phase === "settled" && this.#holds === 0 && this.#exchange.isFinished;
+    if (isDone) this.#phase = "released";
+    this.closeAccountsIfOver();
+    if (!isDone) return;
     this.admission?.release();
     if (ends.hasSubscribers) this.run(this.#announceEnd, this);
   }

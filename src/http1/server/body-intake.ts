@@ -1,14 +1,15 @@
 import type { DataReader } from "../../buffers/data-reader.js";
 import { overLimit } from "../../http/http-error.js";
 import { bodyDiscarded, bodyTooLarge } from "../../http/request/refusals.js";
+import { watermarkOf } from "../../transport/ledger/ledger.js";
 import type { Limits } from "../../transport/limits.js";
 import { type BodyDecoder, type BodySink, LengthDecoder } from "../body-decoder.js";
 import { ChunkedDecoder } from "../chunked-decoder.js";
 import { CHUNKED } from "../framing.js";
 import type { Http1Exchange } from "./exchange.js";
 
-/** How far reading runs ahead of the handler. */
-const READ_AHEAD_BYTES = 256 * 1024;
+/** How much of a body is kept for a reader that comes after the response. */
+const KEPT_BYTES = 256 * 1024;
 
 /** Takes in one request's body, and says how much more of it is welcome. */
 export class BodyIntake {
@@ -54,8 +55,9 @@ export class BodyIntake {
   /** Whether reading should pause until the handler has caught up. */
   get isAhead(): boolean {
     const exchange = this.#exchange;
-    if (exchange.isBodyBeingRead) return exchange.queuedBodyBytes >= READ_AHEAD_BYTES;
-    return !exchange.isFinished && this.#unwantedBytes >= READ_AHEAD_BYTES;
+    const watermark = watermarkOf(exchange.connection.ledger);
+    if (exchange.isBodyBeingRead) return exchange.isBodyWaiting || exchange.queuedBodyBytes >= watermark;
+    return !exchange.isFinished && this.#unwantedBytes >= watermark;
   }
 
   /**
@@ -75,7 +77,7 @@ export class BodyIntake {
   get #isOnlyDraining(): boolean {
     const exchange = this.#exchange;
     return (
-      this.#unwantedBytes > READ_AHEAD_BYTES &&
+      this.#unwantedBytes > KEPT_BYTES &&
       exchange.isFinished &&
       !exchange.isBodyBeingRead &&
       exchange.pendingSwitch === undefined

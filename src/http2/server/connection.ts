@@ -1,5 +1,6 @@
 import type { Buffer } from "node:buffer";
 import type { ConnectionContext } from "../../spi/protocol.js";
+import type { Ledger } from "../../transport/ledger/ledger.js";
 import type { Timeout } from "../../transport/timer.js";
 import type { Transport } from "../../transport/transport.js";
 import {
@@ -78,6 +79,10 @@ export class Http2Connection extends Session<Http2Exchange> {
     if (refusal !== undefined) this.fail(refusal);
   }
 
+  override get ledger(): Ledger | undefined {
+    return this.context.ledger;
+  }
+
   /**
    * Takes over the request that the connection was upgraded with. It is served once the client's preface is
    * here, since clients have little room for what follows the 101 at once.
@@ -130,8 +135,12 @@ export class Http2Connection extends Session<Http2Exchange> {
   }
 
   override onPingFrame(high: number, low: number, isAck: boolean): void {
-    if (!isAck || !this.#progress.onAck(high, low)) super.onPingFrame(high, low, isAck);
-    else if (this.#awaited === "reader") this.#awaited = undefined;
+    if (isAck && this.#progress.onAck(high, low)) {
+      this.transport.noteProgress?.();
+      if (this.#awaited === "reader") this.#awaited = undefined;
+    } else {
+      super.onPingFrame(high, low, isAck);
+    }
   }
 
   override onSettingsFrame(changes: SettingChanges): void {

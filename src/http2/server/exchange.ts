@@ -43,7 +43,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
     super(owner.context, head, hasBody);
     this.#owner = owner;
     this.#stream = stream;
-    this.#tunnel = head.isConnect ? new Tunnel(stream, head.protocol) : undefined;
+    this.#tunnel = head.isConnect ? new Tunnel(stream, head.protocol, owner.ledger) : undefined;
     this.#awaitsContinue = head.hasExpectation;
   }
 
@@ -144,7 +144,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
 
   onBodyConsumed(length: number): void {
     this.#progressAt = this.#owner.timer.now;
-    this.#stream.consume(length);
+    this.#stream.consume(length, this.hasBodyRoom);
     this.#checkUploadWanted();
   }
 
@@ -196,6 +196,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
 
   onClose(error: Error | undefined): void {
     if (this.#stopUpload !== undefined) this.#owner.pinger.forget(this.#stopUpload);
+    this.#tunnel?.onClose();
     const stream = this.#stream;
     const isCutShort = this.isCancelled || !stream.isSent;
     if (isCutShort && this.#handlers === "running") {

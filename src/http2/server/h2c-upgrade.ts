@@ -74,6 +74,10 @@ function fieldsOf({ method, target, authority, headers }: ServerRequest): Field[
 /** The body has arrived whole, so it is delivered at once. */
 function bodyOf({ body }: ServerRequest): Buffer {
   const chunks: Uint8Array[] = [];
-  body.receive({ onData: (chunk) => chunks.push(chunk), onEnd() {}, onError() {} }).resume();
+  const errors: Error[] = [];
+  body
+    .receive({ onData: (chunk) => chunks.push(chunk), onEnd() {}, onError: (error) => errors.push(error) })
+    .resume();
+  if (errors.length > 0) throw errors[0];
   return Buffer.concat(chunks);
 }

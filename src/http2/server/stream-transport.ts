@@ -10,7 +10,6 @@ export class StreamTransport extends BaseTransport {
   readonly carrier: TransportSettings;
   readonly #stream: Stream;
   readonly #abortCode: number;
-  #isReading = false;
   /** Received while reading was stopped. The peer's window stays shut by this much until it goes on. */
   #heldBytes = 0;
 
@@ -24,7 +23,7 @@ export class StreamTransport extends BaseTransport {
 
   onStreamData(chunk: Uint8Array): void {
     this.received(chunk);
-    if (this.#isReading) this.#stream.consume(chunk.length);
+    if (this.isReading) this.#stream.consume(chunk.length);
     else this.#heldBytes += chunk.length;
   }
 
@@ -49,7 +48,6 @@ export class StreamTransport extends BaseTransport {
   }
 
   protected setReading(reading: boolean): void {
-    this.#isReading = reading;
     if (!reading) return;
     this.#stream.consume(this.#heldBytes);
     this.#heldBytes = 0;

@@ -1,6 +1,8 @@
 import type { Buffer } from "node:buffer";
 import { DataReader } from "../../buffers/data-reader.js";
 import type { ConnectionContext, Upgrade } from "../../spi/protocol.js";
+import type { Account } from "../../transport/ledger/account.js";
+import type { Ledger } from "../../transport/ledger/ledger.js";
 import { namesProtocol } from "../../upgrade/negotiation.js";
 import { ErrorCode } from "../errors.js";
 import type { Stream } from "../stream.js";
@@ -13,9 +15,11 @@ export class Tunnel {
   readonly #stream: Stream;
   readonly #protocol: string | undefined;
   readonly #early = new DataReader();
+  #earlyAccount: Account | undefined;
 
   /** `protocol` is that of an extended CONNECT. */
-  constructor(stream: Stream, protocol: string | undefined) {
+  constructor(stream: Stream, protocol: string | undefined, ledger: Ledger | undefined) {
+    this.#earlyAccount = ledger?.open(stream);
     this.#stream = stream;
     this.#protocol = protocol;
   }
@@ -33,11 +37,19 @@ export class Tunnel {
     transport.handOver(token, () => connect(transport, context));
     if (this.#early.available > 0) transport.onStreamData(this.#early.readBytes(this.#early.available));
     this.#early.compact();
+    this.onClose();
     if (!stream.isReceiving) transport.onStreamEnd();
   }
 
   onData(chunk: Buffer): void {
     if (this.transport === undefined) this.#early.append(chunk);
     else this.transport.onStreamData(chunk);
+    this.#earlyAccount?.queue(this.#early.available);
+  }
+
+  /** No more input will wait for `open`. */
+  onClose(): void {
+    this.#earlyAccount?.clear();
+    this.#earlyAccount = undefined;
   }
 }

@@ -59,7 +59,7 @@ async function postPieces(router, pieces) {
 
 /** The parts of a body that arrives in these pieces, without a server. */
 async function partsOf(pieces, type = headers["content-type"]) {
-  const body = Object.assign(Readable.from(pieces), { claim: (error) => error });
+  const body = Object.assign(Readable.from(pieces), { claim: (error) => error, hold() {} });
   const parts = [];
   for await (const part of multipart({ headers: { contentType: MediaType.of(type) }, body })) {
     const content =
