@@ -55,8 +55,9 @@ function layerOf(file) {
 function isAllowed(file, { local }) {
   const [from, to] = [layerOf(file), layerOf(local)];
   if (from === to) return true;
-  if (from.startsWith("features/")) return entryPoints.includes(local) && !to.startsWith("toolkit/");
-  if (from.startsWith("toolkit/")) return entryPoints.includes(local);
+  if (from.startsWith("features/") || from === "bench")
+    return entryPoints.includes(local) && !to.startsWith("toolkit/");
+  if (from.startsWith("toolkit/") || from === "cli") return entryPoints.includes(local);
   return rowOf(to) !== -1 && rowOf(to) < rowOf(from);
 }
 
@@ -136,7 +137,7 @@ test("importing martlet loads no dependency and no optional part", () => {
       else loaded.add(local);
     }
   }
-  const optional = /^(http2|grpc|websocket|protobuf|client|features|toolkit)\//;
+  const optional = /^(http2|grpc|websocket|protobuf|client|features|toolkit|bench|cli)\//;
   assert.deepEqual(
     [...loaded].filter((file) => optional.test(file)),
     [],

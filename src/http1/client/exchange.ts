@@ -2,13 +2,11 @@ import type { ClientExchange, ExchangeFault, RequestWriter } from "../../http/cl
 import type { HeaderView } from "../../http/fields/header-view.js";
 import { HttpError } from "../../http/http-error.js";
 import type { Transport } from "../../transport/transport.js";
-import { type BodyDecoder, type BodySink, LengthDecoder, UNTIL_CLOSE_DECODER } from "../body-decoder.js";
-import { ChunkedDecoder } from "../chunked-decoder.js";
-import { CHUNKED, UNTIL_CLOSE } from "../framing.js";
+import { type BodyDecoder, type BodySink, UNTIL_CLOSE_DECODER } from "../body-decoder.js";
 import { writeChunk, writeLastChunk } from "../message-writer.js";
 import type { Http1ClientConnection } from "./connection.js";
 import { allowsReuse } from "./request-head.js";
-import { type Http1ResponseHead, ResponseHeadParser } from "./response-head.js";
+import { decoderFor, type Http1ResponseHead, ResponseHeadParser } from "./response-head.js";
 
 /** How far reading runs ahead of the response's reader. */
 const READ_AHEAD_BYTES = 256 * 1024;
@@ -129,15 +127,10 @@ export class Http1ClientExchange implements RequestWriter, BodySink {
     } else {
       this.#state = "body";
       this.#response = head;
-      this.#decoder = this.#decoderFor(head.bodyLength);
+      this.#decoder = decoderFor(head.bodyLength, this.#connection.limits);
       client.onResponse(head.status, head.headers, head.isHttp10 ? "1.0" : "1.1");
     }
     return true;
-  }
-
-  #decoderFor(length: number): BodyDecoder {
-    if (length === CHUNKED) return new ChunkedDecoder(this.#connection.limits);
-    return length === UNTIL_CLOSE ? UNTIL_CLOSE_DECODER : new LengthDecoder(length);
   }
 
   #writeContent(chunk: Uint8Array): void {

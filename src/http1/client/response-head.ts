@@ -3,6 +3,8 @@ import type { OutgoingHead } from "../../http/client-exchange.js";
 import type { HeaderView } from "../../http/fields/header-view.js";
 import { badRequest } from "../../http/http-error.js";
 import type { Limits } from "../../transport/limits.js";
+import { type BodyDecoder, LengthDecoder, UNTIL_CLOSE_DECODER } from "../body-decoder.js";
+import { ChunkedDecoder } from "../chunked-decoder.js";
 import { FieldScanner } from "../field-scanner.js";
 import { bodyLengthOf, CHUNKED, UNTIL_CLOSE } from "../framing.js";
 import { HeaderBlock } from "../header-block.js";
@@ -37,6 +39,12 @@ export class ResponseHeadParser {
     const headers = new HeaderBlock(reader.readAscii(length), line.length, this.#fields.offsets);
     return interpret(request, line, headers, this.#fields.known);
   }
+}
+
+/** What reads the body behind a head with this `bodyLength`. */
+export function decoderFor(length: number, limits: Limits): BodyDecoder {
+  if (length === CHUNKED) return new ChunkedDecoder(limits);
+  return length === UNTIL_CLOSE ? UNTIL_CLOSE_DECODER : new LengthDecoder(length);
 }
 
 /** RFC 9112 §6.3, whose first two rules make the framing depend on the request. */
