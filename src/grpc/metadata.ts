@@ -101,6 +101,10 @@ export class Metadata implements Iterable<[key: string, value: MetadataValue]> {
   }
 }
 
+export function isConnectField(key: string): boolean {
+  return CONNECT_FIELD.test(key);
+}
+
 function isBinary(key: string): boolean {
   return key.endsWith("-bin");
 }
@@ -126,7 +130,7 @@ export function readMetadata(fields: Iterable<readonly [name: string, value: str
   const metadata = new Metadata();
   for (const [name, text] of fields) {
     const key = name.toLowerCase();
-    if (CONNECT_FIELD.test(key)) continue;
+    if (isConnectField(key)) continue;
     // A proxy may have joined repeated fields with commas.
     const values = isBinary(key) ? text.split(",").map(decodeBinary) : [text];
     for (const value of values) if (problemWith(key, value) === undefined) metadata.append(key, value);

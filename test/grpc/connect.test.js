@@ -10,7 +10,7 @@ import { compression } from "martlet/compression";
 import { Code, defineService, GrpcError, grpc, jsonMarshaller } from "martlet/grpc";
 import { metrics } from "martlet/observe";
 import { timeout, toFilter } from "martlet/resilience";
-import { BodyMessage } from "#internal/grpc/server/dialects/bare-message.js";
+import { BodyMessage } from "#internal/grpc/body-message.js";
 import { deferred, serve } from "../support/serve.js";
 import { forEachVersion } from "../support/versions.js";
 import { BookSchema, Shelf } from "./gen/shelf_pb.js";

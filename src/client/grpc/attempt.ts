@@ -21,6 +21,8 @@ export interface Attempt {
 export interface AttemptOutcome {
   /** `undefined` for OK. */
   readonly status: GrpcError | undefined;
+  /** The response's headers, if `onHeaders` has not had them. */
+  readonly headers?: ReceivedFields | undefined;
   /** What came with the status, if the server gave it. */
   readonly trailers?: ReceivedFields;
   /** Whether the server has provably not acted on the attempt. */
@@ -30,7 +32,7 @@ export interface AttemptOutcome {
 /** The call, as its attempts see it. */
 export interface AttemptOwner {
   /** For responses that are compressed as `encoding` says, with the call's limit on their size. */
-  createDeframer(encoding: string | undefined): Deframer;
+  createDeframer(encoding: string | undefined, Kind?: typeof Deframer): Deframer;
   /** The response's headers have come, and are more than a status. */
   onHeaders(fields: ReceivedFields): void;
   /** `length` more bytes are in `deframer`. */

@@ -5,15 +5,19 @@ import { Deframer } from "../../grpc/framing.js";
 import { deadlineExceeded, GrpcError } from "../../grpc/grpc-error.js";
 import { Metadata, metadataFields } from "../../grpc/metadata.js";
 import { streamsRequests } from "../../grpc/method.js";
-import type { ClientConnection } from "../../http2/client/connection.js";
+import type { ClientConnection, Origin } from "../../http2/client/connection.js";
 import { MAX_TIMER_MS } from "../../options/rules.js";
 import { type Abortable, unwatchSignal, watchSignal } from "../../spi/abort-listeners.js";
+import type { PooledConnection } from "../pool/pool.js";
 import type { Attempt, AttemptOutcome, AttemptOwner, ReceivedFields } from "./attempt.js";
+import { CallExchange } from "./call-exchange.js";
 import { CallStream } from "./call-stream.js";
 import type { CallCredentials } from "./channel-options.js";
 import { type ClientCall, toMetadata } from "./client-call.js";
+import { connectDialect } from "./dialects/connect.js";
+import { webDialect } from "./dialects/grpc-web.js";
 import type { Dispatchable, Dispatcher, Ticket } from "./dispatcher.js";
-import { refuseIfOversized } from "./request-head.js";
+import { type CallHead, refuseIfOversized } from "./request-head.js";
 import { RequestStream, type Requests, SingleRequest } from "./requests.js";
 import { RetrySchedule } from "./retry.js";
 import { aborted } from "./status-mapping.js";
@@ -21,6 +25,7 @@ import { aborted } from "./status-mapping.js";
 /** How often a call is sent again, whatever its policy, that a server has provably not acted on. */
 const MAX_RESENDS = 3;
 const PREVIOUS_ATTEMPTS = "grpc-previous-rpc-attempts";
+const DIALECTS = { connect: connectDialect, "grpc-web": webDialect };
 
 /** The receiving half of a call. */
 export interface Responses {
@@ -83,21 +88,17 @@ export class CallRunner implements AttemptOwner, Dispatchable, Abortable {
     this.#dispatch();
   }
 
-  open(connection: ClientConnection): void {
+  open(connection: PooledConnection, origin: Origin): void {
+    const { protocol, maxMessageBytes, http2 } = this.#dispatcher.settings;
     const head = { call: this.#call, deadline: this.#deadline, metadata: this.#metadata };
-    const refusal = refuseIfOversized(connection, head);
-    if (refusal !== undefined) {
-      this.cancel(refusal);
-      return;
+    this.#call.origin = origin;
+    if (protocol === "grpc") {
+      this.#openStream(connection as ClientConnection, head, http2.maxHeaderListBytes);
+    } else {
+      const maxStatusBytes = Math.max(maxMessageBytes, http2.maxHeaderListBytes);
+      this.#attempt = new CallExchange(connection, DIALECTS[protocol], head, this, maxStatusBytes);
     }
-    this.#call.origin = connection.origin;
-    this.#attempt = new CallStream(
-      connection,
-      head,
-      this,
-      this.#dispatcher.settings.http2.maxHeaderListBytes,
-    );
-    this.#requests.sendOn(this.#attempt);
+    if (!this.#isOver) this.#requests.sendOn(this.#attempt as Attempt);
   }
 
   cancel(error: Error): void {
@@ -108,11 +109,11 @@ export class CallRunner implements AttemptOwner, Dispatchable, Abortable {
     this.cancel(aborted(this.#signal as AbortSignal));
   }
 
-  createDeframer(encoding: string | undefined): Deframer {
+  createDeframer(encoding: string | undefined, Kind = Deframer): Deframer {
     const { maxMessageBytes } = this.#dispatcher.settings;
     const maxBytes = Math.min(maxMessageBytes, this.#call.policy.maxResponseMessageBytes);
     const limitName = maxBytes < maxMessageBytes ? "maxResponseMessageBytes" : "maxMessageBytes";
-    return new Deframer(maxBytes, compressionNamed(encoding), encoding, limitName);
+    return new Kind(maxBytes, compressionNamed(encoding), encoding, limitName);
   }
 
   onHeaders(fields: ReceivedFields): void {
@@ -133,11 +134,12 @@ export class CallRunner implements AttemptOwner, Dispatchable, Abortable {
     this.#requests.onDrain();
   }
 
-  onOutcome({ status, trailers, wasRefused }: AttemptOutcome): void {
+  onOutcome({ status, headers, trailers, wasRefused }: AttemptOutcome): void {
     if (this.#isOver) return;
     this.#attempt = undefined;
     if (status === undefined) this.#dispatcher.retryThrottle?.onSuccess();
     else if (this.#tryAgain(status, wasRefused === true)) return;
+    if (headers !== undefined) this.onHeaders(headers);
     if (trailers !== undefined) {
       this.#call.trailerFields = this.#withRetries(trailers);
       this.#report(this.#call.options.onTrailers, this.#call.trailerFields);
@@ -146,6 +148,12 @@ export class CallRunner implements AttemptOwner, Dispatchable, Abortable {
     // The server's timer for the deadline may beat ours.
     const isLate = status?.code === Code.CANCELLED && Date.now() >= (this.#deadline ?? Infinity);
     if (this.#finish()) this.#responses.onStatus(isLate ? deadlineExceeded() : status);
+  }
+
+  #openStream(connection: ClientConnection, head: CallHead, maxHeaderBytes: number): void {
+    const refusal = refuseIfOversized(connection, head);
+    if (refusal === undefined) this.#attempt = new CallStream(connection, head, this, maxHeaderBytes);
+    else this.cancel(refusal);
   }
 
   #tryAgain(status: GrpcError, wasRefused: boolean): boolean {

@@ -15,6 +15,10 @@ export type CallCredentials = (method: Method) => MetadataInit | Promise<Metadat
 
 /** The options of `createChannel`. */
 export interface ChannelOptions {
+  /** What the calls speak. `"connect"` and `"grpc-web"` also get through proxies with only HTTP/1.1. Default: `"grpc"`. */
+  protocol?: "grpc" | "grpc-web" | "connect";
+  /** Default: `"auto"`, which for gRPC is HTTP/2. For the others, TLS decides by ALPN, and cleartext is HTTP/1.1. */
+  httpVersion?: "auto" | "1.1" | "2";
   /** Node's TLS options; with `key` and `cert`, mutual TLS. Default: cleartext, except for `https://`. */
   tls?: ClientTlsOptions;
   /** The `:authority` of calls. If it is a name, the certificate must have it. Default: the address. */
@@ -57,6 +61,8 @@ export type ChannelSettings = Required<
 
 export const channelRules: OptionRules<ChannelSettings> = {
   ...dialRules,
+  protocol: option.oneOf("grpc", "grpc-web", "connect"),
+  httpVersion: option.oneOf("auto", "1.1", "2"),
   forwardProxy: forwardProxyRule,
   authority: option.custom<string, undefined>(
     undefined,

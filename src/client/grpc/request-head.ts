@@ -6,7 +6,7 @@ import type { ClientConnection, FieldSink } from "../../http2/client/connection.
 import { FieldListSize } from "../../http2/client/field-list-size.js";
 import type { ClientCall } from "./client-call.js";
 
-const USER_AGENT = "grpc-node-martlet";
+export const USER_AGENT = "grpc-node-martlet";
 
 /** What a request's head is made of, beside what its connection adds. */
 export interface CallHead {
@@ -40,7 +40,7 @@ export function refuseIfOversized(connection: ClientConnection, head: CallHead):
   return new GrpcError(Code.RESOURCE_EXHAUSTED, message);
 }
 
-function hasUserAgent(metadata: readonly string[]): boolean {
+export function hasUserAgent(metadata: readonly string[]): boolean {
   for (let i = 0; i < metadata.length; i += 2) if (metadata[i] === "user-agent") return true;
   return false;
 }

@@ -2,7 +2,8 @@
 
 import { Code } from "../../grpc/code.js";
 import { cancelled, GrpcError } from "../../grpc/grpc-error.js";
-import type { Metadata } from "../../grpc/metadata.js";
+import { type Metadata, readMetadata } from "../../grpc/metadata.js";
+import type { HeaderView } from "../../http/fields/header-view.js";
 import { quote } from "../../http/fields/syntax.js";
 import { ConnectionError, ErrorCode, StreamError } from "../../http2/errors.js";
 
@@ -29,6 +30,26 @@ export function notGrpc(status: number, contentType: string | undefined, metadat
   const type = contentType === undefined ? "no content type" : `the content type ${quote(contentType)}`;
   const message = `The response is not gRPC: it has the HTTP status ${status} and ${type}`;
   return new GrpcError(BY_HTTP_STATUS[status] ?? Code.UNKNOWN, message, { metadata });
+}
+
+/** The status of a response, unless that is a 200 of the type `prefix + subtype`. */
+export function refuseResponse(
+  status: number,
+  headers: HeaderView,
+  prefix: string,
+  subtype: string,
+): GrpcError | undefined {
+  const { contentType } = headers;
+  const type = contentType === undefined ? "" : `${contentType.type}/${contentType.subtype}`;
+  if (status !== 200 || !type.startsWith(prefix))
+    return notGrpc(status, headers.get("content-type"), readMetadata(headers));
+  if (type === prefix + subtype.toLowerCase()) return undefined;
+  return new GrpcError(Code.INTERNAL, `The response has the type ${quote(type)}, not ${prefix}${subtype}`);
+}
+
+/** For a body that should have ended with the status. */
+export function statusMissing(): GrpcError {
+  return new GrpcError(Code.UNKNOWN, "The response ends without a status");
 }
 
 /** The status of a call whose stream was reset or lost its connection. */

@@ -6,6 +6,7 @@ import { quote } from "../../../http/fields/syntax.js";
 import { HttpError } from "../../../http/http-error.js";
 import type { ServerRequest } from "../../../http/request/request.js";
 import type { ServerResponse } from "../../../http/response/response.js";
+import { BodyMessage } from "../../body-message.js";
 import { Code } from "../../code.js";
 import {
   ACCEPTED_ENCODINGS,
@@ -20,7 +21,7 @@ import { httpStatusOf } from "../../http-status.js";
 import { metadataFields } from "../../metadata.js";
 import { isSafe, type Method, subtypeOf } from "../../method.js";
 import type { Dialect, DialectSelector } from "../dialect.js";
-import { BodyMessage, QueryMessage } from "./bare-message.js";
+import { QueryMessage } from "./query-message.js";
 
 const UNARY_PREFIX = "application/";
 const STREAM_PREFIX = "application/connect+";

@@ -1,31 +1,15 @@
-// The request of a unary Connect call, which has no prefix.
-
 import { Buffer } from "node:buffer";
 import type { ServerRequest } from "../../../http/request/request.js";
 import { percentDecode } from "../../../http/url/percent-encoding.js";
+import { BodyMessage } from "../../body-message.js";
 import { Code } from "../../code.js";
 import type { Compression } from "../../compression.js";
-import { Deframer } from "../../framing.js";
 import { GrpcError } from "../../grpc-error.js";
 
 const MESSAGE_PARAMETER = /(?:^|&)message(?:=([^&]*)|&|$)/;
 const BASE64_URL = /^[\w-]*={0,2}$/;
 
-/** The whole body is the message. */
-export class BodyMessage extends Deframer {
-  override push(chunk: Uint8Array): void {
-    super.push(chunk);
-    this.checkUnprefixed();
-  }
-
-  override end(): void {
-    this.endUnprefixed();
-  }
-
-  protected override readPrefix(): void {}
-}
-
-/** The message is in the query of a GET. */
+/** The request of a Connect GET, which is in its query. */
 export class QueryMessage extends BodyMessage {
   constructor(req: ServerRequest, maxBytes: number, compression: Compression | undefined) {
     super(maxBytes, compression);
