@@ -1,9 +1,7 @@
 import type { ClientExchange } from "../../http/client-exchange.js";
-import { Http1ClientConnection } from "../../http1/client/connection.js";
-import { sendRequest } from "../../http2/client/exchange.js";
 import type { Target } from "../pool/address.js";
 import { type Link, LinkedList } from "../pool/linked-list.js";
-import { Pool, type PoolOwner, type PoolSettings } from "../pool/pool.js";
+import { Pool, type PoolOwner, type PoolSettings, sendOn } from "../pool/pool.js";
 import { RequestError } from "./request-error.js";
 
 /** A request that wants a connection. */
@@ -35,7 +33,7 @@ export class Origin implements PoolOwner {
   send(waiter: Waiter, wasSent: boolean): void {
     const connection = this.#queued === 0 ? this.pool.take() : undefined;
     if (connection !== undefined) {
-      open(connection, waiter);
+      sendOn(connection, waiter);
     } else if (wasSent || this.#queued < this.#maxQueued + this.#maxConnections - this.pool.established) {
       waiter.place = wasSent ? this.#queue.addFirst(waiter) : this.#queue.add(waiter);
       this.pool.grow(++this.#queued);
@@ -68,7 +66,7 @@ export class Origin implements PoolOwner {
       }
       const waiter = this.#queue.first.item;
       this.withdraw(waiter);
-      open(connection, waiter);
+      sendOn(connection, waiter);
     }
   }
 
@@ -102,9 +100,4 @@ export interface OriginSettings extends PoolSettings {
   readonly maxQueuedRequests: number;
   /** Whether the connections are known beforehand to speak HTTP/1.1. */
   readonly isHttp1: boolean;
-}
-
-function open(connection: NonNullable<ReturnType<Pool["take"]>>, exchange: ClientExchange): void {
-  if (connection instanceof Http1ClientConnection) connection.send(exchange);
-  else sendRequest(connection, exchange);
 }

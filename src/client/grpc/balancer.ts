@@ -1,8 +1,9 @@
 import { toError } from "../../errors/martlet-error.js";
-import type { ClientConnection } from "../../http2/client/connection.js";
+import type { Origin } from "../../http2/client/connection.js";
 import type { AddressWatch, Target } from "../pool/address.js";
 import { Backoff } from "../pool/backoff.js";
 import type { Connector } from "../pool/connector.js";
+import type { PooledConnection } from "../pool/pool.js";
 import type { Resolver } from "../pool/resolver.js";
 import type { ChannelSettings } from "./channel-options.js";
 import { Endpoint, type EndpointHost } from "./endpoint.js";
@@ -44,7 +45,7 @@ export class Balancer implements EndpointHost {
   }
 
   /** The next connection in turn that has room for a call. */
-  pick(): ClientConnection | undefined {
+  pick(): PooledConnection | undefined {
     const endpoints = this.#endpoints;
     for (let tried = 0; tried < endpoints.length; tried++) {
       this.#turn = (this.#turn + 1) % endpoints.length;
@@ -56,6 +57,11 @@ export class Balancer implements EndpointHost {
     return undefined;
   }
 
+  /** The server of the connection that `pick` has just given. */
+  get pickedOrigin(): Origin {
+    return this.#endpoints[this.#turn].origin;
+  }
+
   /** Whether every address has failed a call that has waited `since` then. */
   hasFailed(since: number): boolean {
     if (this.#lookUp !== "none") return false;
@@ -64,7 +70,8 @@ export class Balancer implements EndpointHost {
   }
 
   /** For calls that wait: connects what is due, or comes back when the first backoff is over. */
-  seekConnection(): void {
+  seekConnection(waiting: number): void {
+    for (const endpoint of this.#endpoints) endpoint.grow(Math.ceil(waiting / this.#endpoints.length));
     const idle = this.#endpoints.filter((endpoint) => endpoint.isIdle).map(({ backoff }) => backoff);
     const backoffs = this.#endpoints.length === 0 ? [this.#lookUpBackoff] : idle;
     if (backoffs.length === 0) return;

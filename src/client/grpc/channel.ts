@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
-import { option, readOptions } from "../../options/rules.js";
+import { invalidOption, option, readOptions } from "../../options/rules.js";
 import { type Address, type AddressSource, invalidAddress, type Target, toTarget } from "../pool/address.js";
-import { type Connector, networkConnector } from "../pool/connector.js";
+import { type Connector, type HttpChoice, networkConnector } from "../pool/connector.js";
 import { resolverOf } from "../pool/resolver.js";
 import type { Network } from "./balancer.js";
 import { type ChannelOptions, type ChannelSettings, channelRules } from "./channel-options.js";
@@ -59,10 +59,17 @@ function toTargets(addresses: Address | readonly Address[], settings: ChannelSet
   });
 }
 
-function connectorOf({ authority, connectTimeoutMs, forwardProxy }: ChannelSettings): Connector {
+function httpChoiceOf({ protocol, httpVersion }: ChannelSettings): HttpChoice {
+  if (httpVersion !== "1.1") return protocol === "grpc" || httpVersion === "2" ? "http2" : "alpn";
+  if (protocol !== "grpc") return "http1";
+  throw invalidOption("httpVersion", 'cannot be "1.1" for gRPC; set protocol to "connect" or "grpc-web"');
+}
+
+function connectorOf(settings: ChannelSettings): Connector {
+  const { authority, connectTimeoutMs, forwardProxy } = settings;
   const name = authority?.replace(/:\d*$/, "");
   const identity = name === undefined || isIP(name) || name.startsWith("[") ? {} : { servername: name };
-  const connect = networkConnector({ choice: "http2", connectTimeoutMs, forwardProxy });
+  const connect = networkConnector({ choice: httpChoiceOf(settings), connectTimeoutMs, forwardProxy });
   return (target, signal) =>
     connect({ ...target, tls: target.tls && { ...identity, ...target.tls } }, signal);
 }

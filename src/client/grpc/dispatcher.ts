@@ -1,8 +1,9 @@
 import { Code } from "../../grpc/code.js";
 import { GrpcError } from "../../grpc/grpc-error.js";
-import type { ClientConnection } from "../../http2/client/connection.js";
+import type { Origin } from "../../http2/client/connection.js";
 import { InFlight } from "../pool/in-flight.js";
 import { type Link, LinkedList } from "../pool/linked-list.js";
+import type { PooledConnection } from "../pool/pool.js";
 import type { AttemptOutcome } from "./attempt.js";
 import { Balancer, type Network } from "./balancer.js";
 import type { ChannelSettings } from "./channel-options.js";
@@ -12,7 +13,7 @@ import { RetryBuffer, RetryThrottle } from "./retry.js";
 export interface Dispatchable {
   readonly waitForReady: boolean;
   /** The connection has room. */
-  open(connection: ClientConnection): void;
+  open(connection: PooledConnection, origin: Origin): void;
   /** No server can be reached. The call must then call `release`, or `dispatch` after a while. */
   onOutcome(outcome: AttemptOutcome): void;
   /** The call must then call `release`. */
@@ -42,6 +43,7 @@ export class Dispatcher {
     call.cancel(new GrpcError(Code.CANCELLED, "The channel was closed")),
   );
   readonly #waiting = new LinkedList<Ticket>();
+  #waitingCount = 0;
 
   constructor(network: Network, settings: ChannelSettings) {
     const { throttling } = settings.serviceConfig;
@@ -62,12 +64,12 @@ export class Dispatcher {
   dispatch(ticket: Ticket): void {
     const connection = this.#waiting.first === undefined ? this.balancer.pick() : undefined;
     if (connection !== undefined) {
-      ticket.call.open(connection);
+      ticket.call.open(connection, this.balancer.pickedOrigin);
       return;
     }
     ticket.waiting = this.#waiting.add(ticket);
     ticket.waitingSince = performance.now();
-    this.balancer.seekConnection();
+    this.balancer.seekConnection(++this.#waitingCount);
     this.#failIfHopeless(ticket);
   }
 
@@ -88,13 +90,13 @@ export class Dispatcher {
       if (connection === undefined) break;
       const ticket = waiting.first.item;
       this.#stopWaiting(ticket);
-      ticket.call.open(connection);
+      ticket.call.open(connection, this.balancer.pickedOrigin);
     }
     // If the call that has waited longest still has a chance, so have the others.
     if (waiting.first !== undefined && this.balancer.hasFailed(waiting.first.item.waitingSince)) {
       for (const ticket of waiting.toArray()) this.#failIfHopeless(ticket);
     }
-    if (waiting.first !== undefined) this.balancer.seekConnection();
+    if (waiting.first !== undefined) this.balancer.seekConnection(this.#waitingCount);
   }
 
   #failIfHopeless(ticket: Ticket): void {
@@ -106,7 +108,9 @@ export class Dispatcher {
   }
 
   #stopWaiting(ticket: Ticket): void {
-    if (ticket.waiting !== undefined) this.#waiting.remove(ticket.waiting);
+    if (ticket.waiting === undefined) return;
+    this.#waiting.remove(ticket.waiting);
+    this.#waitingCount--;
     ticket.waiting = undefined;
   }
 }

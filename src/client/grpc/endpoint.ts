@@ -1,9 +1,16 @@
-import type { ClientConnection } from "../../http2/client/connection.js";
+import type { Origin } from "../../http2/client/connection.js";
+import { readOptions } from "../../options/rules.js";
+import { limitRules } from "../../transport/settings.js";
 import type { Target } from "../pool/address.js";
 import { Backoff } from "../pool/backoff.js";
 import type { Connector } from "../pool/connector.js";
-import { Pool, type PoolOwner } from "../pool/pool.js";
+import { Pool, type PooledConnection, type PoolOwner } from "../pool/pool.js";
 import type { ChannelSettings } from "./channel-options.js";
+
+/** For the protocols that may use HTTP/1.1, where each call takes a connection. */
+const MAX_CONNECTIONS = 256;
+/** Below the 5 s for which many servers keep an idle HTTP/1.1 connection. */
+const IDLE_MS = 4000;
 
 /** What the endpoints of a channel share. */
 export interface EndpointHost {
@@ -13,9 +20,10 @@ export interface EndpointHost {
   onEndpointChange(failure?: Error): void;
 }
 
-/** One address of a channel: a pool of one HTTP/2 connection, and gRPC's backoff between attempts to make it. */
+/** One address of a channel: its connections, of which gRPC has one, and the backoff between attempts to make them. */
 export class Endpoint implements PoolOwner {
   readonly backoff: Backoff;
+  readonly origin: Origin;
   readonly #pool: Pool;
   readonly #host: EndpointHost;
   /** When its connection became ready, if it has one. */
@@ -24,14 +32,21 @@ export class Endpoint implements PoolOwner {
   constructor(target: Target, host: EndpointHost) {
     const { settings, connect } = host;
     const { authority = target.authority, connectTimeoutMs, http2 } = settings;
+    const limits = readOptions(
+      "",
+      { maxHeaderBytes: http2.maxHeaderListBytes, maxBodyBytes: Infinity },
+      limitRules,
+    );
     const poolSettings = {
       connect,
-      maxConnections: 1,
+      maxConnections: settings.protocol === "grpc" ? 1 : MAX_CONNECTIONS,
       settingsTimeoutMs: connectTimeoutMs,
       http2,
       http2IdleMs: 0,
+      http1: { limits, idleMs: IDLE_MS },
     };
     this.backoff = new Backoff(settings);
+    this.origin = { scheme: target.tls ? "https" : "http", authority };
     this.#pool = new Pool({ ...target, authority }, poolSettings, this);
     this.#host = host;
   }
@@ -51,13 +66,18 @@ export class Endpoint implements PoolOwner {
     return this.backoff.failedAt >= since || (this.isIdle && !this.backoff.isOver);
   }
 
-  /** Its connection, if that has room for a call. */
-  take(): ClientConnection | undefined {
-    return this.#pool.takeHttp2();
+  /** A connection that has room for a call. */
+  take(): PooledConnection | undefined {
+    return this.#pool.take();
   }
 
   connect(): void {
     this.#pool.grow(1);
+  }
+
+  /** Adds connections for `waiting` calls, once the first has shown that the server is there. */
+  grow(waiting: number): void {
+    if (this.#pool.established > 0 && this.backoff.isOver) this.#pool.grow(waiting);
   }
 
   /** Gives the endpoint up for good. Calls in flight finish. */
@@ -72,7 +92,8 @@ export class Endpoint implements PoolOwner {
   }
 
   onConnectFailure(error: Error): void {
-    this.backoff.fail();
+    // Attempts that were made together count as one failure.
+    if (this.backoff.isOver) this.backoff.fail();
     this.#host.onEndpointChange(error);
   }
 

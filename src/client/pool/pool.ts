@@ -1,13 +1,23 @@
 import { toError } from "../../errors/martlet-error.js";
+import type { ClientExchange } from "../../http/client-exchange.js";
 import { Http1ClientConnection, type Http1ConnectionOwner } from "../../http1/client/connection.js";
 import {
   ClientConnection,
   type ClientSessionOptions,
   type ConnectionOwner,
 } from "../../http2/client/connection.js";
+import { sendRequest } from "../../http2/client/exchange.js";
 import type { Limits } from "../../transport/limits.js";
 import type { Target } from "./address.js";
 import type { Connected, Connector } from "./connector.js";
+
+export type PooledConnection = Http1ClientConnection | ClientConnection;
+
+/** Starts a request on what `take` has given. */
+export function sendOn(connection: PooledConnection, exchange: ClientExchange): void {
+  if (connection instanceof Http1ClientConnection) connection.send(exchange);
+  else sendRequest(connection, exchange);
+}
 
 /** What the pools of one client share. */
 export interface PoolSettings {
@@ -70,19 +80,13 @@ export class Pool implements Http1ConnectionOwner, ConnectionOwner {
     return this.established + this.connecting === 0;
   }
 
-  /** An HTTP/2 connection that has room for a stream. */
-  takeHttp2(): ClientConnection | undefined {
-    for (const connection of this.#http2) if (connection.hasRoom) return connection;
-    return undefined;
-  }
-
   /** A connection for one request, which the caller must send at once. */
-  take(): Http1ClientConnection | ClientConnection | undefined {
+  take(): PooledConnection | undefined {
     const connection = this.#idle.pop();
-    if (connection === undefined) return this.takeHttp2();
+    if (connection === undefined) return this.#takeHttp2();
     if (!connection.isExpired) return connection;
     this.closeIdle(connection);
-    return this.takeHttp2();
+    return this.#takeHttp2();
   }
 
   /** Starts as many connections as `waiting` requests call for, within the limit. */
@@ -139,6 +143,11 @@ export class Pool implements Http1ConnectionOwner, ConnectionOwner {
       this.#http2 = this.#http2.filter((other) => other !== connection);
       this.#owner.onConnectionGone(connection.hasOpenedStreams ? undefined : this.#failure(reason));
     }
+  }
+
+  #takeHttp2(): ClientConnection | undefined {
+    for (const connection of this.#http2) if (connection.hasRoom) return connection;
+    return undefined;
   }
 
   async #connect(): Promise<void> {

@@ -186,6 +186,8 @@ export const serverShape = fields({
 
 export const channelShape = fields<Omit<ChannelOptions, "credentials"> & { addresses: unknown }>({
   addresses: texts,
+  protocol: text,
+  httpVersion: text,
   tls: notBlank(switchable(fields({ ...secureContext, servername: text, allowCommonName: boolean }))),
   authority: text,
   forwardProxy: text,
