@@ -10,7 +10,7 @@ import { EchoService } from "../../examples/gen/demo/echo_pb.js";
 import { PROTO_FILE } from "../servers/grpc/proto.js";
 import { listenWithNode } from "../servers/peers.js";
 
-export function spin(ms) {
+function spin(ms) {
   const end = performance.now() + ms;
   while (performance.now() < end);
 }
@@ -24,14 +24,14 @@ function workOf({ workMs, waitMs }) {
   return waitMs === 0 ? work : (answer) => delay(waitMs, answer).then(work);
 }
 
-async function listenWithMartlet(work, maxDelayMs) {
-  const router = new Router()
+export function routerOf(costs) {
+  const work = workOf(costs);
+  return new Router()
     .post("/work", async (req, res) => {
       await req.body.bytes();
       await work(() => res.send("done"));
     })
     .use(grpc().add(EchoService, { say: () => work(() => ({})) }));
-  return (await createServer({ router, protocols: [http2()], capacity: { maxDelayMs } }).start()).port;
 }
 
 async function listenWithGrpcJs(work) {
@@ -44,8 +44,11 @@ async function listenWithGrpcJs(work) {
 }
 
 export default async function start({ stack, protocol, maxDelayMs, ...costs }) {
+  if (stack === "martlet") {
+    const options = { router: routerOf(costs), protocols: [http2()], capacity: { maxDelayMs } };
+    return (await createServer(options).start()).port;
+  }
   const work = workOf(costs);
-  if (stack === "martlet") return listenWithMartlet(work, maxDelayMs);
   if (protocol === "grpc") return listenWithGrpcJs(work);
   const listener = (req, res) => req.resume().on("end", () => work(() => res.end("done")));
   if (protocol !== "http2") return listenWithNode(listener);

@@ -203,19 +203,42 @@ test("a request that has waited keeps its own async context, and is under maxCon
   assert.deepEqual(texts, ["nobody", "nobody", "done"]);
 });
 
-test("while connections keep coming, they get turns without a slice, for as long as the last slice took", async (t) => {
+/** A queue, and a way to add requests to it that call `start`. */
+function queueWith(maxDelayMs, start) {
+  const queue = new StartQueue(maxDelayMs, () => false);
+  const add = (count) => times(count, () => queue.add({ waiters: {}, start, refuse() {} }));
+  return { queue, add };
+}
+
+test("connections that keep coming get turns without a slice, for as long as the last turn took", async (t) => {
   const work = fakeWork(t);
-  const queue = new StartQueue(1000, () => false);
-  const events = [];
-  const start = () => events.push("start") && work(6);
-  for (let i = 0; i < 3; i++) queue.add({ waiters: { isInterrupted: false }, start, refuse: assert.fail });
-  while (events.length < 9) {
+  const startedAt = [];
+  const { queue, add } = queueWith(1000, () => startedAt.push(Date.now()) && work(10));
+  add(3);
+  while (startedAt.length < 3) {
     await settle();
-    events.push("accept");
     queue.noteConnection();
-    work(2);
+    work(1);
   }
-  assert.match(events.join(" "), /^start (accept ){3,4}start (accept ?){3,4}/);
+  assert.deepEqual(startedAt, [0, 22, 44]);
+});
+
+test("after an overflow, starts that cost nothing themselves are paced by the work that follows them", async (t) => {
+  const work = fakeWork(t);
+  let started = 0;
+  const { add } = queueWith(100, () => started++);
+  add(20);
+  await settle();
+  assert.equal(started, 20);
+  // Their handlers come back from a database, and work for 10 ms each. Two requests that came meanwhile overflow.
+  work(200);
+  add(2);
+  for (let turn = 0; turn < 3; turn++) await settle();
+  add(20);
+  for (let turn = 0; turn < 3; turn++) await settle();
+  assert.equal(started, 24);
+  for (let ms = 0; ms < 40; ms++) await settle().then(() => work(1));
+  assert.equal(started, 31);
 });
 
 test("a delay that is no positive number throws, and names the option", () => {
