@@ -1,5 +1,6 @@
 import { isIPv6 } from "node:net";
 import type { ServerRequest } from "../../index.js";
+import { type Acceptor, upgradeResponse } from "./upgrade.js";
 
 interface Peer {
   readonly remoteAddress: string | undefined;
@@ -15,6 +16,14 @@ export class FetchBindings {
   /** @internal */
   constructor(req: ServerRequest) {
     this.req = req;
+  }
+
+  /**
+   * Gives the response that accepts a WebSocket, for the application to return: `upgrade(webSocket({ … }))`.
+   * Headers that are added to it go out with the handshake. With any other response, nothing is upgraded.
+   */
+  upgrade(handler: Acceptor): Response {
+    return upgradeResponse(this.req, handler);
   }
 
   /** As much of `node:http`'s request as `getConnInfo` of `@hono/node-server` reads. */

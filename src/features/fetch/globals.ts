@@ -1,3 +1,4 @@
+import { noteCopy, noteFetched } from "./decoded.js";
 import { LazyRequest } from "./lazy-request.js";
 import { LazyResponse } from "./lazy-response.js";
 import { NativeRequest, NativeResponse } from "./native.js";
@@ -11,7 +12,7 @@ const RequestProxy = new Proxy(NativeRequest, {
 const ResponseProxy: typeof Response = new Proxy(NativeResponse, {
   construct: (target, args, newTarget) =>
     (newTarget === ResponseProxy ? LazyResponse.of(args[0], args[1]) : undefined) ??
-    Reflect.construct(target, args, newTarget),
+    noteCopy(Reflect.construct(target, args, newTarget), args[1]),
   get: (target, key) => (key === "json" ? json : Reflect.get(target, key)),
 });
 
@@ -22,9 +23,16 @@ export function replaceGlobals(): void {
   if (isReplaced) return;
   isReplaced = true;
   const fetchProxy = new Proxy(globalThis.fetch, {
-    apply: (target, self, args) => Reflect.apply(target, self, withNativeInput(args)),
+    apply: (target, self, args) => {
+      const result = Reflect.apply(target, self, withNativeInput(args));
+      // A test may have put anything in the place of fetch.
+      return result instanceof Promise ? result.then(noteFetched) : result;
+    },
   });
   Object.assign(globalThis, { Request: RequestProxy, Response: ResponseProxy, fetch: fetchProxy });
+  // Programs compare `constructor` with the global, of native objects and of stand-ins alike.
+  NativeRequest.prototype.constructor = RequestProxy;
+  NativeResponse.prototype.constructor = ResponseProxy;
 }
 
 function withNativeInput(args: unknown[]): unknown[] {

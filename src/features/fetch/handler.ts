@@ -4,7 +4,8 @@ import { FetchBindings } from "./bindings.js";
 import { replaceGlobals } from "./globals.js";
 import { Incoming } from "./incoming.js";
 import { LazyRequest } from "./lazy-request.js";
-import { sendResponse } from "./send-response.js";
+import { send, setHead } from "./send-response.js";
+import { acceptorOf } from "./upgrade.js";
 
 /** An application, such as Hono's `app.fetch`. */
 export type FetchFunction = (request: Request, bindings: FetchBindings) => Response | PromiseLike<Response>;
@@ -46,7 +47,11 @@ function answer(incoming: Incoming, res: ServerResponse, response: Response): Pr
   }
   // A framework makes a 500 of any error that it does not know, but a body over a limit is the client's fault.
   if (response.status === 500 && incoming.refusal !== undefined) throw incoming.refusal;
-  return sendResponse(res, response);
+  const { req } = incoming;
+  const accept = acceptorOf(req, response);
+  if (accept === undefined) return send(res, response, req);
+  setHead(res, response);
+  return accept(req, res.removeHeader("upgrade"));
 }
 
 function isPromiseLike(value: unknown): value is PromiseLike<Response> {

@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { HttpError, type ServerRequest } from "../../index.js";
+import { HttpError, MartletError, type ServerRequest } from "../../index.js";
 import { quote } from "../../spi.js";
 import { NativeRequest } from "./native.js";
 import { urlOf } from "./url.js";
@@ -16,6 +16,7 @@ export class Incoming {
   refusal: HttpError | undefined = undefined;
   /** Set when all of the stream is about to be held in memory, which puts it under the limit for that. */
   isBuffered = false;
+  #signal: AbortSignal | undefined;
 
   constructor(req: ServerRequest) {
     if (!USUAL_METHODS.has(req.method) && RESERVED_METHOD.test(req.method)) {
@@ -30,10 +31,21 @@ export class Incoming {
     return this.req.method !== "GET" && this.req.method !== "HEAD";
   }
 
+  /** As `req.signal`, but code that is written for fetch tells an abort from a failure by the reason's name. */
+  get signal(): AbortSignal {
+    if (this.#signal !== undefined) return this.#signal;
+    const { signal } = this.req;
+    const controller = new AbortController();
+    const abort = (): void => controller.abort(asAbortError(signal.reason));
+    if (signal.aborted) abort();
+    else signal.addEventListener("abort", abort);
+    this.#signal = controller.signal;
+    return this.#signal;
+  }
+
   /** As HTTP/1.1 would have them: with `Host`, and with the cookies in one field. */
-  headers(): Headers {
+  headers(headers = new Headers()): Headers {
     const { headers: given, authority } = this.req;
-    const headers = new Headers();
     for (const [name, value] of given) headers.append(name, value);
     const cookie = given.get("cookie");
     if (cookie !== undefined) headers.set("cookie", cookie);
@@ -50,9 +62,12 @@ export class Incoming {
   }
 
   toNative(headers = this.headers()): Request {
-    const { method, signal } = this.req;
-    const body = this.hasBody ? this.#stream() : null;
-    return new NativeRequest(this.url, { method, headers, signal, body, duplex: "half" });
+    return new NativeRequest(this.url, { ...this.init(), headers, signal: this.signal });
+  }
+
+  /** The method and the body. */
+  init(): RequestInit {
+    return { method: this.req.method, body: this.hasBody ? this.#stream() : null, duplex: "half" };
   }
 
   #stream(): ReadableStream<Uint8Array> {
@@ -74,4 +89,10 @@ export class Incoming {
     if (error instanceof HttpError) this.refusal = error;
     throw error;
   }
+}
+
+/** A reason that the program gave stays as it is. */
+function asAbortError(reason: unknown): unknown {
+  if (!(reason instanceof MartletError)) return reason;
+  return Object.assign(new DOMException(reason.message, "AbortError"), { cause: reason });
 }

@@ -1,18 +1,21 @@
 import type { RequestBody } from "../../index.js";
 import type { Incoming } from "./incoming.js";
 import { copyHeaders, NativeRequest, NativeResponse, standIn } from "./native.js";
+import { HAS_PRIVATE_STATE, isShellUsed, RequestShell, shellHeadersOf } from "./request-shell.js";
 
 const utf8 = new TextDecoder();
 
 /** A `Request` that makes Node's own only for what it cannot do itself, such as `body` and `clone()`. */
-export class LazyRequest {
+export class LazyRequest extends RequestShell {
   readonly #incoming: Incoming;
   #headers: Headers | undefined;
   #native: Request | undefined;
   #isRead = false;
 
   constructor(incoming: Incoming) {
+    super(incoming);
     this.#incoming = incoming;
+    if (HAS_PRIVATE_STATE) this.#headers = incoming.headers(shellHeadersOf(this));
   }
 
   /** Node's own form of `request`, in the state that this has now. */
@@ -20,7 +23,7 @@ export class LazyRequest {
     if (request.#native === undefined) {
       request.#native = request.#incoming.toNative(request.#headers);
       // This marks the body as used.
-      if (request.#isRead) request.#native.body?.cancel();
+      if (request.#isRead || isShellUsed(request)) request.#native.body?.cancel();
     } else if (request.#headers !== undefined) {
       copyHeaders(request.#headers, request.#native.headers);
     }
@@ -41,11 +44,11 @@ export class LazyRequest {
   }
 
   get signal(): AbortSignal {
-    return this.#incoming.req.signal;
+    return this.#incoming.signal;
   }
 
   get bodyUsed(): boolean {
-    return this.#native?.bodyUsed ?? this.#isRead;
+    return (this.#native?.bodyUsed ?? this.#isRead) || isShellUsed(this);
   }
 
   async text(): Promise<string> {
@@ -87,7 +90,7 @@ export class LazyRequest {
 
   #read(): Promise<Uint8Array> {
     const incoming = this.#incoming;
-    if (this.#native === undefined && !this.#isRead && incoming.hasBody) {
+    if (this.#native === undefined && !this.bodyUsed && incoming.hasBody) {
       this.#isRead = true;
       return incoming.bytes();
     }

@@ -3,7 +3,7 @@ import { type Fields, fieldsOf, hasField } from "./fields.js";
 import { copyHeaders, NativeResponse, standIn } from "./native.js";
 
 /** A body that is all there. */
-type Content = string | Uint8Array;
+export type Content = string | Uint8Array;
 
 const TEXT_TYPE = "text/plain;charset=UTF-8";
 const STATUSES_WITHOUT_BODY = [204, 205, 304];

@@ -22,6 +22,7 @@ export function standIn<T extends object>(prototype: T, sample: object, nativeOf
     const member = typeof method === "function" ? { value, writable: true } : { get };
     Object.defineProperty(prototype, key, { ...member, configurable: true });
   }
+  Reflect.deleteProperty(prototype, "constructor");
   Object.setPrototypeOf(prototype, native);
 }
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { test } from "node:test";
-import { gunzipSync, gzipSync } from "node:zlib";
+import zlib, { brotliCompressSync, gunzipSync, gzipSync } from "node:zlib";
 import { getConnInfo } from "@hono/node-server/conninfo";
 import { Hono } from "hono";
 import { basicAuth } from "hono/basic-auth";
@@ -17,6 +17,8 @@ import { validator } from "hono/validator";
 import { Router } from "martlet";
 import { fetchHandler } from "martlet/fetch";
 import { forwarded } from "martlet/forwarded";
+import { webSocket } from "martlet/websocket";
+import { WebSocket } from "ws";
 import { deferred, serve } from "../../support/serve.js";
 
 const JSON_TYPE = { "content-type": "application/json" };
@@ -97,7 +99,7 @@ export function testAdapter(startRouter, options) {
   test("a quiet stream gets its head, and a client that leaves aborts the signal and cancels it", async (t) => {
     const [aborted, cancelled] = [deferred(), deferred()];
     const { open, server } = await start(t, ({ signal }) => {
-      once(signal, "abort").then(aborted.resolve);
+      once(signal, "abort").then(() => aborted.resolve(signal.reason));
       return new Response(new ReadableStream({ cancel: cancelled.resolve }), { status: 202 });
     });
     const { upload, response, abort } = open("/");
@@ -106,8 +108,103 @@ export function testAdapter(startRouter, options) {
     stream.on("error", () => {});
     assert.equal(status, 202);
     abort();
-    await Promise.all([aborted, cancelled]);
+    const [reason] = await Promise.all([aborted, cancelled]);
+    assert.deepEqual([reason instanceof DOMException, reason.name], [true, "AbortError"]);
     assert.deepEqual(server.log.errors, []);
+  });
+
+  test("a stop ends an event stream at once and cleanly, and waits for any other stream", async (t) => {
+    const [cancelled, download] = [deferred(), deferred()];
+    const { open, server } = await start(t, ({ url, signal }) => {
+      if (url.endsWith("download")) return new Response(new ReadableStream({ start: download.resolve }));
+      const events = new ReadableStream({ cancel: () => cancelled.resolve(signal.reason) });
+      return new Response(events, { headers: { "content-type": "text/event-stream" } });
+    });
+    const [events, other] = await Promise.all(
+      ["/events", "/download"]
+        .map((path) => open(path))
+        .map(({ upload, response }) => upload.end() && response),
+    );
+    const stopped = server.stop({ graceMs: 600_000 });
+    assert.deepEqual([await events.stream.toArray(), (await cancelled).name], [[], "AbortError"]);
+    (await download).enqueue(Buffer.from("rest"));
+    (await download).close();
+    assert.equal(`${await other.stream.toArray()}`, "rest");
+    await stopped;
+    assert.deepEqual(server.log.errors, []);
+  });
+
+  test("an application accepts a WebSocket behind its middleware, which can still refuse it", async (t) => {
+    const app = new Hono()
+      .use(cors(), secureHeaders(), async (c, next) => {
+        await next();
+        if (c.req.query("deny")) c.res = c.text("no", 403);
+        else setCookie(c, "seen", "1");
+      })
+      .get("/rooms/:room", (c) =>
+        c.env.upgrade(webSocket({ onOpen: (socket) => socket.send(c.req.param("room")) })),
+      )
+      .get("/wrong", (c) => c.env.upgrade({ onOpen() {} }))
+      .onError((error, c) => c.text(error.message, 500));
+    const { server, send } = await start(t, app.fetch);
+    const socket = new WebSocket(`${server.url}/rooms/blue`);
+    t.after(() => socket.terminate());
+    const [[{ headers }], [room]] = await Promise.all([once(socket, "upgrade"), once(socket, "message")]);
+    assert.deepEqual([headers["set-cookie"], `${room}`], [["seen=1; Path=/"], "blue"]);
+    await assert.rejects(once(new WebSocket(`${server.url}/rooms/a?deny=1`), "open"), /403/);
+    await assert.rejects(
+      once(new WebSocket(`${server.url}/rooms/a`, { origin: "http://a.test" }), "open"),
+      /403/,
+    );
+    assert.equal((await send("/rooms/blue")).status, 426);
+    assert.match((await send("/wrong")).text, /takes what webSocket\(\)/);
+  });
+
+  test("a body that fetch() has decoded stays readable, however it is passed on", async (t) => {
+    const text = "some text ".repeat(5000);
+    const encoders = { gzip: gzipSync, br: brotliCompressSync, zstd: zlib.zstdCompressSync };
+    const router = new Router().get("/", (req, res) => {
+      const encoding = req.query.first("encoding");
+      const body = encoding.split(", ").reduce((bytes, coding) => encoders[coding](bytes), text);
+      res.header("content-encoding", encoding).send(body);
+    });
+    const upstream = await serve(t, { router });
+    const ways = {
+      itself: (fetched) => fetched,
+      copy: (fetched) => new Response(fetched.body, fetched),
+      headers: ({ body, headers }) => new Response(body, { headers: new Headers(headers) }),
+      cloned(fetched) {
+        const copy = ways.copy(fetched);
+        copy.clone();
+        return ways.copy(copy);
+      },
+    };
+    const { server } = await start(t, async ({ url }) => {
+      const { pathname, search } = new URL(url);
+      return ways[pathname.slice(1)](await fetch(upstream.url + search));
+    });
+    for (const encoding of ["gzip", "br", "gzip, br", ...(encoders.zstd ? ["zstd", "zstd, br"] : [])]) {
+      // Brotli has no mark of its own, so in a copy only the wrapped globals can tell that it is gone.
+      const isTraceable = options === undefined || !encoding.endsWith("br");
+      const direct = await (await fetch(`${upstream.url}/?encoding=${encoding}`)).text();
+      for (const way of isTraceable ? Object.keys(ways) : ["itself"]) {
+        const passed = await (await fetch(`${server.url}/${way}?encoding=${encoding}`)).text();
+        assert.ok(passed === direct && (direct === text || encoding.includes("zstd")), `${encoding}, ${way}`);
+      }
+    }
+  });
+
+  test("a body that the application has encoded, or a range of one, keeps its coding", async (t) => {
+    const packed = gzipSync("text");
+    const headers = { "content-encoding": "gzip" };
+    const responses = [
+      new Response(packed, { headers }),
+      new Response(new Blob([packed.subarray(0, 1), packed.subarray(1)]).stream(), { headers }),
+      new Response(packed.subarray(5), { headers, status: 206 }),
+      new Response(null, { headers, status: 304 }),
+    ];
+    const { send } = await start(t, () => responses.shift());
+    while (responses.length > 0) assert.equal((await send("/")).headers["content-encoding"], "gzip");
   });
 
   test("a stream that fails is a 500 at first, and later a response that never ends well", async (t) => {

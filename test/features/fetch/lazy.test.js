@@ -1,13 +1,15 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { test } from "node:test";
 import { Hono } from "hono";
 import { Router } from "martlet";
 import { fetchHandler } from "martlet/fetch";
 import { request as send } from "martlet/testing";
+import { deferred } from "../../support/serve.js";
 import { forEachVersion } from "../../support/versions.js";
 import { testAdapter } from "./adapter.js";
 
-const NativeResponse = Response;
+const { Request: NativeRequest, Response: NativeResponse, fetch: nativeFetch } = globalThis;
 
 forEachVersion((start) => {
   testAdapter(start, undefined);
@@ -28,14 +30,27 @@ forEachVersion((start) => {
     assert.equal((await send("/touched", { body: "fits" })).text, "fits");
   });
 
-  test("fetch() takes the request itself", async (t) => {
+  test("a copy that a saved Request class makes aborts when the client leaves", async (t) => {
+    const copied = deferred();
+    const application = (request) => new Promise(() => copied.resolve([new NativeRequest(request), request]));
+    const { open } = await start(t, new Router().any("/*", fetchHandler(application)));
+    const { upload, abort } = open("/");
+    upload.end();
+    const [copy] = await copied;
+    abort();
+    await once(copy.signal, "abort");
+    assert.equal(copy.signal.reason.name, "AbortError");
+  });
+
+  test("fetch() takes the request itself, also one that was saved before it was wrapped", async (t) => {
     const passOn = (request) => {
       if (request.headers.has("x-again")) return new Response("second time");
       request.headers.set("x-again", "1");
-      return fetch(request);
+      return (request.url.endsWith("saved") ? nativeFetch : fetch)(request);
     };
     const { server } = await start(t, new Router().any("/*", fetchHandler(passOn)));
-    assert.equal(await (await fetch(server.url)).text(), "second time");
+    for (const path of ["/", "/saved"])
+      assert.equal(await (await fetch(server.url + path)).text(), "second time");
   });
 });
 
@@ -70,6 +85,13 @@ test("the request behaves as Node's own", async () => {
   const uses = [
     ...BODY_USES,
     (it) => [it instanceof Request, `${it}`, it.url, it.method, it.redirect, it.signal.aborted],
+    (it) => [it.constructor === Request, it.constructor.name, it.clone().constructor === Request],
+    async (it) => {
+      it.headers.set("x-late", "1");
+      const copy = new NativeRequest(it);
+      const rest = [await copy.text(), it.bodyUsed, await outcomeOf(() => it.text())];
+      return [copy.method, copy.url, copy.headers.get("x-late"), ...rest];
+    },
     async (it) => [await new Request(it).text(), it.bodyUsed],
     (it) => new (class extends Request {})(it, { headers: { a: "b" } }).text(),
   ];
@@ -127,6 +149,8 @@ test("a response behaves as Node's own", async () => {
   ];
   const head = (it) => [
     it instanceof Response,
+    it.constructor === Response,
+    it.constructor.name,
     it.status,
     it.statusText,
     it.ok,
