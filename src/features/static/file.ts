@@ -13,13 +13,19 @@ export interface WholeFile extends Validators {
   readonly content: Buffer;
 }
 
-/** A large file. Whoever gets it closes its handle. */
+/** A large file. Whoever gets it calls `closeFile`. */
 export interface OpenFile extends Validators {
   readonly size: number;
   readonly handle: FileHandle;
 }
 
 export type File = WholeFile | OpenFile;
+
+/**
+ * A response in memory that nobody reads to its end is just forgotten, with the `finally` that would close its
+ * file. Node 26 throws when it collects an open handle, so this holds each one, and closes it then.
+ */
+const forgotten = new FinalizationRegistry<FileHandle>((handle) => handle.close().catch(() => {}));
 
 export async function readWhole(handle: FileHandle, stats: Stats): Promise<WholeFile> {
   const chunks: Buffer[] = [];
@@ -30,7 +36,16 @@ export async function readWhole(handle: FileHandle, stats: Stats): Promise<Whole
 
 export async function keepOpen(handle: FileHandle, stats: Stats): Promise<OpenFile> {
   const etag = await tagOfLargeFile(stats, chunksOf(handle, 0, stats.size));
-  return { etag, lastModified: lastModifiedOf(stats), size: stats.size, handle };
+  const file = { etag, lastModified: lastModifiedOf(stats), size: stats.size, handle };
+  forgotten.register(file, handle, file);
+  return file;
+}
+
+/** Never rejects: a file that was only read has nothing to lose. */
+export async function closeFile(file: File | undefined): Promise<void> {
+  if (file === undefined || !("handle" in file)) return;
+  forgotten.unregister(file);
+  await file.handle.close().catch(() => {});
 }
 
 /** The bytes from `start` up to `end`. */

@@ -1,6 +1,6 @@
 import { HttpError, type ServerRequest, type ServerResponse } from "../../index.js";
 import { allowsRange, statusByConditions } from "./conditions.js";
-import { chunksOf, type File } from "./file.js";
+import { chunksOf, closeFile, type File } from "./file.js";
 import { codingOf, mediaTypeOf } from "./media-types.js";
 import type { FileSettings } from "./options.js";
 import { findSibling, type Sibling } from "./precompressed.js";
@@ -43,8 +43,7 @@ export async function respondWith(
       cacheControl: typeof cacheControl === "string" ? cacheControl : cacheControl(name),
     });
   } finally {
-    if ("handle" in file) await file.handle.close();
-    if (sibling !== undefined && "handle" in sibling.file) await sibling.file.handle.close();
+    if ("handle" in file || sibling !== undefined) await Promise.all([file, sibling?.file].map(closeFile));
   }
 }
 

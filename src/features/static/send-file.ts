@@ -4,6 +4,7 @@ import { basename, dirname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { HttpError, type ServerRequest, type ServerResponse } from "../../index.js";
 import { invalidArgument, invalidOption, option, readOptions } from "../../spi.js";
+import { closeFile, type File } from "./file.js";
 import { mediaTypeOf } from "./media-types.js";
 import { isServable } from "./names.js";
 import { fileRules, type StaticOptions } from "./options.js";
@@ -41,6 +42,7 @@ export async function sendFile(
   file: string | URL,
   options?: SendFileOptions,
 ): Promise<void> {
+  let found: File | "directory" | undefined;
   try {
     const cacheControl = options?.cacheControl ?? res.getHeader("cache-control");
     const { root: directory, download, ...settings } = readOptions("sendFile", options, rules);
@@ -51,7 +53,7 @@ export async function sendFile(
     const place = await (directory === undefined
       ? locate(path)
       : confine(directory, path, settings.dotfiles));
-    const found = await place?.root.find(place.name);
+    found = await place?.root.find(place.name);
     if (place === undefined || typeof found !== "object")
       throw new HttpError(404, "There is no such file", { code: "ERR_FILE_NOT_FOUND" });
     const type = res.getHeader("content-type") ?? mediaTypeOf(path, settings.mediaTypes);
@@ -59,6 +61,7 @@ export async function sendFile(
     if (cacheControl !== undefined) settings.cacheControl = cacheControl;
     await respondWith(req, res, { ...place, file: found, type }, settings);
   } catch (error) {
+    if (typeof found === "object") await closeFile(found);
     // A handler that does not await the call still answers with the error.
     throw req.body.claim(error);
   }

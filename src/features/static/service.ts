@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import type { Next, Router, ServerRequest, ServerResponse, Service } from "../../index.js";
+import { closeFile } from "./file.js";
 import { isServable } from "./names.js";
 import { readSettings, type Settings, type StaticOptions } from "./options.js";
 import { respondWith } from "./respond.js";
@@ -63,7 +64,7 @@ class StaticFiles implements Service {
     const { index } = this.#settings;
     const file = index === false ? undefined : await this.#root.find(posix.join(directory, index));
     if (typeof file !== "object") return false;
-    if ("handle" in file) await file.handle.close();
+    await closeFile(file);
     return true;
   }
 }
