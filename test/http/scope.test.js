@@ -56,6 +56,33 @@ for (const how of Object.keys(SIGN_INS)) {
     }
   });
 
+  test(`a connection that goes on because of a write or flush of a request with ${how} has no store`, async (t) => {
+    const waiting = [];
+    let isWaiting = deferred();
+    const router = new Router()
+      .filter(signIn(how))
+      .get("/wait", (_req, res) => waiting.push(res) && isWaiting.resolve())
+      .get("/who", (_req, res) => res.send(user()))
+      .get("/release", async (req, res) => {
+        await nextTurn();
+        // Alice writes first, so the flush of both connections is scheduled from her context.
+        res.write("released");
+        waiting.pop().send("x".repeat(Number(req.query.first("bytes"))));
+        res.end();
+      });
+    const server = await serve(t, { router });
+    const [alice, stranger] = [await RawClient.open(t, server), await RawClient.open(t, server)];
+    // The stranger's next request is held up by the answer, and by the larger one until that has left too.
+    for (const bytes of [1, 100_000, 4_000_000]) {
+      stranger.send(head("GET /wait") + head("GET /who"));
+      await isWaiting;
+      isWaiting = deferred();
+      alice.send(head(`GET /release?bytes=${bytes}`, "x-user: alice"));
+      await Promise.all([alice.response(), stranger.response()]);
+      assert.equal((await stranger.response()).body, "nobody");
+    }
+  });
+
   test(`the logger and onFinish see what a gRPC interceptor set with ${how}, and the next call does not`, async (t) => {
     const seen = [];
     const services = grpc()
