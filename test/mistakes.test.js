@@ -137,23 +137,6 @@ test("a library that tests for the members of another finds none, and no proxy",
   assert.equal(text, "[[],false]");
 });
 
-test("a returned value and a forgotten next() are warned of by route, and can still be answered", async (t) => {
-  const waiting = [];
-  const guarded = new Router().filter((_req, res) => waiting.push(res)).get("/", ok);
-  const router = new Router().use("/filter", guarded).get("/value", async (_req, res) => {
-    waiting.push(res);
-    return { hello: "world" };
-  });
-  const { url } = await serve(t, { router });
-  const responses = ["/value", "/filter"].map((path) => fetch(url + path));
-  await Promise.all([
-    warning(/GET \/value .*returns is not sent/),
-    warning(/GET \/filter .*return next\(\)/),
-  ]);
-  for (const res of waiting) res.send("late");
-  for (const response of responses) assert.equal(await (await response).text(), "late");
-});
-
 test("next(error) refuses the request, also from a callback, and other arguments do not", async (t) => {
   const refuse = (_req, _res, next) => next(new HttpError(403));
   assert.equal((await call(t, refuse, ok)).status, 403);

@@ -4,5 +4,4 @@
 export { diagnoseFailure } from "./foreign-methods.js";
 export { noteHttp2Client } from "./missing-http2.js";
 export { surviveIfDropped, surviveIfUncaught } from "./stray-errors.js";
-export { watchUnanswered } from "./unanswered.js";
 export { noteCreated, noteUsed } from "./unstarted.js";

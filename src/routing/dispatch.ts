@@ -1,4 +1,4 @@
-import { surviveIfDropped, watchUnanswered } from "../diagnostics/hook.js";
+import { surviveIfDropped } from "../diagnostics/hook.js";
 import type { AnyCodec } from "../http/body/codec-choice.js";
 import type { Exchange } from "../http/exchange.js";
 import { SCOPE } from "../http/internal-keys.js";
@@ -234,9 +234,6 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       if (!response.closed && response.headSent === headWasSent) this.#fail(error);
       else if (this.#exchange.isCancelled) this.#requestScope.fail(error);
     }
-    if (--this.#running > 0) return;
-    if (!this.#exchange.isFinished && !this.#exchange.response.headSent)
-      watchUnanswered(this.#exchange.response, this.#route as Route);
-    this.#requestScope.letGo();
+    if (--this.#running === 0) this.#requestScope.letGo();
   }
 }
