@@ -56,6 +56,9 @@ function classesWith(requestPrototype: object, responsePrototype: object): Messa
   function Response(this: object, request: NodeRequest, options: object): void {
     (ServerResponse as unknown as typeof Response).call(this, request, options);
   }
+  // V8 sizes an object by its constructor's ancestors. One that is too small turns into a slow dictionary.
+  Object.setPrototypeOf(Request, IncomingMessage);
+  Object.setPrototypeOf(Response, ServerResponse);
   Request.prototype = requestPrototype;
   Response.prototype = responsePrototype;
   return { Request, Response } as unknown as MessageClasses;

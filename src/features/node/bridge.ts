@@ -152,7 +152,7 @@ export class Bridge implements SocketUser {
     const error = nodeError("ERR_HTTP_REQUEST_TIMEOUT", "Request timeout");
     if (reportClientError(this.socket, error)) return;
     const res = this.#res;
-    if (!res.headSent && !res.closed) res.status(408).setHeaderLines(["Connection", "close"]).end();
+    if (!res.headSent && !res.closed) res.status(408).header("connection", "close").send("The request did not arrive in time (requestTimeout)");
     this.socket.destroy(error);
   }
 

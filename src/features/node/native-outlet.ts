@@ -157,6 +157,12 @@ export class NativeOutlet implements Outlet {
   static #settle(outlet: NativeOutlet): void {
     outlet.#isSettleDue = false;
     outlet.flush();
+    // Node corks a `write` for a tick, and calls back in the one after. `end` uncorks at once.
+    if (outlet.#isEnding) NativeOutlet.#confirm(outlet);
+    else if (outlet.#callbacks !== undefined) process.nextTick(NativeOutlet.#confirm, outlet);
+  }
+
+  static #confirm(outlet: NativeOutlet): void {
     if (!outlet.#isCongested) outlet.#callBack(null);
   }
 }

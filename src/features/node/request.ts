@@ -100,7 +100,9 @@ export class BodyFeed implements BodyReceiver {
   onData(chunk: Uint8Array): void {
     this.#socket.receivedBytes += chunk.length;
     this.#socket.touch();
-    if (!this.#request._dumped && !this.#request.push(chunk)) this.#flow?.pause();
+    if (this.#request._dumped || this.#request.push(chunk)) return;
+    this.#flow?.pause();
+    this.#socket.pause();
   }
 
   onEnd(): void {

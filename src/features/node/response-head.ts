@@ -1,4 +1,5 @@
 import { validateHeaderName, validateHeaderValue } from "node:http";
+import { setTimeout } from "node:timers";
 import type { Application } from "./application.js";
 import { type NodeResponse, nodeError, STORED_HEADERS, unsupported } from "./internals.js";
 
@@ -123,16 +124,20 @@ export class Head {
   }
 }
 
-let dateSecond = 0;
-let date = "";
+let date: string | undefined;
 
+/** Kept for the rest of the second, which saves each response a look at the clock. */
 function currentDate(): string {
-  const second = Math.floor(Date.now() / 1000);
-  if (second !== dateSecond) {
-    dateSecond = second;
-    date = new Date(second * 1000).toUTCString();
+  if (date === undefined) {
+    const now = new Date();
+    date = now.toUTCString();
+    setTimeout(forgetDate, 1000 - now.getMilliseconds()).unref();
   }
   return date;
+}
+
+function forgetDate(): void {
+  date = undefined;
 }
 
 /** The fields of a head or a trailer section that a program has written as text. */

@@ -87,8 +87,13 @@ export function writeRefusal(
 
 /** Whether the handler has named `option`, such as `close`, in `Connection`. */
 export function hasOption(head: ResponseHead, option: string): boolean {
-  if (!head.fields.includes("connection")) return false;
-  return head.all("connection").some((value) => splitList(value.toLowerCase()).includes(option));
+  const { fields } = head;
+  for (let i = 0; i < fields.length; i += 2) {
+    // The usual value names nothing that is asked for, and is not worth splitting.
+    if (fields[i] !== "connection" || fields[i + 1] === "keep-alive") continue;
+    if (splitList(fields[i + 1].toLowerCase()).includes(option)) return true;
+  }
+  return false;
 }
 
 /** Whether the connection stays open is for the connection to say. */

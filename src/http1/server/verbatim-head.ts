@@ -18,6 +18,7 @@ export function writeVerbatim(
 ): void {
   const closes = framing.endsWith("connection: close\r\n\r\n");
   let missing = framing;
+  let isOverruled = false;
   let text = `${statusLine}\r\n`;
   for (let i = 0; i < lines.length; i += 2) {
     const name = fieldName(lines[i]);
@@ -26,8 +27,10 @@ export function writeVerbatim(
       const line = `${name}: ${name === "transfer-encoding" && ENDS_IN_CHUNKED.test(value) ? "chunked" : value}\r\n`;
       if (!missing.startsWith(line)) continue;
       missing = missing.slice(line.length);
-    } else if (closes && (name === "connection" || name === "keep-alive")) {
-      if (!HAS_CLOSE.test(value)) continue;
+    } else if (name === "keep-alive" && isOverruled) continue;
+    else if (closes && name === "connection") {
+      isOverruled = !HAS_CLOSE.test(value);
+      if (isOverruled) continue;
       missing = missing.replace("connection: close\r\n", "");
     } else if (name === "connection" && missing.includes("keep-alive") && /^keep-alive$/i.test(value)) {
       missing = missing.replace("connection: keep-alive\r\n", "");
