@@ -37,12 +37,18 @@ const importsOf = new Map(
 function readImports(file) {
   const source = readFileSync(new URL(`src/${file}`, root), "utf8");
   const statements = /^(?:import|export) (type )?(?:[^;"=]*? from )?"([^"]+)"|\bimport\("([^"]+)"\)/gm;
-  return [...source.matchAll(statements)].map(([, type, specifier, dynamic]) => {
+  return [...source.matchAll(statements)].map(([statement, type, specifier, dynamic]) => {
     const name = specifier ?? dynamic;
     const local = name.startsWith(".")
       ? posix.join(posix.dirname(file), name).replace(/\.js$/, ".ts")
       : undefined;
-    return { name, local, isType: type !== undefined, isDynamic: dynamic !== undefined };
+    const bindings = (/{(.*)}/s.exec(statement)?.[1].match(/(?:type )?\w+(?: as \w+)?/g) ?? ["*"]).map(
+      (text) => ({
+        id: `${local} ${text.replace(/^type | as .*/g, "")}`,
+        isValue: type === undefined && !text.startsWith("type "),
+      }),
+    );
+    return { name, local, bindings, isType: type !== undefined, isDynamic: dynamic !== undefined };
   });
 }
 
@@ -71,6 +77,23 @@ function offenders(isOffence) {
 test("every import points down the layers", () => {
   assert.deepEqual(
     offenders((file, entry) => entry.local !== undefined && !isAllowed(file, entry)),
+    [],
+  );
+});
+
+test("what a built-in protocol imports from outside its folder, a user can import too", () => {
+  const published = entryPoints.flatMap((entry) => importsOf.get(entry).flatMap(({ bindings }) => bindings));
+  const isPublished = ({ id, isValue }) =>
+    published.some((each) => each.id === id && (each.isValue || !isValue));
+  const protocols = [...importsOf].filter(([file]) => /^(http1|http2|websocket|grpc)\//.test(file));
+  const foreign = protocols.flatMap(([file, imports]) =>
+    imports
+      .filter(({ local }) => local !== undefined && layerOf(local) !== layerOf(file))
+      .flatMap(({ bindings }) => bindings.map((binding) => ({ file, ...binding }))),
+  );
+  assert.ok(foreign.length > 100);
+  assert.deepEqual(
+    foreign.filter((binding) => !isPublished(binding)).map(({ file, id }) => `${file} imports ${id}`),
     [],
   );
 });

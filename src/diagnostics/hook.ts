@@ -2,6 +2,6 @@
 // None of them adds anything to an object that a program is given.
 
 export { diagnoseFailure } from "./foreign-methods.js";
-export { noteHttp2Client } from "./missing-http2.js";
+export { diagnoseProtocolError } from "./missing-http2.js";
 export { surviveIfDropped, surviveIfUncaught } from "./stray-errors.js";
 export { noteCreated, noteUsed } from "./unstarted.js";

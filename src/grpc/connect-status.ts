@@ -1,6 +1,6 @@
 // Connect's form of a status: the JSON objects Error and EndStreamResponse.
 
-import { asBuffer } from "../buffers/bytes.js";
+import { Bytes } from "../spi/bytes.js";
 import { Code, codeName } from "./code.js";
 import { GrpcError, type StatusDetail } from "./grpc-error.js";
 import { decodeBinary, encodeBinary, metadataFields, readMetadata } from "./metadata.js";
@@ -87,7 +87,7 @@ function detailFromJson(detail: unknown): StatusDetail[] {
 
 function parseObject(bytes: Uint8Array): JsonObject {
   try {
-    const value = JSON.parse(asBuffer(bytes).toString());
+    const value = JSON.parse(Bytes.asBuffer(bytes).toString());
     if (isObject(value)) return value;
   } catch {
     // Reported below, with the values of other types.

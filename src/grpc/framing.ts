@@ -1,8 +1,8 @@
 import { Buffer } from "node:buffer";
-import { copyOf } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
 import { toError } from "../errors/martlet-error.js";
 import type { WireWriter } from "../protobuf/compiled/wire-writer.js";
+import { Bytes } from "../spi/bytes.js";
 import { Code } from "./code.js";
 import { type Compression, unsupportedEncoding } from "./compression.js";
 import { GrpcError } from "./grpc-error.js";
@@ -78,7 +78,7 @@ function messageAt(source: Uint8Array, start: number, length: number): Uint8Arra
   if (memory.byteLength <= Math.max(Buffer.poolSize, length * MAX_MEMORY_RATIO)) {
     return new Uint8Array(memory, source.byteOffset + start, length);
   }
-  const copy = copyOf(source, start, start + length);
+  const copy = Bytes.copy(source, start, start + length);
   return new Uint8Array(copy.buffer, copy.byteOffset, length);
 }
 

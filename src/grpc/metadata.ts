@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
-import { asBuffer } from "../buffers/bytes.js";
 import { MartletError } from "../errors/martlet-error.js";
 import { quote } from "../http/fields/syntax.js";
+import { Bytes } from "../spi/bytes.js";
 
 /** Bytes for a key that ends in `-bin`, and printable ASCII for any other. */
 export type MetadataValue<Key extends string = string> = string extends Key
@@ -148,7 +148,7 @@ export function metadataFields(metadata: Metadata): string[] {
 
 /** Base64 without padding, as the protocol asks of senders. */
 export function encodeBinary(bytes: Uint8Array): string {
-  return asBuffer(bytes).toString("base64").replace(/=+$/, "");
+  return Bytes.asBuffer(bytes).toString("base64").replace(/=+$/, "");
 }
 
 /** Takes base64 with padding or without. */

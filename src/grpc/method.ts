@@ -5,9 +5,9 @@ import type {
   MessageInitShape,
   MessageShape,
 } from "@bufbuild/protobuf";
-import { NO_BYTES } from "../buffers/bytes.js";
 import { invalidArgument } from "../errors/martlet-error.js";
-import { invalidOption, type OptionRule, option, readOptions, required } from "../options/rules.js";
+import { invalidOption, type OptionRule, option, readOptions } from "../options/rules.js";
+import { Bytes } from "../spi/bytes.js";
 import { type Marshaller, protobufMarshaller } from "./marshaller.js";
 
 /** Which sides of a call are streams. */
@@ -103,12 +103,12 @@ const NAME = /^[\w.-]+$/;
 const A_NAME = 'a name of letters, digits, "_", "-" and "."';
 
 function mustBe<T>(expected: string, accepts: (value: T) => unknown): OptionRule<T> {
-  return required(option.custom<T, undefined>(undefined, expected, accepts));
+  return option.required(option.custom<T, undefined>(undefined, expected, accepts));
 }
 
 const isName = (value: string): boolean => typeof value === "string" && NAME.test(value);
 /** On the wire it is an empty message, which other programs know as `google.protobuf.Empty`. */
-const NO_MESSAGE: Marshaller = { encode: () => NO_BYTES, decode: () => undefined };
+const NO_MESSAGE: Marshaller = { encode: () => Bytes.EMPTY, decode: () => undefined };
 const marshallerRule = option.custom<Marshaller>(
   NO_MESSAGE,
   "a marshaller, with the methods encode and decode",

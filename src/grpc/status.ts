@@ -1,7 +1,7 @@
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import type { HeaderView } from "../http/fields/header-view.js";
-import { parseLength, quote } from "../http/fields/syntax.js";
-import { percentDecode, percentEncode } from "../http/url/percent-encoding.js";
+import { quote } from "../http/fields/syntax.js";
+import { Syntax } from "../spi/syntax.js";
 import { Code, isCode } from "./code.js";
 import { StatusSchema } from "./gen/google/rpc/status_pb.js";
 import { GrpcError, type StatusDetail } from "./grpc-error.js";
@@ -14,7 +14,7 @@ const NEEDS_ESCAPE = /[^ -$&-~]+|^ | $/g;
 
 /** The value of `grpc-message`: UTF-8, percent-encoded. A very long one is cut between two characters. */
 export function encodeStatusMessage(message: string): string {
-  const encoded = percentEncode(message.slice(0, MAX_MESSAGE_LENGTH + 1), NEEDS_ESCAPE);
+  const encoded = Syntax.percentEncode(message.slice(0, MAX_MESSAGE_LENGTH + 1), NEEDS_ESCAPE);
   if (encoded.length <= MAX_MESSAGE_LENGTH) return encoded;
   const lastCharacter = /(?:%[C-F][0-9A-F](?:%[89AB][0-9A-F])*)?(?:%[0-9A-F]?)?$/;
   return `${encoded.slice(0, MAX_MESSAGE_LENGTH - 3).replace(lastCharacter, "")}...`;
@@ -22,7 +22,7 @@ export function encodeStatusMessage(message: string): string {
 
 /** Never fails: a broken escape stays as it is. */
 export function decodeStatusMessage(value: string): string {
-  return percentDecode(value).toString("utf8");
+  return Syntax.percentDecode(value).toString("utf8");
 }
 
 /** The trailers that report `error`, as names alternating with values. */
@@ -40,7 +40,7 @@ export function statusFields({ code, message, details, metadata }: GrpcError): s
 /** The error that trailers report, or `undefined` for OK. A missing or unknown code is UNKNOWN. */
 export function readStatus(trailers: HeaderView): GrpcError | undefined {
   const value = trailers.first("grpc-status");
-  const code = parseLength(value ?? "");
+  const code = Syntax.parseLength(value ?? "");
   if (code === Code.OK) return undefined;
   const message = decodeStatusMessage(trailers.first("grpc-message") ?? "");
   const options = { details: readDetails(trailers, code), metadata: readMetadata(trailers) };

@@ -20,6 +20,8 @@ export interface ConnectionContext extends ConnectionInfo, TransportSettings {
    * cannot warn its peer of the close.
    */
   readonly idleGraceMs: number;
+  /** After `onShutdown`, how long a connection that has not spoken yet should get for the bytes on their way. */
+  readonly firstBytesGraceMs: number;
   /** Runs an HTTP request through the listener's events, limits, upgraders and router. Never throws. */
   serve(exchange: Exchange): void;
   /** Records that the peer broke the protocol. It closes nothing. */

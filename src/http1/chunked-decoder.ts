@@ -1,22 +1,19 @@
-import { CR, LF } from "../buffers/bytes.js";
 import type { DataReader } from "../buffers/data-reader.js";
-import { TOKEN_CHARACTER } from "../http/fields/syntax.js";
-import { badRequest } from "../http/http-error.js";
-import { bodyTooLarge } from "../http/request/refusals.js";
-import { hexValue } from "../http/url/percent-encoding.js";
+import { Refusals } from "../spi/refusals.js";
+import { Syntax } from "../spi/syntax.js";
 import type { Limits } from "../transport/limits.js";
 import { type BodyDecoder, type BodySink, moveBytes } from "./body-decoder.js";
 import { FieldScanner } from "./field-scanner.js";
 import { HeaderBlock } from "./header-block.js";
 import { CONTENT_LENGTH, TRANSFER_ENCODING } from "./known-fields.js";
-import { PARTIAL, skipLineEnd } from "./line-end.js";
+import { CR, LF, PARTIAL, skipLineEnd } from "./line-end.js";
 
 /** A size with its extensions. The longest in real use, signatures of uploads, take under 200 bytes. */
 const MAX_SIZE_LINE_BYTES = 4096;
 
 const QUOTED = String.raw`"(?:[\t !#-\[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"`;
 const EXTENSIONS = new RegExp(
-  String.raw`^(?:[ \t]*;[ \t]*${TOKEN_CHARACTER}+(?:[ \t]*=[ \t]*(?:${TOKEN_CHARACTER}+|${QUOTED}))?)*$`,
+  String.raw`^(?:[ \t]*;[ \t]*${Syntax.TOKEN_CHARACTER}+(?:[ \t]*=[ \t]*(?:${Syntax.TOKEN_CHARACTER}+|${QUOTED}))?)*$`,
 );
 
 /** The chunked transfer coding (RFC 9112 §7.1). Extensions are validated and then ignored. */
@@ -47,15 +44,16 @@ export class ChunkedDecoder implements BodyDecoder {
   #readSize(reader: DataReader): boolean {
     const lf = reader.indexOf(LF, this.#searched);
     if ((lf === -1 ? reader.available : lf) > MAX_SIZE_LINE_BYTES) {
-      throw badRequest(`A chunk size line is longer than ${MAX_SIZE_LINE_BYTES} bytes`);
+      throw Refusals.badRequest(`A chunk size line is longer than ${MAX_SIZE_LINE_BYTES} bytes`);
     }
     this.#searched = lf === -1 ? reader.available : 0;
     if (lf === -1) return false;
-    if (reader.peek(lf - 1) !== CR) throw badRequest("A chunk size line ends in a bare LF instead of CRLF");
+    if (reader.peek(lf - 1) !== CR)
+      throw Refusals.badRequest("A chunk size line ends in a bare LF instead of CRLF");
     this.#remaining = parseSizeLine(reader.readAscii(lf - 1));
     reader.skip(2);
     this.#total += this.#remaining;
-    if (this.#total > this.#limits.maxBodyBytes) throw bodyTooLarge(this.#limits);
+    if (this.#total > this.#limits.maxBodyBytes) throw Refusals.bodyTooLarge(this.#limits);
     this.#state = this.#remaining === 0 ? "trailers" : "data";
     return true;
   }
@@ -80,7 +78,7 @@ export class ChunkedDecoder implements BodyDecoder {
     const length = this.#trailers.scan(reader, 0, this.#limits);
     if (length === PARTIAL) return;
     if (this.#trailers.known & (CONTENT_LENGTH | TRANSFER_ENCODING)) {
-      throw badRequest("Content-Length and Transfer-Encoding cannot be trailers");
+      throw Refusals.badRequest("Content-Length and Transfer-Encoding cannot be trailers");
     }
     sink.endBody(new HeaderBlock(reader.readAscii(length), 0, this.#trailers.offsets));
   }
@@ -89,12 +87,12 @@ export class ChunkedDecoder implements BodyDecoder {
 function parseSizeLine(line: string): number {
   let size = 0;
   let at = 0;
-  for (; at < line.length && hexValue(line.charCodeAt(at)) !== -1; at++)
-    size = size * 16 + hexValue(line.charCodeAt(at));
-  if (at === 0) throw badRequest("A chunk size is not a hexadecimal number");
-  if (size > Number.MAX_SAFE_INTEGER) throw badRequest("A chunk size is too large");
+  for (; at < line.length && Syntax.hexValue(line.charCodeAt(at)) !== -1; at++)
+    size = size * 16 + Syntax.hexValue(line.charCodeAt(at));
+  if (at === 0) throw Refusals.badRequest("A chunk size is not a hexadecimal number");
+  if (size > Number.MAX_SAFE_INTEGER) throw Refusals.badRequest("A chunk size is too large");
   if (at < line.length && !EXTENSIONS.test(line.slice(at))) {
-    throw badRequest("A chunk size is followed by something other than valid chunk extensions");
+    throw Refusals.badRequest("A chunk size is followed by something other than valid chunk extensions");
   }
   return size;
 }

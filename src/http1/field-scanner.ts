@@ -1,11 +1,11 @@
-import { CR, dataViewOf, LF } from "../buffers/bytes.js";
 import type { DataReader } from "../buffers/data-reader.js";
-import { FIELD_VALUE_BYTES, isWhitespace, TOKEN_BYTES } from "../http/fields/syntax.js";
-import { badRequest, type HttpError, overLimit } from "../http/http-error.js";
-import { tooManyFields } from "../http/request/refusals.js";
+import type { HttpError } from "../http/http-error.js";
+import { Bytes } from "../spi/bytes.js";
+import { Refusals } from "../spi/refusals.js";
+import { Syntax } from "../spi/syntax.js";
 import type { Limits } from "../transport/limits.js";
 import { noteKnownField } from "./known-fields.js";
-import { PARTIAL, skipLineEnd } from "./line-end.js";
+import { CR, LF, PARTIAL, skipLineEnd } from "./line-end.js";
 
 const COLON = 0x3a;
 
@@ -25,7 +25,7 @@ export class FieldScanner {
     const mayGoOn = this.#searched === 0 || reader.indexOf(LF, this.#searched) !== -1;
     const length = mayGoOn ? this.#scanLines(reader, from, limits) : PARTIAL;
     if ((length === PARTIAL ? reader.available : length) - from > limits.maxHeaderBytes) {
-      throw overLimit(431, "The header block", limits.maxHeaderBytes, "maxHeaderBytes");
+      throw Refusals.overLimit(431, "The header block", limits.maxHeaderBytes, "maxHeaderBytes");
     }
     this.#searched = reader.available;
     return length;
@@ -34,7 +34,7 @@ export class FieldScanner {
   #scanLines(reader: DataReader, from: number, limits: Limits): number {
     const { offsets } = this;
     const bytes = reader.buffer;
-    const view = dataViewOf(bytes);
+    const view = Bytes.view(bytes);
     const base = reader.offset;
     const end = base + reader.available;
     let line = base + (offsets.length === 0 ? from : offsets[offsets.length - 1]);
@@ -46,7 +46,8 @@ export class FieldScanner {
       const valueEnd = skipValue(bytes, view, colon + 1, end);
       const next = skipLineEnd(bytes, valueEnd, end, "A header value has a control character");
       if (next === PARTIAL) return PARTIAL;
-      if (offsets.push(colon - base, next - base) > limits.maxHeaderCount * 2) throw tooManyFields(limits);
+      if (offsets.push(colon - base, next - base) > limits.maxHeaderCount * 2)
+        throw Refusals.tooManyFields(limits);
       this.known = noteKnownField(this.known, bytes, line, colon, valueEnd);
       line = next;
     }
@@ -68,7 +69,7 @@ function skipName(bytes: Uint8Array, view: DataView, start: number, end: number)
       break;
     }
   }
-  while (at < end && TOKEN_BYTES[bytes[at]] === 1) at++;
+  while (at < end && Syntax.TOKEN_BYTES[bytes[at]] === 1) at++;
   return at;
 }
 
@@ -89,7 +90,7 @@ function skipValue(bytes: Uint8Array, view: DataView, start: number, end: number
       break;
     }
   }
-  while (at < end && FIELD_VALUE_BYTES[bytes[at]] === 1) at++;
+  while (at < end && Syntax.FIELD_VALUE_BYTES[bytes[at]] === 1) at++;
   return at;
 }
 
@@ -102,14 +103,16 @@ function endOfBlock(bytes: Uint8Array, line: number, stop: number, end: number, 
 }
 
 function badName(byte: number, isFirst: boolean): HttpError {
-  if (isWhitespace(byte)) {
-    return badRequest(
+  if (Syntax.isWhitespace(byte)) {
+    return Refusals.badRequest(
       isFirst
         ? "A header line is folded: it starts with whitespace"
         : "A header name has whitespace before its colon",
     );
   }
-  if (byte === COLON) return badRequest("A header name is empty");
-  if (byte === CR || byte === LF) return badRequest("A header line has no colon");
-  return badRequest("A header name has a control character or another byte that is not allowed in it");
+  if (byte === COLON) return Refusals.badRequest("A header name is empty");
+  if (byte === CR || byte === LF) return Refusals.badRequest("A header line has no colon");
+  return Refusals.badRequest(
+    "A header name has a control character or another byte that is not allowed in it",
+  );
 }

@@ -1,6 +1,8 @@
 import type { HeaderView } from "../http/fields/header-view.js";
-import { parseLength, quote, trimmed } from "../http/fields/syntax.js";
-import { badRequest, HttpError } from "../http/http-error.js";
+import { quote } from "../http/fields/syntax.js";
+import { HttpError } from "../http/http-error.js";
+import { Refusals } from "../spi/refusals.js";
+import { Syntax } from "../spi/syntax.js";
 import { CONTENT_LENGTH, TRANSFER_ENCODING } from "./known-fields.js";
 
 /** The length of a body that comes in chunks. */
@@ -20,23 +22,27 @@ export function bodyLengthOf(
   kind: "request" | "response" = "request",
 ): number {
   if (known & TRANSFER_ENCODING) {
-    if (known & CONTENT_LENGTH) throw badRequest(`The ${kind} has both Content-Length and Transfer-Encoding`);
-    if (isHttp10) throw badRequest("HTTP/1.0 has no Transfer-Encoding");
+    if (known & CONTENT_LENGTH)
+      throw Refusals.badRequest(`The ${kind} has both Content-Length and Transfer-Encoding`);
+    if (isHttp10) throw Refusals.badRequest("HTTP/1.0 has no Transfer-Encoding");
     checkCodings(headers.get("transfer-encoding") ?? "");
     return CHUNKED;
   }
   if (!(known & CONTENT_LENGTH)) return kind === "request" ? 0 : UNTIL_CLOSE;
   const value = headers.get("content-length") ?? "";
-  const length = parseLength(value);
+  const length = Syntax.parseLength(value);
   if (length !== -1) return length;
-  if (value.includes(",")) throw badRequest(`The ${kind} has more than one Content-Length: ${quote(value)}`);
-  throw badRequest(`Content-Length is not a number of bytes: ${quote(value)}`);
+  if (value.includes(","))
+    throw Refusals.badRequest(`The ${kind} has more than one Content-Length: ${quote(value)}`);
+  throw Refusals.badRequest(`Content-Length is not a number of bytes: ${quote(value)}`);
 }
 
 function checkCodings(value: string): void {
-  const codings = value.split(",").map((coding) => trimmed(coding, 0, coding.length).toLowerCase());
+  const codings = value.split(",").map((coding) => Syntax.trimmed(coding, 0, coding.length).toLowerCase());
   if (codings.indexOf("chunked") !== codings.length - 1 || codings.includes("")) {
-    throw badRequest(`Transfer-Encoding must name chunked once, as its last coding: ${quote(value)}`);
+    throw Refusals.badRequest(
+      `Transfer-Encoding must name chunked once, as its last coding: ${quote(value)}`,
+    );
   }
   if (codings.length > 1) {
     throw new HttpError(501, `The Transfer-Encoding ${quote(codings[0])} is not supported`, {

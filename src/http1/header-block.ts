@@ -1,6 +1,5 @@
 import { HeaderView } from "../http/fields/header-view.js";
-import { detached } from "../http/fields/substring.js";
-import { trimmed } from "../http/fields/syntax.js";
+import { Syntax } from "../spi/syntax.js";
 
 /** Field lines as one string and offsets into it. A name or value becomes a string when it is asked for. */
 export class HeaderBlock extends HeaderView {
@@ -21,11 +20,11 @@ export class HeaderBlock extends HeaderView {
   }
 
   protected nameAt(index: number): string {
-    return detached(this.#text.slice(this.#lineAt(index), this.#offsets[index * 2]), this.#text);
+    return Syntax.detached(this.#text.slice(this.#lineAt(index), this.#offsets[index * 2]), this.#text);
   }
 
   protected valueAt(index: number): string {
-    return trimmed(this.#text, this.#offsets[index * 2] + 1, this.#offsets[index * 2 + 1] - 2);
+    return Syntax.trimmed(this.#text, this.#offsets[index * 2] + 1, this.#offsets[index * 2 + 1] - 2);
   }
 
   protected indexOf(name: string, from: number): number {

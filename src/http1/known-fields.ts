@@ -1,7 +1,7 @@
 // The fields that the connection acts on are spotted while their bytes are at hand, so that an ordinary
 // request needs no look-up and no string for any header.
 
-import { byteTable } from "../http/fields/syntax.js";
+import { Syntax } from "../spi/syntax.js";
 
 export const HOST = 1 << 0;
 /** A `Host` that is repeated, or that is more than a plain name and port and needs a closer look. */
@@ -17,8 +17,8 @@ export const UPGRADE = 1 << 7;
 /** `Connection: close`, with nothing else. */
 export const CLOSE = 1 << 8;
 
-const HOST_NAME = byteTable(/[\w.-]/);
-const DIGIT = byteTable(/\d/);
+const HOST_NAME = Syntax.byteTable(/[\w.-]/);
+const DIGIT = Syntax.byteTable(/\d/);
 const SPACE = 0x20;
 const COLON = 0x3a;
 

@@ -1,5 +1,8 @@
-import { CR, LF } from "../buffers/bytes.js";
-import { badRequest } from "../http/http-error.js";
+import { Refusals } from "../spi/refusals.js";
+
+export const LF = 0x0a;
+export const CR = 0x0d;
+export const SPACE = 0x20;
 
 /** What a scan returns when its line has not arrived whole. */
 export const PARTIAL = -1;
@@ -15,6 +18,6 @@ export function skipLineEnd(bytes: Uint8Array, at: number, end: number, otherwis
 }
 
 function unexpectedByte(byte: number, otherwise: string): Error {
-  if (byte === LF) return badRequest("A line ends in a bare LF instead of CRLF");
-  return badRequest(byte === CR ? "A bare CR is not followed by LF" : otherwise);
+  if (byte === LF) return Refusals.badRequest("A line ends in a bare LF instead of CRLF");
+  return Refusals.badRequest(byte === CR ? "A bare CR is not followed by LF" : otherwise);
 }

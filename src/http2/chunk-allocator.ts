@@ -1,6 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { NO_BYTES } from "../buffers/bytes.js";
-import { allocatePayload } from "../buffers/payload-memory.js";
+import { Bytes } from "../spi/bytes.js";
 
 /** Below this, Node's own pool serves. */
 const MIN_CHUNK_BYTES = 4 * 1024;
@@ -15,16 +14,16 @@ export class ChunkAllocator {
   #streamId = 0;
   /** What the stream has sent since another one last did. */
   #runBytes = 0;
-  #slab: Buffer = NO_BYTES;
+  #slab: Buffer = Bytes.EMPTY;
   #used = 0;
 
   allocate(streamId: number, length: number): Buffer {
-    if (length < MIN_CHUNK_BYTES || length * 2 > MAX_SLAB_BYTES) return allocatePayload(length);
+    if (length < MIN_CHUNK_BYTES || length * 2 > MAX_SLAB_BYTES) return Bytes.allocate(length);
     if (streamId !== this.#streamId) this.release();
     this.#streamId = streamId;
     this.#runBytes = Math.min(this.#runBytes + length, MAX_SLAB_BYTES);
     if (this.#used + length > this.#slab.length) {
-      this.#slab = allocatePayload(this.#runBytes);
+      this.#slab = Bytes.allocate(this.#runBytes);
       this.#used = 0;
     }
     this.#used += length;
@@ -34,7 +33,7 @@ export class ChunkAllocator {
   /** Lets go of the slab, which lives on for as long as its chunks do. */
   release(): void {
     this.#runBytes = 0;
-    this.#slab = NO_BYTES;
+    this.#slab = Bytes.EMPTY;
     this.#used = 0;
   }
 }

@@ -1,13 +1,5 @@
-import {
-  consistsOf,
-  FIELD_VALUE_BYTES,
-  isAuthority,
-  isToken,
-  isWhitespace,
-  parseLength,
-  quote,
-  TARGET_BYTES,
-} from "../http/fields/syntax.js";
+import { isAuthority, isToken, quote } from "../http/fields/syntax.js";
+import { Syntax } from "../spi/syntax.js";
 import { malformed } from "./errors.js";
 import type { HpackEncoder } from "./hpack/encoder.js";
 import type { Field } from "./hpack/field.js";
@@ -71,7 +63,11 @@ function pseudoKindOf(field: Field): number {
   const { name, value } = field;
   switch (name) {
     case ":path":
-      return valid(field, PATH, value === "*" || (value[0] === "/" && consistsOf(value, TARGET_BYTES)));
+      return valid(
+        field,
+        PATH,
+        value === "*" || (value[0] === "/" && Syntax.consistsOf(value, Syntax.TARGET_BYTES)),
+      );
     case ":method":
       return valid(field, METHOD, isToken(value));
     case ":scheme":
@@ -81,7 +77,7 @@ function pseudoKindOf(field: Field): number {
     case ":protocol":
       return valid(field, PROTOCOL, isToken(value));
     case ":status":
-      return valid(field, STATUS, value.length === 3 && parseLength(value) >= 100);
+      return valid(field, STATUS, value.length === 3 && Syntax.parseLength(value) >= 100);
     default:
       throw malformed(`${quote(name)} is not a pseudo-header`);
   }
@@ -93,15 +89,16 @@ function regularKindOf(field: Field): number {
     throw malformed(`${quote(name)} is not a field name in lower case`);
   }
   if (isConnectionSpecific(name, value)) throw malformed(`The field "${name}" is connection-specific`);
-  if (name === "content-length") return valid(field, CONTENT_LENGTH, parseLength(value) !== -1);
+  if (name === "content-length") return valid(field, CONTENT_LENGTH, Syntax.parseLength(value) !== -1);
   if (name === "host") return valid(field, HOST, isAuthority(value));
   const kind = name === "cookie" ? COOKIE : name === "expect" ? EXPECT : REGULAR;
-  return valid(field, kind, consistsOf(value, FIELD_VALUE_BYTES) && !isPadded(value));
+  return valid(field, kind, Syntax.consistsOf(value, Syntax.FIELD_VALUE_BYTES) && !isPadded(value));
 }
 
 function isPadded(value: string): boolean {
   return (
-    value !== "" && (isWhitespace(value.charCodeAt(0)) || isWhitespace(value.charCodeAt(value.length - 1)))
+    value !== "" &&
+    (Syntax.isWhitespace(value.charCodeAt(0)) || Syntax.isWhitespace(value.charCodeAt(value.length - 1)))
   );
 }
 

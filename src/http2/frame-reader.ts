@@ -1,6 +1,6 @@
 import type { Buffer } from "node:buffer";
-import { copyOf, putBytes, utf8Of } from "../buffers/bytes.js";
 import { DataReader } from "../buffers/data-reader.js";
+import { Bytes } from "../spi/bytes.js";
 import { ChunkAllocator } from "./chunk-allocator.js";
 import { ConnectionError, ErrorCode, protocolError, StreamError } from "./errors.js";
 import {
@@ -178,7 +178,7 @@ export class FrameReader {
         reader.skip(FRAME_HEADER_BYTES);
       }
       const part = Math.min(this.#dataLeft, length - filled);
-      putBytes(chunk, filled, buffer, reader.offset, reader.offset + part);
+      Bytes.put(chunk, filled, buffer, reader.offset, reader.offset + part);
       reader.skip(part);
       this.#dataLeft -= part;
       filled += part;
@@ -244,7 +244,7 @@ export class FrameReader {
   #readWholeData(buffer: Buffer, frameStart: number, frameEnd: number): void {
     this.#needStream("DATA");
     const start = frameStart + (this.#flags & PADDED ? 1 : 0);
-    const chunk = copyOf(buffer, start, this.#contentEnd(buffer, frameStart, start, frameEnd));
+    const chunk = Bytes.copy(buffer, start, this.#contentEnd(buffer, frameStart, start, frameEnd));
     const padding = frameEnd - frameStart - chunk.length;
     this.#listener.onDataFrame(this.streamId, chunk, padding, (this.#flags & END_STREAM) !== 0);
   }
@@ -257,7 +257,7 @@ export class FrameReader {
       const message = "A header block is too long, or in too many CONTINUATION frames";
       throw new ConnectionError(ErrorCode.ENHANCE_YOUR_CALM, message);
     }
-    block.fragments.append(copyOf(buffer, start, end));
+    block.fragments.append(Bytes.copy(buffer, start, end));
     if (!(this.#flags & END_HEADERS)) return;
     this.#block = undefined;
     const { buffer: whole, offset, available } = block.fragments;
@@ -299,7 +299,7 @@ export class FrameReader {
     this.#listener.onGoAwayFrame(
       lastStreamId,
       buffer.readUInt32BE(start + 4),
-      utf8Of(buffer, start + 8, end),
+      Bytes.utf8(buffer, start + 8, end),
     );
   }
 

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
-import { NO_BYTES, putBytes, putUtf8 } from "../buffers/bytes.js";
 import type { WriteBuffer } from "../buffers/write-buffer.js";
+import { Bytes } from "../spi/bytes.js";
 import type { Transport } from "../transport/transport.js";
 import {
   ACK,
@@ -30,7 +30,7 @@ export class FrameWriter {
   readonly #transport: Transport;
   // The DATA frame that was written last, if nothing has followed it.
   #openStreamId = 0;
-  #openStorage: Buffer = NO_BYTES;
+  #openStorage: Buffer = Bytes.EMPTY;
   #openAt = 0;
   #openLength = 0;
   #outputLength = 0;
@@ -48,7 +48,7 @@ export class FrameWriter {
       const end = Math.min(start + MIN_FRAME_LIMIT, length);
       const flags = (start === 0 && isLast ? END_STREAM : 0) | (end === length ? END_HEADERS : 0);
       const at = this.#reserve(writer, start === 0 ? HEADERS : CONTINUATION, flags, streamId, end - start);
-      putBytes(writer.storage, at, bytes, start, end);
+      Bytes.put(writer.storage, at, bytes, start, end);
       start = end;
     } while (start < length);
     this.#commit();
@@ -70,7 +70,7 @@ export class FrameWriter {
       at = this.#reserve(writer, DATA, flags, streamId, length);
       if (!isLast) this.#leaveOpen(streamId, writer.storage, at - FRAME_HEADER_BYTES, length);
     }
-    if (typeof chunk === "string") putUtf8(writer.storage, at, chunk);
+    if (typeof chunk === "string") Bytes.putUtf8(writer.storage, at, chunk);
     else writer.storage.set(chunk, at);
     this.#outputLength = writer.length;
     this.#commit();
@@ -110,7 +110,7 @@ export class FrameWriter {
     this.#control(WINDOW_UPDATE, 0, streamId, [increment]);
   }
 
-  #control(type: number, flags: number, streamId: number, words: number[], rest: Buffer = NO_BYTES): void {
+  #control(type: number, flags: number, streamId: number, words: number[], rest: Buffer = Bytes.EMPTY): void {
     const { writer } = this.#transport;
     const at = this.#reserve(writer, type, flags, streamId, words.length * 4 + rest.length);
     for (let i = 0; i < words.length; i++) putInt32(writer.storage, at + i * 4, words[i]);

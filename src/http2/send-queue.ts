@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
-import { bytesOf, NO_BYTES, putUtf8 } from "../buffers/bytes.js";
-import { type Account, type AccountHolder, MIN_CHARGE_BYTES } from "../transport/ledger/account.js";
+import { Budget } from "../spi/budget.js";
+import { Bytes } from "../spi/bytes.js";
+import type { Account, AccountHolder } from "../transport/ledger/account.js";
 import type { Ledger } from "../transport/ledger/ledger.js";
 
 /** A chunk costs about a hundred bytes beside its own, so those below this size are packed together. */
@@ -15,7 +16,7 @@ export class SendQueue {
   // In the order of the wire: `chunks` from `next` on, then `pack[packStart, packEnd)`.
   #chunks: Uint8Array[] = [];
   #next = 0;
-  #pack: Buffer = NO_BYTES;
+  #pack: Buffer = Bytes.EMPTY;
   #packStart = 0;
   #packEnd = 0;
 
@@ -24,7 +25,7 @@ export class SendQueue {
     this.length += length;
     if (length >= SMALL_BYTES) {
       this.#sealPack();
-      this.#chunks.push(bytesOf(chunk));
+      this.#chunks.push(Bytes.from(chunk));
       return;
     }
     if (this.#packEnd + length > this.#pack.length) {
@@ -33,14 +34,14 @@ export class SendQueue {
       this.#packStart = 0;
       this.#packEnd = 0;
     }
-    if (typeof chunk === "string") putUtf8(this.#pack, this.#packEnd, chunk);
+    if (typeof chunk === "string") Bytes.putUtf8(this.#pack, this.#packEnd, chunk);
     else this.#pack.set(chunk, this.#packEnd);
     this.#packEnd += length;
   }
 
   /** Charges what waits to `ledger`, on behalf of `stream`. `take` gives it back. */
   charge(ledger: Ledger | undefined, stream: Pick<AccountHolder, "onRefused">): void {
-    if (this.length < MIN_CHARGE_BYTES) return;
+    if (this.length < Budget.MIN_CHARGE_BYTES) return;
     this.account ??= ledger?.open({
       output: () => this.#chunks.slice(this.#next),
       onRefused: (error) => stream.onRefused(error),

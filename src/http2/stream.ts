@@ -1,5 +1,5 @@
 import type { Buffer } from "node:buffer";
-import { watermarkOf } from "../transport/ledger/ledger.js";
+import { Budget } from "../spi/budget.js";
 import { contentTooShort, ErrorCode, malformed, StreamError } from "./errors.js";
 import { encodeFields } from "./field-rules.js";
 import { MAX_UINT31 } from "./frame.js";
@@ -222,7 +222,7 @@ export class Stream<Listener extends StreamListener = StreamListener> {
   }
 
   get #isFull(): boolean {
-    return this.#queuedBytes >= watermarkOf(this.#session.ledger) * WATERMARK_SHARE;
+    return this.#queuedBytes >= Budget.watermarkOf(this.#session.ledger) * WATERMARK_SHARE;
   }
 
   #sendAtOnce(chunk: Uint8Array | string, length: number, isLast: boolean): boolean {

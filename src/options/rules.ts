@@ -91,6 +91,10 @@ export const option = {
   /** One of `choices`; the first is the default. */
   oneOf: <const T extends string>(...choices: T[]): OptionRule<T> =>
     custom<T>(choices[0], `one of "${choices.join('", "')}"`, (value) => choices.includes(value)),
+  /** `rule`, for an option that has no default. */
+  required,
+  /** Off with `false`, on with `true`, and on with these options if it is an object. */
+  switchable: switchRule,
   /** An object of further options. */
   group:
     <T>(rules: OptionRules<T>): OptionRule<T> =>

@@ -32,7 +32,7 @@ export class Layout {
   readonly filters: Filter[] = [];
   readonly codecs: AnyCodec[] = [];
   readonly errorHandlers = new Map<object, ErrorHandler<never>>();
-  answersForOuterFilters = false;
+  catchesOuterErrors = false;
   trailingSlash: Scope["trailingSlash"] | undefined;
   readonly #parents = new Set<Layout>();
   #table: RouteTable | undefined;
@@ -79,7 +79,7 @@ export class Layout {
       filters: [...this.filters],
       codecs,
       errorHandlers: this.errorHandlers,
-      answersForOuterFilters: isApplication || this.answersForOuterFilters,
+      catchesOuterErrors: isApplication || this.catchesOuterErrors,
       trailingSlash: this.trailingSlash ?? parent?.trailingSlash ?? "strict",
     };
   }

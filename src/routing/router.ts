@@ -15,9 +15,6 @@ import type { RouteInfo } from "./route-info.js";
 const ERROR_MIDDLEWARE =
   "A function (error, req, res, next) is not a filter; use router.error(Error, (error, req, res) => …)";
 
-/** @internal A symbol, so that no method of a subclass collides with it. */
-export const ANSWER_FOR_OUTER_FILTERS = Symbol("answer for outer filters");
-
 /** Routes that belong together. `routes` is called once, with a router of its own to add them to. */
 export interface Service {
   /** Adds the service's routes, filters and error handlers to `router`. */
@@ -34,9 +31,15 @@ export interface RouterOptions {
    * Default: as in the router that this is mounted in, and else `"strict"`.
    */
   trailingSlash?: "strict" | "ignore";
+  /**
+   * On its routes, its error handlers also get what the filters of the routers around it throw. This is for a
+   * protocol whose clients need every error in its own form. Default: false.
+   */
+  catchesOuterErrors?: boolean;
 }
 
 const rules = {
+  catchesOuterErrors: option.boolean(false),
   trailingSlash: option.custom<RouterOptions["trailingSlash"]>(
     undefined,
     '"strict" or "ignore"',
@@ -57,7 +60,7 @@ export class Router implements RequestHandler {
 
   /** Makes a router without routes. */
   constructor(options?: RouterOptions) {
-    this.#layout.trailingSlash = readOptions("", options, rules).trailingSlash;
+    Object.assign(this.#layout, readOptions("", options, rules));
   }
 
   /** @internal A router for additions to `inner`, whose filters and error handlers still see its 404s. */
@@ -194,12 +197,6 @@ export class Router implements RequestHandler {
    */
   listRoutes(): readonly RouteInfo[] {
     return this.#layout.listing;
-  }
-
-  /** @internal For a protocol whose clients need every error on its routes in its own form. */
-  [ANSWER_FOR_OUTER_FILTERS](): this {
-    this.#layout.answersForOuterFilters = true;
-    return this.#changed();
   }
 
   /** For protocols and tests: answers an exchange. Never throws. */

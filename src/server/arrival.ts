@@ -1,7 +1,6 @@
 // A connection's way from its accept to its protocol: a PROXY header, then TLS, then selection.
 
 import { MartletError } from "../errors/martlet-error.js";
-import { firstBytesGraceMs } from "../spi/grace.js";
 import type { ConnectionSelector } from "../spi/protocol.js";
 import { SAME_PROTOCOL } from "../transport/base-transport.js";
 import { readClientHello, startsLikeTls } from "../transport/tls/client-hello.js";
@@ -83,7 +82,7 @@ class TlsDetection implements ServerConnection {
   onShutdown(): void {
     if (this.#phase !== "silent") return;
     this.#silenceClaimant = undefined;
-    this.#connection.transport.setTimeout(firstBytesGraceMs(this.#connection));
+    this.#connection.transport.setTimeout(this.#connection.firstBytesGraceMs);
   }
 
   onTimeout(): void {

@@ -1,5 +1,6 @@
 import { AsyncResource } from "node:async_hooks";
 import { setMaxListeners } from "node:events";
+import { diagnoseProtocolError } from "../diagnostics/hook.js";
 import { MartletError } from "../errors/martlet-error.js";
 import type { RequestHandler } from "../http/exchange.js";
 import type { Logger } from "../logging/logger.js";
@@ -118,6 +119,7 @@ export class ConnectionHost implements TransportSettings {
 
   reportProtocolError(error: Error, connection: ConnectionInfo, counters: ProtocolCounters): void {
     counters.protocolErrors++;
+    diagnoseProtocolError(error);
     this.logger.debug({ err: error, connection: connection.id }, "A peer broke the protocol");
     this.events.protocolError.emit(error, connection);
   }

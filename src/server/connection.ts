@@ -13,6 +13,8 @@ import type { TlsRole } from "../transport/tls/role.js";
 import type { ConnectionHost } from "./connection-host.js";
 import type { ProtocolCounters } from "./statistics.js";
 
+const MIN_FIRST_BYTES_GRACE_MS = 200;
+
 let lastId = 0;
 
 export function nextConnectionId(): number {
@@ -81,6 +83,10 @@ export class Connection implements ConnectionContext, LinkOwner {
 
   get idleGraceMs(): number {
     return this.#host.idleGraceMs;
+  }
+
+  get firstBytesGraceMs(): number {
+    return Math.max(this.idleGraceMs, MIN_FIRST_BYTES_GRACE_MS);
   }
 
   get timer(): Timer {

@@ -1,5 +1,4 @@
 import { toError } from "../errors/martlet-error.js";
-import { firstBytesGraceMs } from "../spi/grace.js";
 import type { ServerConnection } from "../transport/transport.js";
 import type { Connection } from "./connection.js";
 import { proxyError, readProxyHeader } from "./proxy-header.js";
@@ -35,7 +34,7 @@ export class ProxyPreamble implements ServerConnection {
   }
 
   onShutdown(): void {
-    this.#connection.transport.setTimeout(firstBytesGraceMs(this.#connection));
+    this.#connection.transport.setTimeout(this.#connection.firstBytesGraceMs);
   }
 
   #giveUp(problem: string): void {

@@ -1,5 +1,4 @@
 import { MartletError } from "../errors/martlet-error.js";
-import { firstBytesGraceMs } from "../spi/grace.js";
 import type { ConnectionContext, ConnectionSelector } from "../spi/protocol.js";
 import { SAME_PROTOCOL } from "../transport/base-transport.js";
 import type { ServerConnection, Transport } from "../transport/transport.js";
@@ -64,7 +63,7 @@ class Sniffing implements ServerConnection {
 
   onShutdown(): void {
     this.#silenceClaimant = undefined;
-    this.#transport.setTimeout(firstBytesGraceMs(this.#context));
+    this.#transport.setTimeout(this.#context.firstBytesGraceMs);
   }
 
   onTimeout(): void {

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { byteLengthOf } from "../buffers/bytes.js";
+import { Bytes } from "../spi/bytes.js";
 import type { Deflate } from "./deflate.js";
 import { COMPRESSED, FIN, opcodeOf } from "./frame.js";
 import { encodeFrame } from "./frame-writer.js";
@@ -20,7 +20,7 @@ export class Batch {
   /** Takes a copy of `payload`. Nothing can be added after `framesFor`. */
   add(payload: Uint8Array | string): void {
     const frame = encodeFrame(FIN | opcodeOf(payload), payload);
-    this.#messages.push({ frame, payloadBytes: byteLengthOf(payload) });
+    this.#messages.push({ frame, payloadBytes: Bytes.lengthOf(payload) });
     this.bytes += frame.length;
   }
 

@@ -1,8 +1,8 @@
 // The payload of a close frame (RFC 6455 §5.5.1).
 
 import { Buffer } from "node:buffer";
-import { NO_BYTES } from "../buffers/bytes.js";
 import { invalidArgument } from "../errors/martlet-error.js";
+import { Bytes } from "../spi/bytes.js";
 import { NO_STATUS, protocolError } from "./errors.js";
 import { MAX_CONTROL_BYTES } from "./frame.js";
 import { decodeUtf8 } from "./utf8.js";
@@ -33,7 +33,7 @@ export function checkCloseStatus(code: number, reason: string): void {
 
 /** A reason that does not fit is cut between characters: it may quote a peer, and must not stop the close. */
 export function encodeClose({ code, reason }: CloseStatus): Buffer {
-  if (code === NO_STATUS) return NO_BYTES;
+  if (code === NO_STATUS) return Bytes.EMPTY;
   const payload = Buffer.allocUnsafe(MAX_CONTROL_BYTES);
   payload.writeUInt16BE(code);
   return payload.subarray(0, CODE_BYTES + payload.write(reason, CODE_BYTES, MAX_REASON_BYTES));

@@ -1,10 +1,11 @@
 import { AsyncResource } from "node:async_hooks";
 import type { Buffer } from "node:buffer";
-import { NO_BYTES } from "../buffers/bytes.js";
 import { diagnoseFailure } from "../diagnostics/hook.js";
 import { MartletError, toError } from "../errors/martlet-error.js";
+import { Budget } from "../spi/budget.js";
+import { Bytes } from "../spi/bytes.js";
 import type { ConnectionContext } from "../spi/protocol.js";
-import { type Account, MIN_CHARGE_BYTES } from "../transport/ledger/account.js";
+import type { Account } from "../transport/ledger/account.js";
 import type { ServerConnection, Transport } from "../transport/transport.js";
 import type { Batch } from "./batch.js";
 import { type CloseStatus, decodeClose, encodeClose } from "./close-frame.js";
@@ -162,7 +163,8 @@ export class WebSocketConnection
   }
 
   onPartial(bytes: number, totalBytes: number | undefined, newBytes: number): void {
-    if ((totalBytes ?? bytes) >= MIN_CHARGE_BYTES) this.#charges()?.gather(bytes, totalBytes, newBytes);
+    if ((totalBytes ?? bytes) >= Budget.MIN_CHARGE_BYTES)
+      this.#charges()?.gather(bytes, totalBytes, newBytes);
   }
 
   onWaitChange(): void {
@@ -237,7 +239,7 @@ export class WebSocketConnection
     } else {
       this.#state = isExcused ? this.#state & ~PINGED : this.#state | PINGED;
       this.#transport.setTimeout(heartbeatMs);
-      this.sendControl(PING, NO_BYTES);
+      this.sendControl(PING, Bytes.EMPTY);
     }
   }
 
@@ -405,14 +407,14 @@ export class WebSocketConnection
       inbox.discard();
       this.#waiters?.charges?.releaseAll();
     }
-    const charges = inbox.smallLength >= MIN_CHARGE_BYTES ? this.#charges() : this.#waiters?.charges;
+    const charges = inbox.smallLength >= Budget.MIN_CHARGE_BYTES ? this.#charges() : this.#waiters?.charges;
     charges?.setSmallInboxBytes(inbox.smallLength);
     this.#setStopped(INBOX_FULL, inbox.isBeingRead ? inbox.isFull : inbox.isOverflowing);
   }
 
   /** The program keeps `bytes` of the message that has just become whole. */
   #charge(bytes: number): Account | undefined {
-    const isKept = bytes >= MIN_CHARGE_BYTES && !(this.#state & CLOSED);
+    const isKept = bytes >= Budget.MIN_CHARGE_BYTES && !(this.#state & CLOSED);
     return isKept ? this.#charges()?.deliver(bytes) : this.#waiters?.charges?.deliver(0);
   }
 

@@ -1,6 +1,6 @@
 // The parameters of permessage-deflate in `Sec-WebSocket-Extensions` (RFC 7692 §7.1).
 
-import { splitList } from "../http/fields/syntax.js";
+import { Syntax } from "../spi/syntax.js";
 import { Deflate } from "./deflate.js";
 import type { CompressionSettings } from "./options.js";
 
@@ -88,7 +88,7 @@ function directions(agreed: DeflateParameters) {
 
 /** `undefined` for another extension, and for a parameter that is unknown, repeated or out of range. */
 function parse(element: string): DeflateParameters | undefined {
-  const [name, ...fields] = splitList(element.toLowerCase(), ";");
+  const [name, ...fields] = Syntax.splitList(element.toLowerCase(), ";");
   if (name !== NAME) return undefined;
   const parameters: Record<string, number | true> = {};
   for (const field of fields) {

@@ -6,7 +6,7 @@
 
 import { Buffer, kMaxLength } from "node:buffer";
 import { constants, deflateRawSync, inflateRawSync, type Zlib } from "node:zlib";
-import { bytesOf, NO_BYTES } from "../buffers/bytes.js";
+import { Bytes } from "../spi/bytes.js";
 import { invalidData, messageTooBig } from "./errors.js";
 
 /** The end of a flush, which the sender leaves out. */
@@ -35,8 +35,8 @@ export class Deflate {
   readonly #effort: DeflateEffort;
   readonly #sending: DeflateDirection;
   readonly #receiving: DeflateDirection;
-  #sent: Buffer = NO_BYTES;
-  #received: Buffer = NO_BYTES;
+  #sent: Buffer = Bytes.EMPTY;
+  #received: Buffer = Bytes.EMPTY;
 
   constructor(effort: DeflateEffort, sending: DeflateDirection, receiving: DeflateDirection) {
     this.profile = [sending.windowBits, effort.level, effort.minBytes].join();
@@ -52,7 +52,7 @@ export class Deflate {
 
   /** Compresses the next message. */
   compress(payload: Uint8Array | string): Buffer {
-    const bytes = bytesOf(payload);
+    const bytes = Bytes.from(payload);
     const compressed = this.#deflate(bytes, this.#sent);
     if (this.#sending.contextTakeover) this.#sent = slide(this.#sent, bytes, this.#sending);
     return compressed;
@@ -60,12 +60,12 @@ export class Deflate {
 
   /** Compresses a message without reference to others. Whoever sends it must call `forgetSent`. */
   compressAlone(payload: Uint8Array): Buffer {
-    return this.#deflate(payload, NO_BYTES);
+    return this.#deflate(payload, Bytes.EMPTY);
   }
 
   /** Makes the next message refer to no earlier one, which is valid whatever the peer's window holds. */
   forgetSent(): void {
-    this.#sent = NO_BYTES;
+    this.#sent = Bytes.EMPTY;
   }
 
   /** Inflates the next message, and stops as soon as it exceeds `maxBytes`. */
@@ -86,7 +86,7 @@ export class Deflate {
         this.#received = slide(this.#received, buffer, this.#receiving);
       }
     }
-    if (!this.#receiving.contextTakeover) this.#received = NO_BYTES;
+    if (!this.#receiving.contextTakeover) this.#received = Bytes.EMPTY;
     return parts.length === 1 ? parts[0] : Buffer.concat(parts);
   }
 

@@ -1,15 +1,15 @@
 import { Buffer } from "node:buffer";
-import { byteLengthOf, bytesOf, putUtf8 } from "../buffers/bytes.js";
 import type { WriteBuffer } from "../buffers/write-buffer.js";
+import { Bytes } from "../spi/bytes.js";
 import { headerLength, MASK_KEY_BYTES, MASKED, putHeader } from "./frame.js";
 import { putMasked, randomKey } from "./mask.js";
 
 /** Writes a frame as a server does. `first` is its first byte. Large bytes are not copied. */
 export function writeFrame(output: WriteBuffer, first: number, payload: Uint8Array | string): void {
-  const length = byteLengthOf(payload);
+  const length = Bytes.lengthOf(payload);
   if (typeof payload === "string") {
     const offset = output.reserve(headerLength(length) + length);
-    putUtf8(output.storage, putHeader(output.storage, offset, first, length), payload);
+    Bytes.putUtf8(output.storage, putHeader(output.storage, offset, first, length), payload);
   } else {
     const offset = output.reserve(headerLength(length));
     putHeader(output.storage, offset, first, length);
@@ -19,7 +19,7 @@ export function writeFrame(output: WriteBuffer, first: number, payload: Uint8Arr
 
 /** Writes a frame as a client does, under a fresh key. */
 export function writeMaskedFrame(output: WriteBuffer, first: number, payload: Uint8Array | string): void {
-  const bytes = bytesOf(payload);
+  const bytes = Bytes.from(payload);
   const offset = output.reserve(headerLength(bytes.length) + MASK_KEY_BYTES + bytes.length);
   const { storage } = output;
   const key = randomKey();
@@ -30,10 +30,10 @@ export function writeMaskedFrame(output: WriteBuffer, first: number, payload: Ui
 
 /** A server's frame in a buffer of its own, for sending many times. */
 export function encodeFrame(first: number, payload: Uint8Array | string): Buffer {
-  const length = byteLengthOf(payload);
+  const length = Bytes.lengthOf(payload);
   const frame = Buffer.allocUnsafe(headerLength(length) + length);
   const start = putHeader(frame, 0, first, length);
-  if (typeof payload === "string") putUtf8(frame, start, payload);
+  if (typeof payload === "string") Bytes.putUtf8(frame, start, payload);
   else frame.set(payload, start);
   return frame;
 }

@@ -1,10 +1,11 @@
 // The opening handshake (RFC 6455 §4.2). Over HTTP/2 it has no key (RFC 8441 §5).
 
 import { createHash } from "node:crypto";
-import { isToken, quote, TOKEN_CHARACTER } from "../http/fields/syntax.js";
-import { badRequest } from "../http/http-error.js";
+import { isToken, quote } from "../http/fields/syntax.js";
 import type { ServerRequest } from "../http/request/request.js";
-import { upgradeRequired } from "../http/response/upgrade.js";
+import { Refusals } from "../spi/refusals.js";
+import { Syntax } from "../spi/syntax.js";
+import { Upgrades } from "../upgrade/upgrades.js";
 
 export const TOKEN = "websocket";
 export const VERSION = "13";
@@ -16,7 +17,7 @@ const KEY_SUFFIX = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
 const KEY = /^[A-Za-z0-9+/]{22}==$/;
 /** One element of `Sec-WebSocket-Extensions`. Even a quoted value must be a token (RFC 6455 §9.1). */
 const EXTENSION = new RegExp(
-  String.raw`^${TOKEN_CHARACTER}+(?:[ \t]*;[ \t]*${TOKEN_CHARACTER}+(?:[ \t]*=[ \t]*(?:${TOKEN_CHARACTER}+|"(?:\\?${TOKEN_CHARACTER})+"))?)*$`,
+  String.raw`^${Syntax.TOKEN_CHARACTER}+(?:[ \t]*;[ \t]*${Syntax.TOKEN_CHARACTER}+(?:[ \t]*=[ \t]*(?:${Syntax.TOKEN_CHARACTER}+|"(?:\\?${Syntax.TOKEN_CHARACTER})+"))?)*$`,
 );
 
 /** The `Sec-WebSocket-Accept` that answers `key`. */
@@ -30,28 +31,31 @@ export function checkHandshake(req: ServerRequest<unknown>): void {
   const version = headers.get("sec-websocket-version");
   const isHttp2 = req.version === "2";
   if (isHttp2 ? version === undefined : !headers.hasToken("upgrade", TOKEN)) {
-    throw upgradeRequired(TOKEN, OUR_VERSION);
+    throw Upgrades.required(TOKEN, OUR_VERSION);
   }
-  if (req.method !== "GET") throw badRequest(`A WebSocket handshake must use GET, not ${req.method}`);
-  if (req.version === "1.0") throw badRequest("A WebSocket handshake needs HTTP/1.1 or later");
+  if (req.method !== "GET")
+    throw Refusals.badRequest(`A WebSocket handshake must use GET, not ${req.method}`);
+  if (req.version === "1.0") throw Refusals.badRequest("A WebSocket handshake needs HTTP/1.1 or later");
   if (!isHttp2 && !headers.hasToken("connection", "upgrade")) {
-    throw badRequest('A WebSocket handshake needs "Connection: Upgrade"; a proxy may have removed it');
+    throw Refusals.badRequest(
+      'A WebSocket handshake needs "Connection: Upgrade"; a proxy may have removed it',
+    );
   }
-  if (version === undefined) throw badRequest("Sec-WebSocket-Version is missing");
+  if (version === undefined) throw Refusals.badRequest("Sec-WebSocket-Version is missing");
   if (version !== VERSION) {
-    throw upgradeRequired(
+    throw Upgrades.required(
       TOKEN,
       OUR_VERSION,
       `Sec-WebSocket-Version must be ${VERSION}, not ${quote(version)}`,
     );
   }
   if (!isHttp2 && !KEY.test(headers.get("sec-websocket-key") ?? "")) {
-    throw badRequest("Sec-WebSocket-Key must be 16 bytes in base 64");
+    throw Refusals.badRequest("Sec-WebSocket-Key must be 16 bytes in base 64");
   }
   if (!headers.values("sec-websocket-protocol").every(isToken)) {
-    throw badRequest("Sec-WebSocket-Protocol must be a list of tokens");
+    throw Refusals.badRequest("Sec-WebSocket-Protocol must be a list of tokens");
   }
   if (!headers.values("sec-websocket-extensions").every((offer) => EXTENSION.test(offer))) {
-    throw badRequest("Sec-WebSocket-Extensions must be a list of names with optional parameters");
+    throw Refusals.badRequest("Sec-WebSocket-Extensions must be a list of names with optional parameters");
   }
 }

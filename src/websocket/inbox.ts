@@ -1,6 +1,6 @@
 import { MartletError } from "../errors/martlet-error.js";
-import { MIN_CHARGE_BYTES } from "../transport/ledger/account.js";
-import { type Ledger, watermarkOf } from "../transport/ledger/ledger.js";
+import { Budget } from "../spi/budget.js";
+import type { Ledger } from "../transport/ledger/ledger.js";
 import type { Message } from "./message.js";
 
 /** How far reading runs ahead of a loop. */
@@ -23,12 +23,12 @@ export class Inbox {
   }
 
   get isFull(): boolean {
-    return this.#messages.length >= MAX_MESSAGES || this.#length >= watermarkOf(this.#ledger);
+    return this.#messages.length >= MAX_MESSAGES || this.#length >= Budget.watermarkOf(this.#ledger);
   }
 
   /** Full whatever the state of the budget, which must not decide whether a late loop loses messages. */
   get isOverflowing(): boolean {
-    return this.#messages.length >= MAX_MESSAGES || this.#length >= watermarkOf(undefined);
+    return this.#messages.length >= MAX_MESSAGES || this.#length >= Budget.watermarkOf(undefined);
   }
 
   get isBeingRead(): boolean {
@@ -40,7 +40,7 @@ export class Inbox {
     if (this.#hasDiscarded) return false;
     this.#messages.push(message);
     this.#length += message.length;
-    if (message.length < MIN_CHARGE_BYTES) this.smallLength += message.length;
+    if (message.length < Budget.MIN_CHARGE_BYTES) this.smallLength += message.length;
     this.#wake?.();
     return true;
   }
@@ -79,7 +79,7 @@ export class Inbox {
           continue;
         }
         this.#length -= message.length;
-        const isCharged = message.length >= MIN_CHARGE_BYTES;
+        const isCharged = message.length >= Budget.MIN_CHARGE_BYTES;
         if (!isCharged) this.smallLength -= message.length;
         if (this.#messages.length === 0) onChange();
         try {

@@ -1,7 +1,7 @@
 // Masking (RFC 6455 §5.3). A key is its four bytes as a little-endian integer; 0 changes nothing.
 
 import { randomFillSync } from "node:crypto";
-import { dataViewOf, putBytes } from "../buffers/bytes.js";
+import { Bytes } from "../spi/bytes.js";
 
 /** From here on, eight bytes a step pay for a copy and a view. */
 const LONG_BYTES = 1024;
@@ -39,7 +39,7 @@ export function putMasked(
 ): void {
   const length = end - start;
   if (key === 0 || length >= LONG_BYTES) {
-    putBytes(target, offset, source, start, end);
+    Bytes.put(target, offset, source, start, end);
     if (key !== 0) maskLong(target, offset, length, key);
     return;
   }
@@ -48,7 +48,7 @@ export function putMasked(
     targetMemory = target.buffer;
     targetView = new DataView(targetMemory);
   }
-  const from = dataViewOf(source);
+  const from = Bytes.view(source);
   const to = targetView;
   const base = target.byteOffset + offset;
   let i = 0;

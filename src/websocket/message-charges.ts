@@ -1,5 +1,6 @@
 import type { MartletError } from "../errors/martlet-error.js";
-import { type Account, MIN_CHARGE_BYTES } from "../transport/ledger/account.js";
+import { Budget } from "../spi/budget.js";
+import type { Account } from "../transport/ledger/account.js";
 import type { Ledger } from "../transport/ledger/ledger.js";
 
 /** What the charges need of their socket. */
@@ -44,7 +45,7 @@ export class MessageCharges {
   deliver(bytes: number): Account | undefined {
     let account = this.#arriving;
     this.#arriving = undefined;
-    if (bytes < MIN_CHARGE_BYTES) {
+    if (bytes < Budget.MIN_CHARGE_BYTES) {
       if (account !== undefined) this.#hold(account, 0, 0);
       return undefined;
     }

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { DataReader } from "../buffers/data-reader.js";
-import { allocatePayload } from "../buffers/payload-memory.js";
+import { Bytes } from "../spi/bytes.js";
 import type { Deflate } from "./deflate.js";
 import { messageTooBig, protocolError } from "./errors.js";
 import {
@@ -186,14 +186,14 @@ function extendedLength(buffer: Buffer, start: number, end: number): number {
 }
 
 function unmasked(source: Buffer, start: number, length: number, key: number): Buffer {
-  const payload = allocatePayload(length);
+  const payload = Bytes.allocate(length);
   putMasked(payload, 0, source, start, start + length, key);
   return payload;
 }
 
 function textOf(source: Buffer, start: number, length: number, key: number): string {
   if (key === 0) return decodeUtf8(source, start, start + length);
-  const bytes = length <= textScratch.length ? textScratch : allocatePayload(length);
+  const bytes = length <= textScratch.length ? textScratch : Bytes.allocate(length);
   putMasked(bytes, 0, source, start, start + length, key);
   return decodeUtf8(bytes, 0, length);
 }

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
-import { byteLengthOf, bytesOf } from "../buffers/bytes.js";
 import { WriteBuffer } from "../buffers/write-buffer.js";
 import { invalidArgument } from "../errors/martlet-error.js";
+import { Bytes } from "../spi/bytes.js";
 import type { Account } from "../transport/ledger/account.js";
 import type { TransportSettings } from "../transport/settings.js";
 import type { Transport } from "../transport/transport.js";
@@ -64,7 +64,7 @@ export class MessageWriter {
 
   writeMessage(message: Uint8Array | string): void {
     const deflate = this.#deflate;
-    const compresses = deflate?.isWorthwhile(byteLengthOf(message));
+    const compresses = deflate?.isWorthwhile(Bytes.lengthOf(message));
     const first = FIN | opcodeOf(message) | (compresses ? COMPRESSED : 0);
     const payload = compresses ? (deflate as Deflate).compress(message) : message;
     if (this.#open === undefined) {
@@ -122,7 +122,7 @@ export class MessageWriter {
       this.#write(output, first, payload);
       return;
     }
-    const bytes = bytesOf(payload);
+    const bytes = Bytes.from(payload);
     for (let start = 0; start < bytes.length; start += spacing) {
       const piece = bytes.subarray(start, start + spacing);
       if (start > 0) this.#pingBefore(piece.length);

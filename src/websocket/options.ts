@@ -1,5 +1,5 @@
 import { isToken } from "../http/fields/syntax.js";
-import { type OptionRules, option, switchRule } from "../options/rules.js";
+import { type OptionRules, option } from "../options/rules.js";
 
 const MIB = 1024 * 1024;
 
@@ -62,7 +62,7 @@ export const socketRules: OptionRules<SocketSettings> = {
       names.every((name) => typeof name === "string" && isToken(name)) &&
       new Set(names).size === names.length,
   ),
-  compression: switchRule(false, compressionRules),
+  compression: option.switchable(false, compressionRules),
   maxMessageBytes: option.integer(16 * MIB, 0),
   maxBufferedBytes: option.integer(16 * MIB, 0),
   heartbeatMs: option.integer(30_000, 0),

@@ -1,7 +1,6 @@
 import type { Buffer } from "node:buffer";
-import { NO_BYTES, putBytes, utf8Of } from "../buffers/bytes.js";
 import type { DataReader } from "../buffers/data-reader.js";
-import { allocatePayload } from "../buffers/payload-memory.js";
+import { Bytes } from "../spi/bytes.js";
 import { COMPRESSED, FIN, OPCODE_BITS, TEXT } from "./frame.js";
 import { advanceKey, putMasked } from "./mask.js";
 import type { Message } from "./message.js";
@@ -20,7 +19,7 @@ export class PartialMessage {
   missingBytes = 0;
   #isFinalFrame = false;
   #key = 0;
-  #bytes: Buffer = NO_BYTES;
+  #bytes: Buffer = Bytes.EMPTY;
   #length = 0;
   /** Text is known to be whole, valid characters up to here. */
   #checked = 0;
@@ -75,22 +74,22 @@ export class PartialMessage {
   /** Removes what can be delivered ahead of the rest. A character that is cut off stays behind. */
   takePiece(): Message {
     if (this.isText) {
-      const text = utf8Of(this.#bytes, 0, this.#checked);
+      const text = Bytes.utf8(this.#bytes, 0, this.#checked);
       this.#bytes.copyWithin(0, this.#checked, this.#length);
       this.#length -= this.#checked;
       this.#checked = 0;
       return text;
     }
     const piece = this.payload;
-    this.#bytes = NO_BYTES;
+    this.#bytes = Bytes.EMPTY;
     this.#length = 0;
     return piece;
   }
 
   #grow(needed: number): void {
     const most = this.#isFinalFrame ? this.#length + this.missingBytes : Infinity;
-    const bytes = allocatePayload(Math.min(needed * 2, most));
-    putBytes(bytes, 0, this.#bytes, 0, this.#length);
+    const bytes = Bytes.allocate(Math.min(needed * 2, most));
+    Bytes.put(bytes, 0, this.#bytes, 0, this.#length);
     this.#bytes = bytes;
   }
 }

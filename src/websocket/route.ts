@@ -5,7 +5,7 @@ import type { ServerResponse } from "../http/response/response.js";
 import { invalidOption, option, readOptions } from "../options/rules.js";
 import type { ConnectionContext, Upgrade } from "../spi/protocol.js";
 import type { ServerConnection } from "../transport/transport.js";
-import { headersRule, isHandshakeField } from "../upgrade/handshake-headers.js";
+import { Upgrades } from "../upgrade/upgrades.js";
 import { type SocketGroup, WebSocketConnection } from "./connection.js";
 import { WEBSOCKET_COUNTS, type WebSocketCounts } from "./counts.js";
 import { acceptDeflate } from "./deflate-negotiation.js";
@@ -72,7 +72,7 @@ const rules = {
 
 const acceptanceRules = {
   data: (value: unknown) => value,
-  headers: headersRule,
+  headers: Upgrades.headersRule,
   protocol: option.string(undefined),
 };
 
@@ -131,7 +131,7 @@ function answer(
   if (protocol !== undefined && !offered.includes(protocol)) {
     throw invalidOption("onUpgrade().protocol", "must be one that the client offered");
   }
-  const taken = Object.keys(accepted.headers).find(isHandshakeField);
+  const taken = Object.keys(accepted.headers).find(Upgrades.isHandshakeField);
   if (taken !== undefined) {
     const problem = `cannot set "${taken}", which is part of the handshake; a subprotocol goes in "protocol"`;
     throw invalidOption("onUpgrade().headers", problem);

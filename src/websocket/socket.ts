@@ -1,5 +1,5 @@
-import { byteLengthOf } from "../buffers/bytes.js";
 import { invalidArgument, MartletError } from "../errors/martlet-error.js";
+import { Bytes } from "../spi/bytes.js";
 import { type CloseStatus, checkCloseStatus } from "./close-frame.js";
 import type { WebSocketConnection } from "./connection.js";
 import { NORMAL_CLOSURE } from "./errors.js";
@@ -106,6 +106,6 @@ export class WebSocket<Data = undefined> implements AsyncIterable<Message> {
 
 function controlPayloadOf(data: Sendable): Uint8Array | string {
   const payload = payloadOf(data);
-  if (byteLengthOf(payload) <= MAX_CONTROL_BYTES) return payload;
+  if (Bytes.lengthOf(payload) <= MAX_CONTROL_BYTES) return payload;
   throw invalidArgument(`A ping or pong can carry at most ${MAX_CONTROL_BYTES} bytes`);
 }

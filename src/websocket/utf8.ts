@@ -1,7 +1,7 @@
 // Text must be valid UTF-8 (RFC 6455 §8.1), also where it arrives in pieces.
 
 import { type Buffer, isUtf8 } from "node:buffer";
-import { utf8Of } from "../buffers/bytes.js";
+import { Bytes } from "../spi/bytes.js";
 import { invalidData, type WebSocketError } from "./errors.js";
 
 const MAX_SEQUENCE_BYTES = 4;
@@ -12,7 +12,7 @@ function invalidUtf8(): WebSocketError {
 
 /** Decodes `bytes[start, end)`, or throws if they are not whole, valid characters. */
 export function decodeUtf8(bytes: Buffer, start: number, end: number): string {
-  const text = utf8Of(bytes, start, end);
+  const text = Bytes.utf8(bytes, start, end);
   // Every bad sequence decodes to U+FFFD, so text without one needs no second pass.
   if (text.includes("\ufffd") && !isUtf8(bytes.subarray(start, end))) throw invalidUtf8();
   return text;

@@ -40,6 +40,7 @@ export class Wire extends BaseTransport {
       logger: recordingLogger(),
       upgraders,
       idleGraceMs: 0,
+      firstBytesGraceMs: 200,
       serve: (exchange) => gate.serve(exchange),
       reportProtocolError() {},
     };

@@ -1,9 +1,9 @@
 import { toError } from "../../errors/martlet-error.js";
-import { SCOPE } from "../../http/internal-keys.js";
 import { ContextKey, type RequestContext } from "../../http/request/context.js";
 import type { ServerRequest } from "../../http/request/request.js";
 import type { ServerResponse } from "../../http/response/response.js";
 import { callListener } from "../../logging/logger.js";
+import { scopeOf } from "../../spi/scope.js";
 import { Code } from "../code.js";
 import type { Compression } from "../compression.js";
 import { messageTooLarge, writeMessage } from "../framing.js";
@@ -220,7 +220,7 @@ export class ServerCall implements CallSummary {
     }
     const abortReason = this.#state === "aborted" ? this.#error : undefined;
     if (this.#controller !== undefined || this.#listeners !== undefined) {
-      this.request[SCOPE].run(() => {
+      scopeOf(this.request).run(() => {
         if (abortReason !== undefined) this.#controller?.abort(abortReason);
         for (const listener of this.#listeners ?? []) this.#notify(listener);
       });

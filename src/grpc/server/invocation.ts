@@ -1,11 +1,10 @@
 import { diagnoseFailure } from "../../diagnostics/hook.js";
 import { MartletError } from "../../errors/martlet-error.js";
 import { quote } from "../../http/fields/syntax.js";
-import { SCOPE } from "../../http/internal-keys.js";
 import type { ServerRequest } from "../../http/request/request.js";
 import type { ServerResponse } from "../../http/response/response.js";
 import { MAX_TIMER_MS } from "../../options/rules.js";
-import { isThenable } from "../../routing/dispatch.js";
+import { scopeOf } from "../../spi/scope.js";
 import { Code } from "../code.js";
 import type { Deframer } from "../framing.js";
 import { deadlineExceeded, GrpcError } from "../grpc-error.js";
@@ -19,6 +18,7 @@ import type { RequestReader } from "./request-reader.js";
 import { RequestStream } from "./request-stream.js";
 import { sendAll } from "./response-stream.js";
 import { type RequestTaker, SingleRequest } from "./single-request.js";
+import { isThenable } from "./thenable.js";
 
 /** A method that is ready to be called. */
 export interface BoundMethod {
@@ -126,7 +126,7 @@ export class Invocation implements CallOwner, RequestTaker {
     const call = this.#call;
     if (streamsResponses(call.method)) {
       // The body of a generator runs in the context of whoever asks for its next item.
-      call.request[SCOPE]
+      scopeOf(call.request)
         .run(() => sendAll(call, this.#res, response))
         .then(
           () => this.#succeed(),
@@ -160,7 +160,7 @@ export class Invocation implements CallOwner, RequestTaker {
   #fail(error: unknown): void {
     const call = this.#call;
     const obeysSignal = call.code !== undefined && error instanceof Error && error.name === "AbortError";
-    const scope = call.request[SCOPE];
+    const scope = scopeOf(call.request);
     if (!obeysSignal) scope.report(error);
     diagnoseFailure(error);
     scope.run(() => call.finish(obeysSignal ? undefined : statusFor(error, call.request)));

@@ -1,9 +1,8 @@
 import { toError } from "../../errors/martlet-error.js";
 import type { BodyFlow, BodyReceiver } from "../../http/body/body-queue.js";
 import { HttpError } from "../../http/http-error.js";
-import { SCOPE } from "../../http/internal-keys.js";
-import { MIN_CHARGE_BYTES, PARSED_WEIGHT } from "../../transport/ledger/account.js";
-import { OVER_BUDGET } from "../../transport/ledger/ledger.js";
+import { Budget } from "../../spi/budget.js";
+import { scopeOf } from "../../spi/scope.js";
 import { Code } from "../code.js";
 import type { Deframer } from "../framing.js";
 import { cancelled, GrpcError } from "../grpc-error.js";
@@ -42,7 +41,7 @@ export abstract class RequestReader implements BodyReceiver {
   }
 
   onError(error: Error): void {
-    if (error instanceof HttpError && error.code === OVER_BUDGET) {
+    if (error instanceof HttpError && error.code === Budget.OVER_BUDGET) {
       this.call.abort(new GrpcError(Code.RESOURCE_EXHAUSTED, error.message, { cause: error }));
       return;
     }
@@ -58,8 +57,8 @@ export abstract class RequestReader implements BodyReceiver {
   /** Charges the `bytes` that the call holds, and has it wait until there is room for `totalBytes`. */
   protected hold(bytes: number, totalBytes: number | undefined): void {
     const wasCharged = this.#isCharged;
-    this.#isCharged = Math.max(bytes, totalBytes ?? 0) >= MIN_CHARGE_BYTES;
-    if (wasCharged || this.#isCharged) this.call.request.body.hold(bytes, totalBytes, PARSED_WEIGHT);
+    this.#isCharged = Math.max(bytes, totalBytes ?? 0) >= Budget.MIN_CHARGE_BYTES;
+    if (wasCharged || this.#isCharged) this.call.request.body.hold(bytes, totalBytes, Budget.PARSED_WEIGHT);
   }
 
   /** Throws if the body ended inside a message. */
@@ -83,7 +82,7 @@ export abstract class RequestReader implements BodyReceiver {
       }
     };
     // The budget is renewed in the context of whichever call first drew on it.
-    inflationBudget.defer(() => this.call.request[SCOPE].run(guarded));
+    inflationBudget.defer(() => scopeOf(this.call.request).run(guarded));
   }
 
   /** Decodes the message that the deframer gave last, as it was sent. */

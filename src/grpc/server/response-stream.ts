@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { MartletError } from "../../errors/martlet-error.js";
 import type { ServerResponse } from "../../http/response/response.js";
-import { isThenable } from "../../routing/dispatch.js";
 import type { ServerCall } from "./call.js";
+import { isThenable } from "./thenable.js";
 import { TurnBudget } from "./turn-budget.js";
 
 /** In messages. Sources that never wait, and clients that keep up, must leave time for other work. */

@@ -1,13 +1,13 @@
 import { invalidArgument } from "../../errors/martlet-error.js";
 import { quote } from "../../http/fields/syntax.js";
 import { HttpError } from "../../http/http-error.js";
-import { SCOPE } from "../../http/internal-keys.js";
 import type { ServerRequest } from "../../http/request/request.js";
 import type { ServerResponse } from "../../http/response/response.js";
 import { readOptions } from "../../options/rules.js";
 import type { Handler } from "../../routing/handler.js";
 import { neverShed } from "../../routing/never-shed.js";
-import { ANSWER_FOR_OUTER_FILTERS, Router, type Service } from "../../routing/router.js";
+import { Router, type Service } from "../../routing/router.js";
+import { scopeOf } from "../../spi/scope.js";
 import { Code } from "../code.js";
 import { Health } from "../gen/grpc/health/v1/health_pb.js";
 import { GrpcError } from "../grpc-error.js";
@@ -46,7 +46,7 @@ interface Binding extends BoundMethod {
 export class GrpcServices implements Service {
   readonly #settings: GrpcSettings;
   readonly #selectors: DialectSelector[] = [grpcSelector];
-  readonly #router = new Router();
+  readonly #router = new Router({ catchesOuterErrors: true });
   readonly #names = new Set<string>();
   /** By path. */
   readonly #bindings = new Map<string, Binding>();
@@ -67,7 +67,7 @@ export class GrpcServices implements Service {
         res,
         this.#bindings.get(`/${req.path.split("/").slice(-2).join("/")}`)?.method,
       );
-    this.#router[ANSWER_FOR_OUTER_FILTERS]()
+    this.#router
       .fallback(
         (req) => this.#dialectOf(req, undefined) !== undefined,
         (req, res) => this.#refuse(this.#unknown(req), req, res, undefined),
@@ -150,7 +150,7 @@ export class GrpcServices implements Service {
     const own = handlers[method.localName] ?? unimplemented;
     // As a step of the request, so that the stores which interceptors have set last as long as the call.
     const handler: Invoke = (request, call) =>
-      call.request[SCOPE].step(own, handlers, request, call, undefined);
+      scopeOf(call.request).step(() => own.call(handlers, request, call));
     const json = method.descriptor && jsonFormOf(method.descriptor, settings.registry);
     const binding = { method, json, settings, handler, invoke: handler };
     this.#applyInterceptors(binding);

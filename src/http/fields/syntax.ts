@@ -21,7 +21,7 @@ export const FIELD_VALUE_BYTES: Uint8Array = byteTable(/[\t -~\x80-\xff]/);
 export const TARGET_BYTES: Uint8Array = byteTable(/[!"$-~\x80-\xff]/);
 
 /** Whether every character of `text` is in `table`. */
-export function consistsOf(text: string, table: Uint8Array): boolean {
+export function consistsOf(text: string, table: ArrayLike<number>): boolean {
   for (let i = 0; i < text.length; i++) if (table[text.charCodeAt(i)] !== 1) return false;
   return true;
 }

@@ -89,17 +89,17 @@ export class RequestScope {
    */
   step<Self, A, B, C, Result>(
     code: (this: Self, a: A, b: B, c: C) => Result,
-    self: Self,
-    a: A,
-    b: B,
-    c: C,
+    self?: Self,
+    a?: A,
+    b?: B,
+    c?: C,
   ): Result {
     const outer = stepping;
     let isOver = false;
     stepping = this.#id;
     this.#isContextStale = true;
     try {
-      const result = code.call(self, a, b, c);
+      const result = code.call(self as Self, a as A, b as B, c as C);
       // Most requests end here, and nothing will ask for their context again.
       isOver = result === undefined && this.#exchange.isFinished && !this.#exchange.isBodyPending;
       return result;
@@ -209,7 +209,7 @@ export class RequestScope {
   #handle(handler: RequestHandler): void {
     this.#holds++;
     try {
-      this.step(handler.handle, handler, this.#exchange, undefined, undefined);
+      this.step(handler.handle, handler, this.#exchange);
     } catch (error) {
       this.fail(error);
     } finally {

@@ -1,5 +1,6 @@
 import type { ClientExchange, ExchangeFault } from "../../http/client-exchange.js";
-import { badRequest, HttpError } from "../../http/http-error.js";
+import { HttpError } from "../../http/http-error.js";
+import { Refusals } from "../../spi/refusals.js";
 import type { Limits } from "../../transport/limits.js";
 import type { ServerConnection, Transport } from "../../transport/transport.js";
 import { type BodyDecoder, type BodySink, UNTIL_CLOSE_DECODER } from "../body-decoder.js";
@@ -38,7 +39,7 @@ export class Http1Pipeline implements ServerConnection, BodySink {
     this.#due = this.#unanswered.length;
     try {
       while (reader.available > 0 && this.state !== "closed") {
-        if (this.#due === 0) throw badRequest("It answers no request");
+        if (this.#due === 0) throw Refusals.badRequest("It answers no request");
         if (this.#decoder === undefined && !this.#readHead()) return;
         this.#decoder?.decode(reader, this);
         if (this.#decoder !== undefined) return;

@@ -1,7 +1,7 @@
 import type { DataReader } from "../../buffers/data-reader.js";
 import type { OutgoingHead } from "../../http/client-exchange.js";
 import type { HeaderView } from "../../http/fields/header-view.js";
-import { badRequest } from "../../http/http-error.js";
+import { Refusals } from "../../spi/refusals.js";
 import type { Limits } from "../../transport/limits.js";
 import { type BodyDecoder, LengthDecoder, UNTIL_CLOSE_DECODER } from "../body-decoder.js";
 import { ChunkedDecoder } from "../chunked-decoder.js";
@@ -56,11 +56,11 @@ function interpret(
 ): Http1ResponseHead {
   const { status, isHttp10 } = line;
   if (status === 101 && request.upgrade === undefined)
-    throw badRequest("It is a 101, but no upgrade was asked for");
+    throw Refusals.badRequest("It is a 101, but no upgrade was asked for");
   const switches = status === 101 || (request.method === "CONNECT" && status >= 200 && status < 300);
   const declared = switches ? 0 : bodyLengthOf(headers, known, isHttp10, "response");
   const announcesContent = declared > 0 || declared === CHUNKED;
-  if (status < 200 && announcesContent) throw badRequest(`A ${status} response announces a body`);
+  if (status < 200 && announcesContent) throw Refusals.badRequest(`A ${status} response announces a body`);
   const isEmpty = status < 200 || status === 204 || status === 304 || request.method === "HEAD";
   const bodyLength = isEmpty ? 0 : declared;
   // A server that announces a body with its 204 may well send it, to be taken for the next response.

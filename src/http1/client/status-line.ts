@@ -1,8 +1,7 @@
-import { CR, LF, SPACE } from "../../buffers/bytes.js";
 import type { DataReader } from "../../buffers/data-reader.js";
-import { FIELD_VALUE_BYTES } from "../../http/fields/syntax.js";
-import { badRequest } from "../../http/http-error.js";
-import { skipLineEnd } from "../line-end.js";
+import { Refusals } from "../../spi/refusals.js";
+import { Syntax } from "../../spi/syntax.js";
+import { CR, LF, SPACE, skipLineEnd } from "../line-end.js";
 
 const PREFIX = new TextEncoder().encode("HTTP/1.");
 const MINOR_VERSION_AT = 7;
@@ -22,10 +21,10 @@ export class StatusLine {
 
   /** Consumes nothing. Returns whether the line is whole, and throws as soon as it cannot be a valid one. */
   scan(reader: DataReader): boolean {
-    if (reader.matchPrefix(PREFIX) === "no") throw badRequest("It is not HTTP/1.1");
+    if (reader.matchPrefix(PREFIX) === "no") throw Refusals.badRequest("It is not HTTP/1.1");
     const lf = reader.indexOf(LF, this.#searched);
     if ((lf === -1 ? reader.available : lf) > MAX_LINE_BYTES) {
-      throw badRequest(`The status line is longer than ${MAX_LINE_BYTES} bytes`);
+      throw Refusals.badRequest(`The status line is longer than ${MAX_LINE_BYTES} bytes`);
     }
     this.#searched = reader.available;
     if (lf === -1) return false;
@@ -41,10 +40,12 @@ export class StatusLine {
     const isSpaced =
       bytes[start + STATUS_AT - 1] === SPACE && (behind === SPACE || behind === CR || behind === LF);
     if ((minor !== 0 && minor !== 1) || status < 100 || !isSpaced) {
-      throw badRequest("The status line is not HTTP/1.0 or HTTP/1.1, a space and a status of three digits");
+      throw Refusals.badRequest(
+        "The status line is not HTTP/1.0 or HTTP/1.1, a space and a status of three digits",
+      );
     }
     let at = start + REASON_AT;
-    while (FIELD_VALUE_BYTES[bytes[at]] === 1) at++;
+    while (Syntax.FIELD_VALUE_BYTES[bytes[at]] === 1) at++;
     this.length = skipLineEnd(bytes, at, end, "The reason phrase has a control character") - start;
     this.status = status;
     this.isHttp10 = minor === 0;

@@ -1,7 +1,6 @@
 import type { DataReader } from "../../buffers/data-reader.js";
-import { overLimit } from "../../http/http-error.js";
-import { bodyDiscarded, bodyTooLarge } from "../../http/request/refusals.js";
-import { watermarkOf } from "../../transport/ledger/ledger.js";
+import { Budget } from "../../spi/budget.js";
+import { Refusals } from "../../spi/refusals.js";
 import type { Limits } from "../../transport/limits.js";
 import { type BodyDecoder, type BodySink, LengthDecoder } from "../body-decoder.js";
 import { ChunkedDecoder } from "../chunked-decoder.js";
@@ -23,7 +22,7 @@ export class BodyIntake {
   /** Throws a 413 if the declared length is past the limit. */
   constructor(exchange: Http1Exchange, limits: Limits) {
     const length = exchange.head.bodyLength;
-    if (length > limits.maxBodyBytes) throw bodyTooLarge(limits);
+    if (length > limits.maxBodyBytes) throw Refusals.bodyTooLarge(limits);
     this.#exchange = exchange;
     this.#sink = exchange;
     this.#limits = limits;
@@ -37,12 +36,12 @@ export class BodyIntake {
     if (before === 0) return;
     exchange.awaitsContinue = false;
     if (this.#isOnlyDraining)
-      this.#sink = { pushBody() {}, endBody: () => exchange.failBody(bodyDiscarded()) };
+      this.#sink = { pushBody() {}, endBody: () => exchange.failBody(Refusals.bodyDiscarded()) };
     this.#decoder.decode(reader, this.#sink);
     this.#unwantedBytes = exchange.isBodyBeingRead ? 0 : this.#unwantedBytes + before - reader.available;
     const max = this.#limits.maxBufferedBodyBytes;
     if (exchange.pendingSwitch !== undefined && this.#unwantedBytes > max) {
-      throw overLimit(413, "The body of an upgrade request", max, "maxBufferedBodyBytes");
+      throw Refusals.overLimit(413, "The body of an upgrade request", max, "maxBufferedBodyBytes");
     }
   }
 
@@ -55,7 +54,7 @@ export class BodyIntake {
   /** Whether reading should pause until the handler has caught up. */
   get isAhead(): boolean {
     const exchange = this.#exchange;
-    const watermark = watermarkOf(exchange.connection.ledger);
+    const watermark = Budget.watermarkOf(exchange.connection.ledger);
     if (exchange.isBodyBeingRead) return exchange.isBodyWaiting || exchange.queuedBodyBytes >= watermark;
     return !exchange.isFinished && this.#unwantedBytes >= watermark;
   }

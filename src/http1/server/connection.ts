@@ -1,10 +1,8 @@
 import { toError } from "../../errors/martlet-error.js";
-import { clientGone } from "../../http/exchange.js";
-import { badRequest, HttpError, timedOut } from "../../http/http-error.js";
-import { bodyDiscarded, bodyStalled } from "../../http/request/refusals.js";
+import { HttpError } from "../../http/http-error.js";
 import type { ResponseHead } from "../../http/response/head.js";
-import { firstBytesGraceMs } from "../../spi/grace.js";
 import type { ConnectionContext } from "../../spi/protocol.js";
+import { Refusals } from "../../spi/refusals.js";
 import type { ServerConnection, Transport } from "../../transport/transport.js";
 import { BodyIntake } from "./body-intake.js";
 import { Http1Exchange, type PendingSwitch } from "./exchange.js";
@@ -65,14 +63,14 @@ export class Http1Connection implements ServerConnection {
     const exchange = this.#exchange;
     // An error's stack trace would be a tenth of what a connection with one request costs.
     if (exchange !== undefined && (!exchange.isFinished || exchange.isBodyPending))
-      exchange.cancel(clientGone(error));
+      exchange.cancel(Refusals.clientGone(error));
   }
 
   onShutdown(): void {
     const isNew = this.#phase === "new";
     this.#phase = "draining";
     if (this.#exchange !== undefined || this.#parser !== undefined) return;
-    const graceMs = isNew ? firstBytesGraceMs(this.context) : this.context.idleGraceMs;
+    const graceMs = isNew ? this.context.firstBytesGraceMs : this.context.idleGraceMs;
     if (graceMs > 0) this.transport.setTimeout(graceMs);
     else this.#closeIdle();
   }
@@ -80,11 +78,11 @@ export class Http1Connection implements ServerConnection {
   onTimeout(): void {
     const { timeouts } = this.context;
     if (this.#parser !== undefined)
-      this.#refuse(timedOut("The request head did not arrive", timeouts, "headMs"));
+      this.#refuse(Refusals.timedOut("The request head did not arrive", timeouts, "headMs"));
     else if (this.#exchange === undefined) this.#onIdleTimeout();
-    else if (this.#exchange.isBodyPending) this.#refuse(bodyStalled(timeouts));
+    else if (this.#exchange.isBodyPending) this.#refuse(Refusals.bodyStalled(timeouts));
     else if (this.transport.bufferedBytes > 0) this.#advance();
-    else this.#end(clientGone());
+    else this.#end(Refusals.clientGone());
   }
 
   /** For the exchange: sends what it has written, and returns whether the peer is keeping up. */
@@ -158,7 +156,8 @@ export class Http1Connection implements ServerConnection {
       }
     }
     if (!this.#peerEnded) transport.resume();
-    else if (transport.reader.available > 0) throw badRequest("The connection ended inside the request head");
+    else if (transport.reader.available > 0)
+      throw Refusals.badRequest("The connection ended inside the request head");
     else this.#end(undefined);
     return false;
   }
@@ -222,10 +221,10 @@ export class Http1Connection implements ServerConnection {
 
   #awaitBody(exchange: Http1Exchange, intake: BodyIntake): false {
     const { transport } = this;
-    if (this.#peerEnded) throw badRequest("The connection ended inside the request body");
+    if (this.#peerEnded) throw Refusals.badRequest("The connection ended inside the request body");
     if (exchange.isFinished && exchange.pendingSwitch === undefined) {
       const endsByClose = !exchange.keepAlive && !exchange.isBodyBeingRead && exchange.framing === "close";
-      if (intake.isAbandoned || endsByClose) return this.#end(bodyDiscarded());
+      if (intake.isAbandoned || endsByClose) return this.#end(Refusals.bodyDiscarded());
     }
     if (intake.isAhead) transport.pause();
     else transport.resume();
@@ -247,7 +246,7 @@ export class Http1Connection implements ServerConnection {
   #awaitAnswerToEndedPeer(): void {
     const exchange = this.#exchange;
     if (exchange === undefined || exchange.isFinished) return;
-    const wasHeard = this.transport.reader.available === 0 && exchange.interrupt(clientGone());
+    const wasHeard = this.transport.reader.available === 0 && exchange.interrupt(Refusals.clientGone());
     this.transport.setTimeout(wasHeard ? INTERRUPTED_GRACE_MS : this.context.timeouts.stallMs);
   }
 

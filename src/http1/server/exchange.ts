@@ -1,9 +1,8 @@
 import { Buffer } from "node:buffer";
 import { Exchange } from "../../http/exchange.js";
-import { NO_FIELDS, type ResponseHead } from "../../http/response/head.js";
-
+import type { ResponseHead } from "../../http/response/head.js";
 import type { Upgrade } from "../../spi/protocol.js";
-import { namesProtocol } from "../../upgrade/negotiation.js";
+import { Upgrades } from "../../upgrade/upgrades.js";
 import { writeChunk, writeLastChunk } from "../message-writer.js";
 import type { Http1Connection } from "./connection.js";
 import type { Http1Head } from "./request-head.js";
@@ -81,7 +80,7 @@ export class Http1Exchange extends Exchange {
     const { method, headers, offersUpgrade } = this.head;
     return (
       method === "CONNECT" ||
-      (offersUpgrade && headers.values("upgrade").some((offer) => namesProtocol(offer, token)))
+      (offersUpgrade && headers.values("upgrade").some((offer) => Upgrades.namesProtocol(offer, token)))
     );
   }
 
@@ -115,7 +114,7 @@ export class Http1Exchange extends Exchange {
   /** Invites the body, if the client is waiting for that and it is not too late. */
   sendContinue(): void {
     if (!this.awaitsContinue || this.framing !== "unsent" || !this.isBodyPending) return;
-    this.writeInformational(100, NO_FIELDS);
+    this.writeInformational(100, []);
   }
 
   /** Sets `framing`, and returns the header line that announces it (RFC 9112 §6.3). */

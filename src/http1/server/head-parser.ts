@@ -1,9 +1,8 @@
-import { CR, LF } from "../../buffers/bytes.js";
 import type { DataReader } from "../../buffers/data-reader.js";
-import { overLimit } from "../../http/http-error.js";
+import { Refusals } from "../../spi/refusals.js";
 import type { Limits } from "../../transport/limits.js";
 import { FieldScanner } from "../field-scanner.js";
-import { PARTIAL } from "../line-end.js";
+import { CR, LF, PARTIAL } from "../line-end.js";
 import { type Http1Head, interpretHead } from "./request-head.js";
 import { RequestLine } from "./request-line.js";
 
@@ -32,7 +31,7 @@ export class HeadParser {
     const mayGoOn = this.#searched === 0 || reader.indexOf(LF, this.#searched) !== -1;
     const isWhole = mayGoOn && this.#line.scan(buffer, offset, offset + available);
     if ((isWhole ? this.#line.length - 2 : available - 1) > limits.maxRequestLineBytes) {
-      throw overLimit(414, "The request line", limits.maxRequestLineBytes, "maxRequestLineBytes");
+      throw Refusals.overLimit(414, "The request line", limits.maxRequestLineBytes, "maxRequestLineBytes");
     }
     this.#searched = available;
     return isWhole;

@@ -1,7 +1,6 @@
 import { isAuthority, quote } from "../../http/fields/syntax.js";
-import { badRequest } from "../../http/http-error.js";
-import { unmetExpectation } from "../../http/request/refusals.js";
 import type { HttpVersion, RequestHead } from "../../http/request/request.js";
+import { Refusals } from "../../spi/refusals.js";
 import type { FieldScanner } from "../field-scanner.js";
 import { bodyLengthOf } from "../framing.js";
 import { HeaderBlock } from "../header-block.js";
@@ -29,7 +28,7 @@ export function interpretHead(text: string, line: RequestLine, fields: FieldScan
   const parts = target[0] === "/" && !isTunnel ? undefined : splitTarget(method, target);
   const bodyLength = bodyLengthOf(headers, known, isHttp10);
   if ((known & (HOST | UNUSUAL_HOST)) !== HOST) checkHost(headers.all("host"), isHttp10);
-  if (isTunnel && bodyLength !== 0) throw badRequest("A CONNECT request cannot have a body");
+  if (isTunnel && bodyLength !== 0) throw Refusals.badRequest("A CONNECT request cannot have a body");
   const version: HttpVersion = isHttp10 ? "1.0" : "1.1";
   return {
     method,
@@ -49,11 +48,11 @@ export function interpretHead(text: string, line: RequestLine, fields: FieldScan
 
 /** RFC 9112 §3.2. */
 function checkHost(hosts: string[], isHttp10: boolean): void {
-  if (hosts.length > 1) throw badRequest("The request has more than one Host header");
+  if (hosts.length > 1) throw Refusals.badRequest("The request has more than one Host header");
   if (hosts.length === 0) {
-    if (!isHttp10) throw badRequest("The request has no Host header");
+    if (!isHttp10) throw Refusals.badRequest("The request has no Host header");
   } else if (!isAuthority(hosts[0])) {
-    throw badRequest(`The Host header is not a host with an optional port: ${quote(hosts[0])}`);
+    throw Refusals.badRequest(`The Host header is not a host with an optional port: ${quote(hosts[0])}`);
   }
 }
 
@@ -61,14 +60,15 @@ function checkHost(hosts: string[], isHttp10: boolean): void {
 function wantsKeepAlive(headers: HeaderBlock, known: number, isHttp10: boolean): boolean {
   if (!(known & CONNECTION)) return !(known & CLOSE) && (!isHttp10 || (known & KEEP_ALIVE) !== 0);
   // The options are plain tokens. A quote would hide a `close` from some parsers and not from others.
-  if (headers.get("connection")?.includes('"')) throw badRequest("The Connection header has a quote in it");
+  if (headers.get("connection")?.includes('"'))
+    throw Refusals.badRequest("The Connection header has a quote in it");
   return (
     !headers.hasToken("connection", "close") && (!isHttp10 || headers.hasToken("connection", "keep-alive"))
   );
 }
 
 function expectsContinue(headers: HeaderBlock): boolean {
-  const refusal = unmetExpectation(headers);
+  const refusal = Refusals.unmetExpectation(headers);
   if (refusal !== undefined) throw refusal;
   return headers.hasToken("expect", "100-continue");
 }

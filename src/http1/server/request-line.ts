@@ -1,9 +1,9 @@
-import { CR, dataViewOf, LF, SPACE } from "../../buffers/bytes.js";
-import { noteHttp2Client } from "../../diagnostics/hook.js";
-import { detached } from "../../http/fields/substring.js";
-import { TARGET_BYTES, TOKEN_BYTES } from "../../http/fields/syntax.js";
-import { badRequest, HttpError } from "../../http/http-error.js";
-import { PARTIAL, skipLineEnd } from "../line-end.js";
+import { MartletError } from "../../errors/martlet-error.js";
+import { HttpError } from "../../http/http-error.js";
+import { Bytes } from "../../spi/bytes.js";
+import { Refusals } from "../../spi/refusals.js";
+import { Syntax } from "../../spi/syntax.js";
+import { CR, LF, PARTIAL, SPACE, skipLineEnd } from "../line-end.js";
 
 const VERSION = new TextEncoder().encode("HTTP/1.1");
 // Four bytes compare in one step.
@@ -31,19 +31,19 @@ export class RequestLine {
   /** Validates as far as the bytes go, and returns whether the line is whole. */
   scan(bytes: Uint8Array, start: number, end: number): boolean {
     let at = start;
-    while (at < end && TOKEN_BYTES[bytes[at]] === 1) at++;
+    while (at < end && Syntax.TOKEN_BYTES[bytes[at]] === 1) at++;
     if (at === end) return false;
     if (at === start || bytes[at] !== SPACE) throw badMethod(bytes[start]);
     this.methodEnd = at - start;
 
     const targetStart = ++at;
-    while (at < end && TARGET_BYTES[bytes[at]] === 1) at++;
+    while (at < end && Syntax.TARGET_BYTES[bytes[at]] === 1) at++;
     if (at === end) return false;
     if (at === targetStart || bytes[at] !== SPACE) throw badTarget(bytes[at]);
     this.targetEnd = at - start;
 
     const versionStart = ++at;
-    const view = dataViewOf(bytes);
+    const view = Bytes.view(bytes);
     const isUsual =
       at + 8 <= end && view.getInt32(at) === HTTP_WORD && view.getInt32(at + 4) === VERSION_WORD;
     if (isUsual) at += VERSION.length;
@@ -73,7 +73,7 @@ export class RequestLine {
   }
 
   target(text: string): string {
-    return detached(text.slice(this.methodEnd + 1, this.targetEnd), text);
+    return Syntax.detached(text.slice(this.methodEnd + 1, this.targetEnd), text);
   }
 }
 
@@ -83,28 +83,29 @@ function wordOf(text: string): number {
 
 function checkOtherVersion(byte: number, index: number): void {
   if ((index === MAJOR_AT || index === MINOR_AT) && byte >= ZERO && byte <= NINE) return;
-  throw badRequest(
+  throw Refusals.badRequest(
     "The request line does not end in an HTTP version such as HTTP/1.1; is there a space in the target?",
   );
 }
 
 function badMethod(first: number): HttpError {
   if (first === TLS_HANDSHAKE)
-    return badRequest("This port speaks HTTP without TLS, but got a TLS handshake");
-  if (first === LF || first === CR) return badRequest("A bare CR or LF stands before the request line");
-  return badRequest("The request line does not start with a method and one space");
+    return Refusals.badRequest("This port speaks HTTP without TLS, but got a TLS handshake");
+  if (first === LF || first === CR)
+    return Refusals.badRequest("A bare CR or LF stands before the request line");
+  return Refusals.badRequest("The request line does not start with a method and one space");
 }
 
 function badTarget(byte: number): HttpError {
-  if (byte === CR || byte === LF) return badRequest("The request line has no HTTP version");
-  if (byte === SPACE) return badRequest("The request line has more than one space after the method");
-  return badRequest("The request target has a control character or a fragment; percent-encode it");
+  if (byte === CR || byte === LF) return Refusals.badRequest("The request line has no HTTP version");
+  if (byte === SPACE) return Refusals.badRequest("The request line has more than one space after the method");
+  return Refusals.badRequest("The request target has a control character or a fragment; percent-encode it");
 }
 
 function unsupportedVersion(methodWord: number): HttpError {
-  // Such a client cannot read the refusal, and reports no more than a protocol error.
-  if (methodWord === wordOf("PRI ")) noteHttp2Client();
+  const isPreface = methodWord === wordOf("PRI ");
   return new HttpError(505, "Only HTTP/1.0 and HTTP/1.1 are served in this form", {
     code: "ERR_HTTP_VERSION",
+    ...(isPreface && { cause: new MartletError("ERR_NO_HTTP2", "The client sent the preface of HTTP/2") }),
   });
 }

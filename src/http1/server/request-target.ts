@@ -1,5 +1,6 @@
-import { isAuthority, isTunnelTarget, MAX_PORT } from "../../http/fields/syntax.js";
-import { badRequest } from "../../http/http-error.js";
+import { isAuthority } from "../../http/fields/syntax.js";
+import { Refusals } from "../../spi/refusals.js";
+import { Syntax } from "../../spi/syntax.js";
 
 const ABSOLUTE_FORM = /^https?:\/\/([^/?]*)(.*)$/is;
 
@@ -12,19 +13,21 @@ export interface TargetParts {
 /** Reads the absolute, authority and asterisk forms (RFC 9112 §3.2.2 to §3.2.4). */
 export function splitTarget(method: string, target: string): TargetParts {
   if (method === "CONNECT") {
-    if (!isTunnelTarget(target))
-      throw badRequest(`CONNECT needs a target of the form host:port, with a port from 1 to ${MAX_PORT}`);
+    if (!Syntax.isTunnelTarget(target))
+      throw Refusals.badRequest(
+        `CONNECT needs a target of the form host:port, with a port from 1 to ${Syntax.MAX_PORT}`,
+      );
     return { pathAndQuery: "", authority: target };
   }
   if (target === "*") {
-    if (method !== "OPTIONS") throw badRequest("The request target * is only for OPTIONS");
+    if (method !== "OPTIONS") throw Refusals.badRequest("The request target * is only for OPTIONS");
     return { pathAndQuery: target, authority: undefined };
   }
   const [, authority, rest] = ABSOLUTE_FORM.exec(target) ?? [];
   if (authority === undefined)
-    throw badRequest("The request target must start with / or be an http or https URL");
+    throw Refusals.badRequest("The request target must start with / or be an http or https URL");
   if (authority === "" || !isAuthority(authority)) {
-    throw badRequest("The request target's URL needs a valid host and no user information");
+    throw Refusals.badRequest("The request target's URL needs a valid host and no user information");
   }
   return { pathAndQuery: rest.startsWith("/") ? rest : `/${rest}`, authority };
 }

@@ -1,9 +1,8 @@
 import type { WriteBuffer } from "../../buffers/write-buffer.js";
-import { splitList } from "../../http/fields/syntax.js";
 import type { HttpError } from "../../http/http-error.js";
-import { refusalHead } from "../../http/request/refusals.js";
 import type { ResponseHead } from "../../http/response/head.js";
-import { reasonPhrase } from "../../http/response/status.js";
+import { Refusals } from "../../spi/refusals.js";
+import { Syntax } from "../../spi/syntax.js";
 import { NON_ASCII, writeFields, writeLatin1 } from "../message-writer.js";
 import { writeVerbatim } from "./verbatim-head.js";
 
@@ -17,7 +16,7 @@ const last = {
   isAscii: true,
 };
 
-function statusLine(status: number, reason = reasonPhrase(status)): string {
+function statusLine(status: number, reason = Syntax.reasonPhrase(status)): string {
   return `HTTP/1.1 ${status} ${reason}`;
 }
 
@@ -80,7 +79,7 @@ export function writeRefusal(
   date: string,
   withContent: boolean,
 ): void {
-  const head = refusalHead(error);
+  const head = Refusals.head(error);
   writeHead(writer, head, date, `content-length: ${head.contentLength}\r\nconnection: close\r\n\r\n`);
   if (withContent) writer.write(error.message);
 }
@@ -91,14 +90,14 @@ export function hasOption(head: ResponseHead, option: string): boolean {
   for (let i = 0; i < fields.length; i += 2) {
     // The usual value names nothing that is asked for, and is not worth splitting.
     if (fields[i] !== "connection" || fields[i + 1] === "keep-alive") continue;
-    if (splitList(fields[i + 1].toLowerCase()).includes(option)) return true;
+    if (Syntax.splitList(fields[i + 1].toLowerCase()).includes(option)) return true;
   }
   return false;
 }
 
 /** Whether the connection stays open is for the connection to say. */
 function withoutPersistence(value: string): string {
-  return splitList(value)
+  return Syntax.splitList(value)
     .filter((token) => !/^(?:close|keep-alive)$/i.test(token))
     .join(", ");
 }

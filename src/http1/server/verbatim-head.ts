@@ -1,5 +1,5 @@
 import type { WriteBuffer } from "../../buffers/write-buffer.js";
-import { fieldName } from "../../http/response/fields.js";
+import { Syntax } from "../../spi/syntax.js";
 import { NON_ASCII, writeLatin1 } from "../message-writer.js";
 
 /** Other codings may come first, and `chunked` only once (RFC 9112 §6.1). */
@@ -21,7 +21,7 @@ export function writeVerbatim(
   let isOverruled = false;
   let text = `${statusLine}\r\n`;
   for (let i = 0; i < lines.length; i += 2) {
-    const name = fieldName(lines[i]);
+    const name = Syntax.fieldName(lines[i]);
     const value = lines[i + 1];
     if (name === "content-length" || name === "transfer-encoding") {
       const line = `${name}: ${name === "transfer-encoding" && ENDS_IN_CHUNKED.test(value) ? "chunked" : value}\r\n`;

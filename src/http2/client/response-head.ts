@@ -1,4 +1,4 @@
-import { parseLength, trimmed } from "../../http/fields/syntax.js";
+import { Syntax } from "../../spi/syntax.js";
 import { malformed } from "../errors.js";
 import { CONTENT_LENGTH, kindOf, REGULAR, STATUS } from "../field-rules.js";
 import { Field } from "../hpack/field.js";
@@ -22,7 +22,7 @@ export function contentLengthOf(fields: readonly Field[]): number {
   for (const { kind, value } of fields) {
     if (kind !== CONTENT_LENGTH) continue;
     if (length !== -1) throw malformed("The response has content-length twice");
-    length = parseLength(value);
+    length = Syntax.parseLength(value);
   }
   return length;
 }
@@ -41,7 +41,7 @@ export function withoutPadding(fields: Field[]): Field[] {
   for (let i = 0; i < fields.length; i++) {
     const { name, value, kind } = fields[i];
     // A field that has a kind was checked in an earlier block.
-    const bare = kind === 0 ? trimmed(value, 0, value.length) : value;
+    const bare = kind === 0 ? Syntax.trimmed(value, 0, value.length) : value;
     if (bare.length !== value.length) fields[i] = new Field(name, bare);
   }
   return fields;

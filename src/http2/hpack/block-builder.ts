@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { putBytes } from "../../buffers/bytes.js";
+import { Bytes } from "../../spi/bytes.js";
 import { HUFFMAN, STRING_PREFIX } from "./field.js";
 import { huffmanLength, putHuffman } from "./huffman.js";
 
@@ -57,7 +57,7 @@ export class BlockBuilder {
   #makeRoom(length: number): void {
     if (this.length + length <= this.bytes.length) return;
     const grown = Buffer.allocUnsafe(2 * (this.length + length));
-    putBytes(grown, 0, this.bytes, 0, this.length);
+    Bytes.put(grown, 0, this.bytes, 0, this.length);
     this.bytes = grown;
   }
 }

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { latin1Of } from "../../buffers/bytes.js";
+import { Bytes } from "../../spi/bytes.js";
 import { compressionError } from "../errors.js";
 import { DynamicTable, INITIAL_TABLE_BYTES } from "./dynamic-table.js";
 import {
@@ -99,10 +99,10 @@ export class HpackDecoder {
     const start = this.#at;
     if (length > this.#end - start) throw truncated();
     this.#at = start + length;
-    if (!isHuffman) return latin1Of(block, start, start + length);
+    if (!isHuffman) return Bytes.latin1(block, start, start + length);
     const room = maxDecodedLength(length);
     const target = room <= scratch.length ? scratch : Buffer.allocUnsafe(room);
-    return latin1Of(target, 0, decodeHuffman(block, start, start + length, target));
+    return Bytes.latin1(target, 0, decodeHuffman(block, start, start + length, target));
   }
 
   /** RFC 7541 §5.1. */

@@ -1,18 +1,12 @@
 import type { Buffer } from "node:buffer";
 import { MartletError } from "../../errors/martlet-error.js";
-import { clientGone, Exchange } from "../../http/exchange.js";
+import { Exchange } from "../../http/exchange.js";
 import { HeaderList } from "../../http/fields/header-list.js";
 import type { HeaderView } from "../../http/fields/header-view.js";
 import type { HttpError } from "../../http/http-error.js";
-import {
-  bodyDiscarded,
-  bodyStalled,
-  bodyTooLarge,
-  refusalHead,
-  tooManyFields,
-} from "../../http/request/refusals.js";
-import { NO_FIELDS, type ResponseHead } from "../../http/response/head.js";
+import type { ResponseHead } from "../../http/response/head.js";
 import type { Upgrade } from "../../spi/protocol.js";
+import { Refusals } from "../../spi/refusals.js";
 import { ErrorCode, malformed } from "../errors.js";
 import { encodeFields, readTrailers } from "../field-rules.js";
 import type { Field } from "../hpack/field.js";
@@ -68,9 +62,9 @@ export class Http2Exchange extends Exchange implements StreamListener {
     if (isFinished) this.#checkUploadWanted();
     else if (headSent) this.#stream.reset(ErrorCode.CANCEL, error);
     else {
-      const head = refusalHead(error);
+      const head = Refusals.head(error);
       this.#sendHead(head, this.request.method === "HEAD");
-      this.#stream.end(error.message, this.request.method === "HEAD" ? 0 : head.contentLength, NO_FIELDS);
+      this.#stream.end(error.message, this.request.method === "HEAD" ? 0 : head.contentLength, []);
     }
   }
 
@@ -83,7 +77,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
     } else if (this.#stopUpload !== undefined) {
       this.#stopUpload();
     } else {
-      this.refuse(bodyStalled(timeouts));
+      this.refuse(Refusals.bodyStalled(timeouts));
     }
   }
 
@@ -164,7 +158,8 @@ export class Http2Exchange extends Exchange implements StreamListener {
     if (this.#tunnel !== undefined) throw malformed("HEADERS cannot follow a CONNECT request");
     if (!isLast) throw malformed("Trailers must end the stream");
     if (fields === undefined) this.refuse(listTooLarge(options, context.limits));
-    else if (fields.length > context.limits.maxHeaderCount) this.refuse(tooManyFields(context.limits));
+    else if (fields.length > context.limits.maxHeaderCount)
+      this.refuse(Refusals.tooManyFields(context.limits));
     else this.#trailers = new HeaderList(readTrailers(fields));
   }
 
@@ -175,7 +170,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
     if (!this.isBodyPending) return;
     if (this.#stopUpload === undefined) this.#progressAt = timer.now;
     this.#bodyBytes += chunk.length;
-    if (this.#bodyBytes > context.limits.maxBodyBytes) this.refuse(bodyTooLarge(context.limits));
+    if (this.#bodyBytes > context.limits.maxBodyBytes) this.refuse(Refusals.bodyTooLarge(context.limits));
     else this.pushBody(chunk);
   }
 
@@ -206,7 +201,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
       stream.release();
     }
     if (error === undefined) return;
-    const reason = stream.wasClosedLocally ? error : clientGone(error);
+    const reason = stream.wasClosedLocally ? error : Refusals.clientGone(error);
     this.cancel(reason);
     this.#tunnel?.transport?.destroy(reason);
   }
@@ -220,7 +215,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
 
   #sendContinue(): void {
     this.#awaitsContinue = false;
-    if (this.isBodyPending) this.writeInformational(100, NO_FIELDS);
+    if (this.isBodyPending) this.writeInformational(100, []);
   }
 
   #isInputAwaited(): boolean {
@@ -247,7 +242,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
       pinger.forget(stop);
       this.#stopUpload = undefined;
       if (!this.#isUploadUnwanted()) return;
-      this.#stream.reset(ErrorCode.NO_ERROR, bodyDiscarded());
+      this.#stream.reset(ErrorCode.NO_ERROR, Refusals.bodyDiscarded());
     };
     this.#stopUpload = stop;
     pinger.afterRoundTrip(stop);

@@ -1,5 +1,5 @@
-import { HttpError, overLimit } from "../../http/http-error.js";
-import { bodyTooLarge, tooManyFields, unmetExpectation } from "../../http/request/refusals.js";
+import { HttpError } from "../../http/http-error.js";
+import { Refusals } from "../../spi/refusals.js";
 import type { Limits } from "../../transport/limits.js";
 import { Field } from "../hpack/field.js";
 import type { ServerSessionOptions } from "./options.js";
@@ -16,7 +16,7 @@ export const PLACEHOLDER_FIELDS: readonly Field[] = [
 /** The answer to a header or trailer block that the decoder gave up on. */
 export function listTooLarge({ maxHeaderListBytes }: ServerSessionOptions, limits: Limits): HttpError {
   if (maxHeaderListBytes === undefined) {
-    return overLimit(431, "The header list", limits.maxHeaderBytes, "maxHeaderBytes");
+    return Refusals.overLimit(431, "The header list", limits.maxHeaderBytes, "maxHeaderBytes");
   }
   const message = `The header list exceeds the limit of ${maxHeaderListBytes} bytes (http2.maxHeaderListBytes)`;
   return new HttpError(431, message, { code: "ERR_LIMIT" });
@@ -25,9 +25,9 @@ export function listTooLarge({ maxHeaderListBytes }: ServerSessionOptions, limit
 /** Why a well-formed request is not for the router, if it is not. HTTP/1.1 gives the same answers. */
 export function refusalOf(head: Http2Head, limits: Limits): HttpError | undefined {
   if (head.target.length > limits.maxRequestLineBytes) {
-    return overLimit(414, "The request target", limits.maxRequestLineBytes, "maxRequestLineBytes");
+    return Refusals.overLimit(414, "The request target", limits.maxRequestLineBytes, "maxRequestLineBytes");
   }
-  if (head.headers.size > limits.maxHeaderCount) return tooManyFields(limits);
-  if (head.contentLength > limits.maxBodyBytes) return bodyTooLarge(limits);
-  return head.hasExpectation ? unmetExpectation(head.headers) : undefined;
+  if (head.headers.size > limits.maxHeaderCount) return Refusals.tooManyFields(limits);
+  if (head.contentLength > limits.maxBodyBytes) return Refusals.bodyTooLarge(limits);
+  return head.hasExpectation ? Refusals.unmetExpectation(head.headers) : undefined;
 }

@@ -1,7 +1,7 @@
 import { HeaderList } from "../../http/fields/header-list.js";
 import type { HeaderView } from "../../http/fields/header-view.js";
-import { isTunnelTarget, parseLength } from "../../http/fields/syntax.js";
 import type { HttpVersion, RequestHead } from "../../http/request/request.js";
+import { Syntax } from "../../spi/syntax.js";
 import { malformed } from "../errors.js";
 import {
   AUTHORITY,
@@ -89,7 +89,7 @@ export class Http2Head implements RequestHead {
     if (kind === EXPECT) this.hasExpectation = true;
     if (kind === CONTENT_LENGTH) {
       if (this.contentLength !== -1) throw malformed("The request has content-length twice");
-      this.contentLength = parseLength(value);
+      this.contentLength = Syntax.parseLength(value);
     }
     lines.push(name, value);
   }
@@ -109,7 +109,7 @@ export class Http2Head implements RequestHead {
     if (this.protocol === undefined) {
       if (seen !== (METHOD | AUTHORITY))
         throw malformed("CONNECT needs :authority, and has no :scheme or :path");
-      if (!isTunnelTarget(this.authority)) throw malformed("CONNECT needs a host and a port");
+      if (!Syntax.isTunnelTarget(this.authority)) throw malformed("CONNECT needs a host and a port");
       this.target = this.authority;
       return;
     }

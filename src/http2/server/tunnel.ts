@@ -3,7 +3,7 @@ import { DataReader } from "../../buffers/data-reader.js";
 import type { ConnectionContext, Upgrade } from "../../spi/protocol.js";
 import type { Account } from "../../transport/ledger/account.js";
 import type { Ledger } from "../../transport/ledger/ledger.js";
-import { namesProtocol } from "../../upgrade/negotiation.js";
+import { Upgrades } from "../../upgrade/upgrades.js";
 import { ErrorCode } from "../errors.js";
 import type { Stream } from "../stream.js";
 import { StreamTransport } from "./stream-transport.js";
@@ -26,7 +26,7 @@ export class Tunnel {
 
   /** A plain CONNECT names no protocol, and takes any. */
   offers(token: string): boolean {
-    return this.#protocol === undefined || namesProtocol(this.#protocol, token);
+    return this.#protocol === undefined || Upgrades.namesProtocol(this.#protocol, token);
   }
 
   open(token: string, connect: Upgrade["connect"], context: ConnectionContext): void {

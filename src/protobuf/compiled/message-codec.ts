@@ -14,6 +14,7 @@ import { WireWriter } from "./wire-writer.js";
 
 const codecs = new WeakMap<DescMessage, CompiledCodec<DescMessage>>();
 
+/** The codec of a message type, for a protocol that frames messages itself. */
 export function codecOf<Schema extends DescMessage>(schema: Schema): CompiledCodec<Schema> {
   let codec = codecs.get(schema);
   if (codec === undefined) {
@@ -27,17 +28,18 @@ export function codecOf<Schema extends DescMessage>(schema: Schema): CompiledCod
 export class CompiledCodec<Schema extends DescMessage> {
   readonly #schema: Schema;
 
+  /** @internal */
   constructor(schema: Schema) {
     this.#schema = schema;
   }
 
-  /** The compiled encoder alone, which throws at what it does not cover. */
+  /** @internal The compiled encoder alone, which throws at what it does not cover. */
   write: Write = (...args) => {
     this.write = coversType(this.#schema) ? compileEncoder(this.#schema, codecOf) : giveUp;
     this.write(...args);
   };
 
-  /** The compiled decoder alone, which throws at what it does not cover. */
+  /** @internal The compiled decoder alone, which throws at what it does not cover. */
   read: Read = (...args) => {
     this.read = coversType(this.#schema) ? compileDecoder(this.#schema, codecOf) : giveUp;
     return this.read(...args);
@@ -59,6 +61,7 @@ export class CompiledCodec<Schema extends DescMessage> {
     return bytes ?? this.#encodeByReflection(message);
   }
 
+  /** Throws what protobuf-es throws at damaged input. */
   decode(bytes: Uint8Array): MessageShape<Schema> {
     try {
       if (this.read !== giveUp) {

@@ -87,54 +87,63 @@ export class WireWriter {
     this.#end += bytes.length;
   }
 
-  /** An unsigned 32-bit integer that needs no check, such as a tag. */
+  /** @internal An unsigned 32-bit integer that needs no check, such as a tag. */
   varint(value: number): void {
     this.#reserve(MAX_VARINT64_BYTES);
     if (value < 0x80) this.#buffer[this.#end++] = value;
     else this.#end = putVarint(this.#buffer, this.#end, value);
   }
 
+  /** @internal */
   bool(value: unknown): void {
     if (typeof value !== "boolean") giveUp();
     this.varint(value ? 1 : 0);
   }
 
+  /** @internal */
   uint32(value: number): void {
     if (value >>> 0 !== value) giveUp();
     this.varint(value);
   }
 
+  /** @internal */
   int32(value: number): void {
     if ((value | 0) !== value) giveUp();
     if (value >= 0) this.varint(value);
     else this.#varint64(value, -1);
   }
 
+  /** @internal */
   sint32(value: number): void {
     if ((value | 0) !== value) giveUp();
     this.varint(((value << 1) ^ (value >> 31)) >>> 0);
   }
 
+  /** @internal */
   fixed32(value: number): void {
     if (value >>> 0 !== value) giveUp();
     this.#word(value);
   }
 
+  /** @internal */
   sfixed32(value: number): void {
     if ((value | 0) !== value) giveUp();
     this.#word(value);
   }
 
+  /** @internal */
   int64(value: bigint | string): void {
     bits.setBigInt64(0, protoInt64.parse(value), true);
     this.#varint64(bits.getInt32(0, true), bits.getInt32(4, true));
   }
 
+  /** @internal */
   uint64(value: bigint | string): void {
     bits.setBigUint64(0, protoInt64.uParse(value), true);
     this.#varint64(bits.getInt32(0, true), bits.getInt32(4, true));
   }
 
+  /** @internal */
   sint64(value: bigint | string): void {
     bits.setBigInt64(0, protoInt64.parse(value), true);
     const low = bits.getInt32(0, true);
@@ -143,34 +152,40 @@ export class WireWriter {
     this.#varint64((low << 1) ^ sign, ((high << 1) | (low >>> 31)) ^ sign);
   }
 
+  /** @internal */
   fixed64(value: bigint | string): void {
     bits.setBigUint64(0, protoInt64.uParse(value), true);
     this.#bothWords();
   }
 
+  /** @internal */
   sfixed64(value: bigint | string): void {
     bits.setBigInt64(0, protoInt64.parse(value), true);
     this.#bothWords();
   }
 
+  /** @internal */
   float(value: unknown): void {
     if (typeof value !== "number" || Number.isFinite(value) !== Number.isFinite(Math.fround(value))) giveUp();
     bits.setFloat32(0, value, true);
     this.#word(bits.getInt32(0, true));
   }
 
+  /** @internal */
   double(value: unknown): void {
     if (typeof value !== "number") giveUp();
     bits.setFloat64(0, value, true);
     this.#bothWords();
   }
 
+  /** @internal */
   bytes(value: unknown): void {
     if (!(value instanceof Uint8Array)) giveUp();
     this.varint(value.length);
     this.raw(value);
   }
 
+  /** @internal */
   string(value: unknown): void {
     if (typeof value !== "string") giveUp();
     if (value.length <= SHORT_STRING_UNITS) {

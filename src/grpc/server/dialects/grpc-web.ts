@@ -1,9 +1,9 @@
 // gRPC-Web: gRPC with its trailers in the body, and optionally all of that in base64.
 
 import { Buffer } from "node:buffer";
-import { asBuffer } from "../../../buffers/bytes.js";
 import type { ServerRequest } from "../../../http/request/request.js";
 import type { ServerResponse } from "../../../http/response/response.js";
+import { Bytes } from "../../../spi/bytes.js";
 import { Code } from "../../code.js";
 import { Deframer, frame, WEB_TRAILERS_FLAG } from "../../framing.js";
 import { GrpcError } from "../../grpc-error.js";
@@ -77,7 +77,7 @@ export class Base64Decoder {
   #rest = "";
 
   decode(chunk: Uint8Array): Uint8Array {
-    const text = this.#rest + asBuffer(chunk).toString("latin1").replace(WHITESPACE, "");
+    const text = this.#rest + Bytes.asBuffer(chunk).toString("latin1").replace(WHITESPACE, "");
     const end = text.length - (text.length % QUANTUM);
     this.#rest = text.slice(end);
     // Node's decoder stops at the first padding.

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { ServerRequest } from "../../../http/request/request.js";
-import { percentDecode } from "../../../http/url/percent-encoding.js";
+import { Syntax } from "../../../spi/syntax.js";
 import { BodyMessage } from "../../body-message.js";
 import { Code } from "../../code.js";
 import type { Compression } from "../../compression.js";
@@ -25,7 +25,7 @@ export class QueryMessage extends BodyMessage {
 function messageOf({ target, query }: ServerRequest): Uint8Array {
   const match = MESSAGE_PARAMETER.exec(target.slice(target.indexOf("?") + 1));
   if (match === null) throw new GrpcError(Code.INVALID_ARGUMENT, "The parameter message is missing");
-  const bytes = percentDecode((match[1] ?? "").replaceAll("+", " "));
+  const bytes = Syntax.percentDecode((match[1] ?? "").replaceAll("+", " "));
   if (query.first("base64") !== "1") return bytes;
   const text = bytes.toString("latin1");
   if (BASE64_URL.test(text)) return Buffer.from(text, "base64url");
