@@ -3,6 +3,7 @@ import { describe, test } from "node:test";
 import fc from "fast-check";
 import { DataReader } from "martlet";
 import { WriteBuffer } from "#internal/buffers/write-buffer.js";
+import { effort } from "../support/effort.js";
 
 const of = (text) => new DataReader(Buffer.from(text));
 const ofHex = (hex) => new DataReader(Buffer.from(hex.replaceAll(" ", ""), "hex"));
@@ -126,7 +127,7 @@ describe("storage", () => {
       taken.push(reader.readBytes(reader.available));
       assert.deepEqual(Buffer.concat(taken), Buffer.concat(steps.map(({ bytes }) => bytes)));
     });
-    fc.assert(property, { seed: 1, numRuns: 500 });
+    fc.assert(property, { seed: 1, numRuns: effort(500) });
   });
 
   test("bytes that trickle in are copied only a few times over", () => {
@@ -247,5 +248,5 @@ test("long strings are right across appends, rewinds and a buffer that is lent a
       reader.compact();
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 50 });
+  fc.assert(property, { seed: 1, numRuns: effort(50) });
 });

@@ -5,6 +5,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { form, json, Router } from "martlet";
 import { request } from "martlet/testing";
+import { effort } from "../support/effort.js";
 import { forEachVersion } from "../support/versions.js";
 
 const csv = {
@@ -201,7 +202,7 @@ test("any text comes back from a cookie as it was set", async () => {
     const cookie = headers.get("set-cookie").split(";")[0];
     assert.equal(await (await request(router, "/", { headers: { cookie } })).json(), text);
   });
-  await fc.assert(property, { seed: 1, numRuns: 100 });
+  await fc.assert(property, { seed: 1, numRuns: effort(100) });
 });
 
 test("a cookie that browsers would drop, and a redirect that is none, throw and say why", async () => {

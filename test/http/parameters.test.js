@@ -4,6 +4,7 @@ import fc from "fast-check";
 import { MutableParameters } from "martlet";
 import { parseCookies } from "#internal/http/fields/cookies.js";
 import { parseUrlEncoded } from "#internal/http/url/url-encoded.js";
+import { effort } from "../support/effort.js";
 
 const of = (query) => new MutableParameters(new URLSearchParams(query));
 const textOf = (parameters) => String(new URLSearchParams([...parameters]));
@@ -66,7 +67,7 @@ test("any query is read as URLSearchParams reads it", () => {
   const property = fc.property(fc.string({ unit, maxLength: 20 }), (query) => {
     assert.deepEqual(parseUrlEncoded(query).toMap(), of(query).toMap());
   });
-  fc.assert(property, { seed: 1, numRuns: 1000 });
+  fc.assert(property, { seed: 1, numRuns: effort(1000) });
 });
 
 test("cookies lose their quotes and valid percent-encoding, and nothing else", () => {

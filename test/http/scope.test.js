@@ -15,6 +15,7 @@ import { request } from "martlet/testing";
 import { webSocket } from "martlet/websocket";
 import { WebSocket } from "ws";
 import { EchoService } from "../../examples/gen/demo/echo_pb.js";
+import { effort } from "../support/effort.js";
 import { head } from "../support/http1-wire.js";
 import { RawClient } from "../support/raw-client.js";
 import { deferred, recordingLogger, serve } from "../support/serve.js";
@@ -342,7 +343,7 @@ test("however requests interleave, each sees only its own store, and each is rel
   }
   await fc.assert(
     fc.asyncProperty(plans, (drawn) => play(structuredClone(drawn))),
-    { seed: 16, numRuns: 60 },
+    { seed: 16, numRuns: effort(60) },
   );
 
   // No place was lost: the limit can still be reached, by calls that did reach their handler.

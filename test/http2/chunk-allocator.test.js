@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { ChunkAllocator } from "#internal/http2/chunk-allocator.js";
+import { effort } from "../support/effort.js";
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
@@ -17,5 +18,5 @@ test("chunks never overlap, and those of a stream keep at most a few times their
     const slabs = [...new Set(kept.map(({ buffer }) => buffer))];
     assert.ok(sum(slabs.map((slab) => slab.byteLength)) <= 4 * sum(kept.map((chunk) => chunk.length)));
   });
-  fc.assert(property, { seed: 9113, numRuns: 50 });
+  fc.assert(property, { seed: 9113, numRuns: effort(50) });
 });

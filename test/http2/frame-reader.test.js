@@ -3,6 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { DataReader } from "martlet";
 import { FrameReader } from "#internal/http2/frame-reader.js";
+import { effort } from "../support/effort.js";
 import { bytes, data, FLAG, frame, ping, reset, settings, uint32, windowUpdate } from "../support/frames.js";
 
 /** What a listener hears when `wire` arrives in pieces of the given sizes, through one reused buffer. */
@@ -94,5 +95,5 @@ test("any split of the bytes gives the same frames", () => {
     const wire = bytes(settings(), ...frames);
     assert.deepEqual(eventsOf(wire, sizes), eventsOf(wire, [wire.length]));
   });
-  fc.assert(property, { seed: 9113, numRuns: 200 });
+  fc.assert(property, { seed: 9113, numRuns: effort(200) });
 });

@@ -4,9 +4,10 @@ import fc from "fast-check";
 import { HpackDecoder } from "#internal/http2/hpack/decoder.js";
 import { HpackEncoder } from "#internal/http2/hpack/encoder.js";
 import { decodeHuffman, huffmanLength, maxDecodedLength, putHuffman } from "#internal/http2/hpack/huffman.js";
+import { effort } from "../support/effort.js";
 import { block, bytes } from "../support/frames.js";
 
-const seeded = { seed: 7541, numRuns: 300 };
+const seeded = { seed: 7541, numRuns: effort(300) };
 const latin1 = (maxLength) =>
   fc.uint8Array({ maxLength, size: "max" }).map((some) => bytes(some).latin1Slice());
 
@@ -166,5 +167,5 @@ test("random bytes give fields or a compression error, and nothing else", () => 
       assert.equal(error.errorCode, 9, error);
     }
   });
-  fc.assert(property, { ...seeded, numRuns: 3000 });
+  fc.assert(property, { ...seeded, numRuns: effort(3000) });
 });

@@ -4,6 +4,7 @@ import fc from "fast-check";
 import { DataReader } from "martlet";
 import { encodeVarintFrame, VarintFrameDecoder } from "martlet/protobuf";
 import protobufjs from "protobufjs";
+import { effort } from "../support/effort.js";
 
 function split(chunks, options) {
   const decoder = new VarintFrameDecoder(options);
@@ -57,7 +58,7 @@ test("any bytes give messages, a 400 or a 413", () => {
       assert.ok([400, 413].includes(error.status), error.message);
     }
   });
-  fc.assert(property, { seed: 6, numRuns: 500 });
+  fc.assert(property, { seed: 6, numRuns: effort(500) });
 });
 
 test("a length may be padded to five bytes", () => {

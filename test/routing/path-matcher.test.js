@@ -4,6 +4,7 @@ import fc from "fast-check";
 import { Router } from "martlet";
 import { PathMatcher } from "martlet/spi";
 import { request } from "martlet/testing";
+import { effort } from "../support/effort.js";
 
 test("the most specific pattern wins, and a refused value makes way for the next", () => {
   const matcher = new PathMatcher()
@@ -39,5 +40,8 @@ test("it picks the pattern that the router picks, however the path is spelt", as
     const response = await request(router, path);
     assert.equal(matcher.find(path), response.status === 200 ? await response.text() : undefined);
   };
-  await fc.assert(fc.asyncProperty(fc.array(segment, { maxLength: 3 }), agrees), { seed: 1, numRuns: 300 });
+  await fc.assert(fc.asyncProperty(fc.array(segment, { maxLength: 3 }), agrees), {
+    seed: 1,
+    numRuns: effort(300),
+  });
 });

@@ -3,6 +3,7 @@ import { describe, test } from "node:test";
 import fc from "fast-check";
 import { HttpError, Router } from "martlet";
 import { request } from "martlet/testing";
+import { effort } from "../support/effort.js";
 import { head, settle, Wire } from "../support/http1-wire.js";
 import { deferred } from "../support/serve.js";
 
@@ -90,7 +91,7 @@ describe("paths", () => {
       "GET /b/new": "/* *=b/new",
     };
     const property = fc.asyncProperty(orders, (order) => assertAnswers(routerOf(order), expected));
-    return fc.assert(property, { seed: 1, numRuns: 30 });
+    return fc.assert(property, { seed: 1, numRuns: effort(30) });
   });
 
   test("names that objects inherit are ordinary segments and parameters", () =>

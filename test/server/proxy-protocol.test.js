@@ -7,6 +7,7 @@ import fc from "fast-check";
 import { DataReader } from "martlet";
 import { readProxyHeader } from "#internal/server/proxy-header.js";
 import { createAuthority } from "../support/certificates.js";
+import { effort } from "../support/effort.js";
 import { scratchFolder } from "../support/processes.js";
 import { RawClient } from "../support/raw-client.js";
 import { serve } from "../support/serve.js";
@@ -81,7 +82,7 @@ test("a header with any byte changed is read or refused, and fails in no other w
       return error.code === "ERR_PROXY_HEADER";
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 3000 });
+  fc.assert(property, { seed: 1, numRuns: effort(3000) });
 });
 
 const start = (t, trustedAddresses, options) =>

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { Timer } from "#internal/transport/timer.js";
+import { effort } from "../support/effort.js";
 
 function startTimer(t) {
   t.mock.timers.enable({ apis: ["setInterval", "Date"] });
@@ -22,7 +23,7 @@ test("a timeout expires once, never early and at most 100 ms late, as it was las
     const counts = [settings.at(-1).delayMs - 1, 101, 2000].map((ms) => pass(ms) ?? expiries);
     assert.deepEqual(counts, [0, 1, 1]);
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  fc.assert(property, { seed: 1, numRuns: effort(300) });
 });
 
 test("a timeout that is stopped, or set to 0 or Infinity, does not expire until it is set again", (t) => {

@@ -3,6 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { Router } from "martlet";
 import { connectWebSocket, Topics, webSocket } from "martlet/websocket";
+import { effort } from "../support/effort.js";
 import { serve } from "../support/serve.js";
 import { BINARY, Peer, serveSocket, TEXT } from "../support/websocket-peer.js";
 
@@ -42,7 +43,7 @@ test("any mix of publishing, sending and subscribing arrives as if each had happ
       assert.deepEqual(sockets[i].subscriptions, [...model[i]]);
     }
   });
-  await fc.assert(property, { seed: 5, numRuns: 100, endOnFailure: true });
+  await fc.assert(property, { seed: 5, numRuns: effort(100), endOnFailure: true });
 });
 
 test("published bytes are copied, whatever their size", async (t) => {

@@ -7,6 +7,7 @@ import fc from "fast-check";
 import { MediaType, Router } from "martlet";
 import { multipart } from "martlet/content";
 import { request } from "martlet/testing";
+import { effort } from "../../support/effort.js";
 import { deferred } from "../../support/serve.js";
 import { forEachVersion } from "../../support/versions.js";
 
@@ -154,7 +155,7 @@ test("whatever FormData writes is read back, in pieces of any size", async () =>
     for (let at = 0; at < bytes.length; at += size) pieces.push(bytes.subarray(at, at + size));
     assert.deepEqual(await partsOf(pieces, encoded.headers.get("content-type")), fields);
   });
-  await fc.assert(roundTrip, { seed: 1, numRuns: 50 });
+  await fc.assert(roundTrip, { seed: 1, numRuns: effort(50) });
 });
 
 test("a form that ends early is a 400 wherever it ends, whether its files are read or not", async () => {

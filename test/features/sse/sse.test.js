@@ -6,6 +6,7 @@ import fc from "fast-check";
 import { json, ndjson, Router } from "martlet";
 import { compression } from "martlet/compression";
 import { lastEventId, sse } from "martlet/sse";
+import { effort } from "../../support/effort.js";
 import { deferred, serve } from "../../support/serve.js";
 import { forEachVersion } from "../../support/versions.js";
 
@@ -95,7 +96,7 @@ function openAndEnd(open) {
 test("an EventSource gets any text back, also through compression on a stream that stays open", async (t) => {
   const texts = fc.sample(fc.string({ unit: fc.constantFrom("\n", " ", ":", "data", "é", "😀", "\u2028") }), {
     seed: 1,
-    numRuns: 200,
+    numRuns: effort(200),
   });
   async function* source(req) {
     yield* texts;

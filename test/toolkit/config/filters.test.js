@@ -5,6 +5,7 @@ import { inspect } from "node:util";
 import fc from "fast-check";
 import { decryption, encryptValue, loadConfig, objectSource, overrides } from "martlet/config";
 import * as v from "valibot";
+import { effort } from "../../support/effort.js";
 import { documentSource, env, load, yaml } from "./support.js";
 
 const KEY = Buffer.alloc(32, 7).toString("base64");
@@ -78,7 +79,7 @@ test("any text comes back from encryption", async () => {
     const config = await filtered({ a: encryptValue(`\${${text}`, KEY) }, decryption(OTHER_KEY, KEY));
     assert.equal(config.string("a"), `\${${text}`);
   });
-  await fc.assert(roundTrip, { seed: 3, numRuns: 30 });
+  await fc.assert(roundTrip, { seed: 3, numRuns: effort(30) });
   assert.notEqual(encryptValue("a", KEY), encryptValue("a", KEY));
 });
 

@@ -4,6 +4,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { ConfigError, objectSource } from "martlet/config";
 import { stringify } from "yaml";
+import { effort } from "../../support/effort.js";
 import { documentSource, load, parse } from "./support.js";
 
 const samples = {
@@ -44,7 +45,7 @@ for (const [format, text] of Object.entries(samples)) {
       const damaged = text.slice(0, at) + added + text.slice(at + cut);
       await parse(format, damaged).catch((error) => assert.ok(error instanceof ConfigError, error));
     });
-    await fc.assert(damage, { seed: 1, numRuns: 150 });
+    await fc.assert(damage, { seed: 1, numRuns: effort(150) });
   });
 }
 
@@ -66,7 +67,7 @@ test("JSON reads the same as JSON, YAML and HOCON", async () => {
       assert.deepEqual(await parse(format, JSON.stringify(data)), data);
     assert.deepEqual(await parse("yaml", stringify(data)), data);
   });
-  await fc.assert(agree, { seed: 2, numRuns: 60 });
+  await fc.assert(agree, { seed: 2, numRuns: effort(60) });
 });
 
 test("a legacy encoding is refused with its line, unless it is named", async () => {

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { parsePostgres, parseSqlite } from "#internal/toolkit/db/sql/dialects.js";
+import { effort } from "../../support/effort.js";
 
 const names = (parse, text) => parse(text).placeholders.join();
 
@@ -65,5 +66,5 @@ test("any text comes through unchanged inside quotes", () => {
       assert.deepEqual([plan.slice(0, quoted.length), placeholders], [quoted, ["x"]]);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 1000 });
+  fc.assert(property, { seed: 1, numRuns: effort(1000) });
 });

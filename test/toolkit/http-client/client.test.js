@@ -9,6 +9,7 @@ import { delimited, protobuf } from "martlet/protobuf";
 import { z } from "zod";
 import { EchoRequestSchema } from "../../../examples/gen/demo/echo_pb.js";
 import { importCompiled } from "../../support/compile.js";
+import { effort } from "../../support/effort.js";
 import { deferred, serve } from "../../support/serve.js";
 import { callOf, collect, peer } from "./support.js";
 
@@ -36,7 +37,7 @@ test("any text arrives as the parameter or the field that it was given for", asy
     .string({ unit: fc.constantFrom(..."a./\\?#%2e&=+ é😀"), minLength: 1 })
     .filter((id) => !/^\.\.?$/.test(id));
   const arrives = async (id, q) => assert.deepEqual(await call({ params: { id }, query: { q } }), [id, q]);
-  await fc.assert(fc.asyncProperty(text, text, arrives), { seed: 1, numRuns: 60 });
+  await fc.assert(fc.asyncProperty(text, text, arrives), { seed: 1, numRuns: effort(60) });
 });
 
 test("paths, queries and headers are written as servers expect", async (t) => {

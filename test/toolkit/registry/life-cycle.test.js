@@ -3,6 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { createRegistry, token } from "martlet/registry";
 import { settle } from "../../support/clock.js";
+import { effort } from "../../support/effort.js";
 import { deferred, recordingLogger } from "../../support/serve.js";
 
 const [A, B, C, D] = ["A", "B", "C", "D"].map((name) => token(name));
@@ -65,7 +66,7 @@ test("in any graph, with any failure, each service starts after its needs and is
       assert.ok(failing < services.length || started.length === services.length);
     },
   );
-  await fc.assert(property, { seed: 1, numRuns: 200 });
+  await fc.assert(property, { seed: 1, numRuns: effort(200) });
 });
 
 test("a start hook that fails names its chain, and all that was made is disposed", async () => {

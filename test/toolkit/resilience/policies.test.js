@@ -5,6 +5,7 @@ import fc from "fast-check";
 import { HttpError } from "martlet";
 import { bulkhead, circuitBreaker, compose, fallback, retry, timeout } from "martlet/resilience";
 import { fakeClock, settle } from "../../support/clock.js";
+import { effort } from "../../support/effort.js";
 import { deferred } from "../../support/serve.js";
 
 const down = new Error("down");
@@ -136,7 +137,7 @@ describe("bulkhead", () => {
         started.toSorted((a, b) => a - b),
       );
     });
-    await fc.assert(property, { seed: 1, numRuns: 300 });
+    await fc.assert(property, { seed: 1, numRuns: effort(300) });
   });
 
   test("an abort frees its place in the queue at once", async () => {
