@@ -29,11 +29,11 @@ export class RequestGate implements RequestHandler, Admission {
   readonly #events: Channels;
   readonly #counters: ListenerCounters;
   readonly #maxActive: number;
-  readonly #maxDelayMs: number | undefined;
   /** Only with `capacity.maxDelayMs`. */
   readonly #queue: StartQueue | undefined;
-  #overLimit: HttpError | undefined;
-  #overDelay: HttpError | undefined;
+  /** Made here, since a stack trace that was taken during a request would hold on to its connection. */
+  readonly #overLimit: HttpError;
+  readonly #overDelay: HttpError;
   /** Gives each request the async context that it starts from. */
   #branch = branchFromHere();
   #active = 0;
@@ -48,7 +48,12 @@ export class RequestGate implements RequestHandler, Admission {
     this.#events = events;
     this.#counters = counters;
     this.#maxActive = limits.maxConcurrentRequests;
-    this.#maxDelayMs = maxDelayMs;
+    this.#overLimit = unavailable(
+      `The server is at its limit of ${this.#maxActive} concurrent requests (limits.maxConcurrentRequests)`,
+    );
+    this.#overDelay = unavailable(
+      `The server is too busy to start the request within ${maxDelayMs} ms (capacity.maxDelayMs)`,
+    );
     this.#queue = maxDelayMs === undefined ? undefined : new StartQueue(maxDelayMs, () => this.#active > 0);
   }
 
@@ -96,11 +101,7 @@ export class RequestGate implements RequestHandler, Admission {
 
   /** Why the listener cannot take on one more request, if it cannot. */
   #refusal(): HttpError | undefined {
-    if (this.#active < this.#maxActive) return undefined;
-    this.#overLimit ??= unavailable(
-      `The server is at its limit of ${this.#maxActive} concurrent requests (limits.maxConcurrentRequests)`,
-    );
-    return this.#overLimit;
+    return this.#active < this.#maxActive ? undefined : this.#overLimit;
   }
 
   readonly #admitOrRefuse: RequestHandler = {
@@ -112,12 +113,7 @@ export class RequestGate implements RequestHandler, Admission {
   };
 
   readonly #shed: RequestHandler = {
-    handle: (exchange) => {
-      this.#overDelay ??= unavailable(
-        `The server is too busy to start the request within ${this.#maxDelayMs} ms (capacity.maxDelayMs)`,
-      );
-      this.#refuse(exchange, this.#overDelay);
-    },
+    handle: (exchange) => this.#refuse(exchange, this.#overDelay),
   };
 
   #refuse(exchange: Exchange, refusal: HttpError): void {
