@@ -5,33 +5,34 @@
 import type { Incoming } from "./incoming.js";
 import { NativeRequest } from "./native.js";
 
-const { prototype } = NativeRequest;
+const getterOf = <Name extends keyof Request>(name: Name) =>
+  Object.getOwnPropertyDescriptor(NativeRequest.prototype, name)?.get as (this: object) => Request[Name];
+const [signalOf, headersOf, bodyUsedOf] = [getterOf("signal"), getterOf("headers"), getterOf("bodyUsed")];
 
 export const HAS_PRIVATE_STATE: boolean = !Object.getOwnPropertySymbols(
   new NativeRequest("http://localhost"),
 ).some(({ description }) => description === "state");
 
+class NativeShell extends NativeRequest {
+  constructor(incoming: Incoming) {
+    super(incoming.url, incoming.req.method === "GET" ? undefined : incoming.init());
+    // To follow a signal costs more than all the rest, so only a copy that listens to the shell's gets the real one.
+    signalOf.call(this).addEventListener = (type: string, listener: () => void) => {
+      const { signal } = incoming;
+      if (signal.aborted) listener.call(signal);
+      else signal.addEventListener(type, listener);
+    };
+  }
+}
+
 /** A base class whose objects are Node's own where they have to be. */
-export const RequestShell = function (this: object, incoming: Incoming): object {
-  if (!HAS_PRIVATE_STATE) return this;
-  const args = incoming.req.method === "GET" ? [incoming.url] : [incoming.url, incoming.init()];
-  const shell: Request = Reflect.construct(NativeRequest, args, new.target);
-  // To follow a signal costs more than all the rest, so only a copy that listens to the shell's gets the real one.
-  Reflect.get(prototype, "signal", shell).addEventListener = (type: string, listener: () => void) => {
-    const { signal } = incoming;
-    if (signal.aborted) listener.call(signal);
-    else signal.addEventListener(type, listener);
-  };
-  return shell;
-} as unknown as new (
-  incoming: Incoming,
-) => object;
+export const RequestShell: new (incoming: Incoming) => object = HAS_PRIVATE_STATE ? NativeShell : class {};
 
 export function shellHeadersOf(shell: object): Headers {
-  return Reflect.get(prototype, "headers", shell);
+  return headersOf.call(shell);
 }
 
 /** Whether a copy has taken the body. */
 export function isShellUsed(shell: object): boolean {
-  return HAS_PRIVATE_STATE && Reflect.get(prototype, "bodyUsed", shell);
+  return HAS_PRIVATE_STATE && bodyUsedOf.call(shell);
 }
