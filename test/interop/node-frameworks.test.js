@@ -65,7 +65,7 @@ for (const [name, express] of [
       .use(helmet(), compression(), sessions())
       .use(
         "/inner",
-        express().get("/:id", (req, res) => res.json([req.params.id, req.ip])),
+        express().get("/:id", (req, res) => res.json([req.params.id, req.ip, req.query.a])),
       )
       .post("/echo", express.json(), (req, res) => res.json(req.body))
       .post("/upload", multer().single("file"), (req, res) => res.json([req.body.note, req.file.size]))
@@ -74,8 +74,8 @@ for (const [name, express] of [
 
   for (const [how, open] of [
     ["createServer", (t) => start(t, createApp(), { protocols: [http2()] })],
-    [
-      "nodeHandler",
+    ["nodeHandler behind a nodeFilter", (t) => serve(t, { router: new Router().filter(nodeFilter(cors())).any("/*", nodeHandler(createApp())), protocols: [http2()] })],
+["nodeHandler",
       (t) => serve(t, { router: new Router().any("/*", nodeHandler(createApp())), protocols: [http2()] }),
     ],
   ]) {
@@ -84,7 +84,7 @@ for (const [name, express] of [
       const { url } = server;
       await assertEchoes(t, server);
       await assertCountsVisits(`${url}/visits`);
-      assert.deepEqual(await (await fetch(`${url}/inner/7`)).json(), ["7", "127.0.0.1"]);
+      assert.deepEqual(await (await fetch(`${url}/inner/7?a=b`)).json(), ["7", "127.0.0.1", "b"]);
       assert.equal((await fetch(`${url}/missing`)).status, 404);
       const body = new FormData();
       body.set("note", "hi");

@@ -107,7 +107,9 @@ export class Bridge implements SocketUser {
 
   #watch(): void {
     const { server } = this.application;
-    if (!this.isPassedOn) this.#feed?.limitTo(server.requestTimeout, () => this.#onRequestTimeout());
+    // In a native server, that one's timeouts apply.
+    if (this.socket.isManaged || server.listening)
+      this.#feed?.limitTo(server.requestTimeout, () => this.#onRequestTimeout());
     if (this.#isOver || this.#outlet.hasEnded) return;
     this.#res.onFinish((error) => {
       if (error !== undefined) this.#onCutOff(error);
@@ -152,7 +154,11 @@ export class Bridge implements SocketUser {
     const error = nodeError("ERR_HTTP_REQUEST_TIMEOUT", "Request timeout");
     if (reportClientError(this.socket, error)) return;
     const res = this.#res;
-    if (!res.headSent && !res.closed) res.status(408).header("connection", "close").send("The request did not arrive in time (requestTimeout)");
+    if (!res.headSent && !res.closed)
+      res
+        .status(408)
+        .header("connection", "close")
+        .send("The request did not arrive in time (requestTimeout)");
     this.socket.destroy(error);
   }
 

@@ -1,16 +1,24 @@
 // Much middleware assumes a few members that Express adds. Behind `nodeFilter` there is no Express to add them.
+// They stand on prototypes, so that an Express application behind the filter replaces them with its own.
 
 import { IncomingMessage, ServerResponse } from "node:http";
 
 export class MiddlewareRequest extends IncomingMessage {
-  ip = this.socket.remoteAddress;
-  /** Every setting is off, as `trust proxy` is by default. */
-  app = { get: (): false => false };
+  get ip(): string | undefined {
+    return this.socket.remoteAddress;
+  }
+
+  set ip(value: string | undefined) {
+    Object.defineProperty(this, "ip", { value, writable: true, configurable: true, enumerable: true });
+  }
 
   get(name: string): string | string[] | undefined {
     return this.headers[name.toLowerCase()];
   }
 }
+
+// Every setting is off, as `trust proxy` is by default.
+Object.assign(MiddlewareRequest.prototype, { app: { get: (): false => false } });
 
 export class MiddlewareResponse extends ServerResponse {
   locals = {};

@@ -48,8 +48,6 @@ export function completeRequest(request: NodeRequest): void {
 
 /** Moves a body into an `IncomingMessage`, as fast as the program reads it. */
 export class BodyFeed implements BodyReceiver {
-  /** The server's `requestTimeout` watches the body as a whole. */
-  readonly mayIdle = true;
   readonly #req: ServerRequest;
   readonly #request: NodeRequest;
   readonly #socket: NodeSocket;
@@ -74,6 +72,11 @@ export class BodyFeed implements BodyReceiver {
       read.call(request, size);
       this.start();
     };
+  }
+
+  /** The `requestTimeout` of our own servers watches the body as a whole. */
+  get mayIdle(): boolean {
+    return this.#socket.isManaged;
   }
 
   /** Tells the engine that the body is wanted, so that it keeps the connection open whatever the response. */
