@@ -8,7 +8,7 @@ const HEAP_SHARE = 1 / 8;
 export interface Capacity {
   /**
    * The budget for the bytes of all peers, coming and going. Large bodies and messages wait until they fit it.
-   * What cannot wait may reach twice as much, and then the greediest peers are refused. At least 1 MiB.
+   * What cannot wait may reach three times as much, and then the greediest peers are refused. At least 1 MiB.
    * Default: an eighth of V8's heap limit.
    */
   readonly maxBufferedBytes: number;

@@ -128,6 +128,8 @@ export abstract class BaseTransport implements Transport {
     if (!(state & FLUSH_DUE)) this.#scheduleFlush();
     if (!this.#isFull()) return true;
     this.#state |= NEEDS_DRAIN;
+    // Behind a send in flight, the flush will not take this away, so the ledger hears of it now.
+    if (this.#sendingBytes > 0) this.#charges?.setUnsent(this.bufferedBytes);
     return false;
   }
 

@@ -14,9 +14,9 @@ export const LARGE = Buffer.alloc(15 * MIB, "x");
 const ignore = () => {};
 const times = (count, make) => Promise.all(Array.from({ length: Math.ceil(count) }, make));
 
-export function post(port, path, body) {
+export function post(port, path, body, agent = false) {
   return new Promise((resolve, reject) => {
-    const req = request({ host: "127.0.0.1", port, path, method: "POST", agent: false }, (res) =>
+    const req = request({ host: "127.0.0.1", port, path, method: "POST", agent }, (res) =>
       text(res).then((answer) => resolve({ status: res.statusCode, answer }), reject),
     );
     req.on("error", reject).end(body);
@@ -66,6 +66,11 @@ export const crowds = {
   "WebSocket peers that do not read a feed": async ({ port, share, open }) => {
     await times(300 * share, () => openDeafSocket(port, "/feed", open));
     await delay(15_000 * share);
+  },
+
+  "WebSocket peers that do not read announcements": async ({ port, share, open }) => {
+    await times(300 * share, () => openDeafSocket(port, "/listen", open));
+    for (let i = 0; i < 15; i++) await served(() => post(port, "/announce", ""), "sent");
   },
 
   "WebSocket peers that do not read their echo": async ({ port, share, open }) => {

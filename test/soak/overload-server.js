@@ -9,6 +9,9 @@ const errors = [];
 const ignore = () => {};
 const logger = { error: ({ err }) => errors.push(err?.stack), warn: ignore, info: ignore, debug: ignore };
 
+const audience = new Set();
+const LINE = "x".repeat(1024 * 1024);
+
 const router = new Router()
   .post("/whole", async (req, res) => res.send(String((await req.body.bytes()).length)))
   .post("/json", async (req, res) => {
@@ -17,6 +20,14 @@ const router = new Router()
     res.send(String(items.length));
   })
   .post("/unread", (req) => once(req.signal, "abort"))
+  .post("/announce", (_req, res) => {
+    for (const socket of audience) socket.send(LINE);
+    res.send("sent");
+  })
+  .get(
+    "/listen",
+    webSocket({ onOpen: (socket) => audience.add(socket), onClose: (socket) => audience.delete(socket) }),
+  )
   .get("/echo", webSocket({ onMessage: (socket, data) => socket.send(data) }))
   .get(
     "/feed",

@@ -1,7 +1,8 @@
-// `node test/soak/overload.js [--share 0.2] [NAME]`: each crowd against a server process of its own, with default
+// `npm run soak:overload -- [--share 0.2] [NAME]`: each crowd against a server process of its own, with default
 // options and a heap of 256 MiB, on loopback. `--share` shrinks the crowds, and NAME picks those that contain it.
 import { fork } from "node:child_process";
 import { once } from "node:events";
+import { Agent } from "node:http";
 import { setTimeout as delay } from "node:timers/promises";
 import { parseArgs } from "node:util";
 import { crowds, LARGE, post, served } from "./crowds.js";
@@ -24,10 +25,11 @@ async function timed(action) {
 
 /** Small requests go on beside the crowd, and none of them may be refused. Gives the longest wait. */
 async function probe(port, isOver) {
+  const agent = new Agent({ keepAlive: true });
   let longestMs = 0;
   while (!isOver()) {
     const ms = await timed(async () => {
-      const { status, answer } = await post(port, "/whole", SMALL);
+      const { status, answer } = await post(port, "/whole", SMALL, agent);
       if (status !== 200) throw new Error(`A small request got ${status}: ${answer}`);
     });
     longestMs = Math.max(longestMs, ms);

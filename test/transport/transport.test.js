@@ -114,6 +114,15 @@ test("a peer that reads nothing is cut off after stallMs", async (t) => {
   assert.equal(transport.write("late"), false);
 });
 
+test("proof that the peer is reading starts stallMs anew", async (t) => {
+  const { transport, closed } = await session(t, () => ({ onData() {} }), { timeouts: { stallMs: 100 } });
+  for (let i = 0, chunk = Buffer.alloc(MIB); i < 64; i++) transport.write(chunk);
+  for (let i = 0; i < 30; i++)
+    await new Promise((resolve) => setTimeout(resolve, 10, transport.noteProgress()));
+  assert.ok(transport.bufferedBytes > 0);
+  assert.equal((await closed).code, "ERR_WRITE_STALLED");
+});
+
 test("a protocol that consumes nothing is closed at maxUnreadBytes", async (t) => {
   const { socket, closed } = await session(t, () => ({ onData() {} }), { limits: { maxUnreadBytes: MIB } });
   socket.write(Buffer.alloc(2 * MIB));

@@ -264,3 +264,42 @@ test("stop closes with 1001, and still delivers what was on its way", async (t) 
   await stopped;
   assert.deepEqual([seen, closes], [["in flight"], [{ code: 1001, reason: "" }]]);
 });
+
+test("pings go between the pieces of a long message, and the program does not hear their answers", async (t) => {
+  const payload = Buffer.alloc(200_000, 7);
+  const pongs = [];
+  const listener = { onPong: (_socket, data) => pongs.push(data) };
+  const { peer, socket } = await connected(t, listener, { heartbeatMs: 1000 });
+  socket.send(payload);
+  const frames = [];
+  while (frames.length < 7) frames.push(await peer.anyFrame());
+  assert.deepEqual(
+    frames.map(({ opcode, fin }) => [opcode, fin]),
+    [BINARY, PING, CONTINUATION, PING, CONTINUATION, PING, CONTINUATION].map((opcode, i) => [
+      opcode,
+      opcode === PING || i === 6,
+    ]),
+  );
+  assert.deepEqual(
+    Buffer.concat(frames.filter(({ opcode }) => opcode !== PING).map((f) => f.payload)),
+    payload,
+  );
+  await peer.send(frame(PONG, frames[1].payload)).settle();
+  assert.deepEqual(pongs, []);
+});
+
+test("a long published message is split for pings too, but not where heartbeats are off", async (t) => {
+  const payload = Buffer.alloc(100_000, 7);
+  for (const heartbeatMs of [1000, 0]) {
+    const { server, peer, socket } = await connected(t, {}, { heartbeatMs });
+    socket.subscribe("a");
+    server.topics.publish("a", "short");
+    server.topics.publish("a", payload);
+    await peer.expect(TEXT, "short");
+    if (heartbeatMs === 0) await peer.expect(BINARY, payload);
+    else {
+      await peer.expect(BINARY, payload.subarray(0, 65_536), false);
+      await peer.expect(CONTINUATION, payload.subarray(65_536));
+    }
+  }
+});

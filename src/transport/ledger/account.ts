@@ -5,7 +5,7 @@ export const MIN_CHARGE_BYTES = 4 * 1024;
 /** Parsed JSON, forms and protobuf take several times their bytes, and take it on the heap. */
 export const PARSED_WEIGHT = 4;
 /** How far ahead of the slowest pace a peer can get, and so how long it may pause. */
-export const PATIENCE_MS = 1000;
+export const PATIENCE_MS = 2000;
 /** A peer that is slower than this, about 32 KiB/s, counts as stalled. */
 const SLOWEST_BYTES_PER_MS = 32;
 
@@ -51,6 +51,8 @@ export class Account {
   backlog = 0;
   /** @internal From this time on it is stalled, unless the peer moves. */
   dueAt = 0;
+  /** @internal Whether its claim came by a turn, and not out of the room for small ones. */
+  isLarge = false;
   /** @internal Whether it has lost a turn by stalling. */
   hasStalled = false;
   readonly #ledger: Bookkeeper;

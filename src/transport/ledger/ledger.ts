@@ -1,7 +1,8 @@
 // The policy of `capacity.maxBufferedBytes`. Bytes are of two kinds.
 //
 // A claim is room for something that is only of use whole, such as a body or a message. It can wait, because
-// its peer can be made to. Claims get their turns in order, while they fit the budget.
+// its peer can be made to. Large claims get their turns in order, while they fit the budget. Small ones have
+// as much room again to themselves, so that they never wait behind those.
 //
 // The backlog is what is here already and cannot wait: input that was read ahead, and output. When it grows,
 // watermarks and windows shrink. When it passes its ceiling, the greediest accounts are refused.
@@ -18,11 +19,11 @@ import { auditOutput } from "./audit.js";
 /** Large enough to fill a system call, and small beside a socket buffer. */
 const WATERMARK_BYTES = 256 * 1024;
 export const TIGHT_WATERMARK_BYTES = 32 * 1024;
-/** The backlog's ceiling, and that of all claims with the small ones, in budgets. */
-const CEILING = 2;
+/** The backlog's ceiling, in budgets. Each of hundreds who wait in line has one read in the backlog. */
+const CEILING = 3;
 /** Refusing goes on down to this share of the ceiling, so that it does not begin again with the next byte. */
 const RELIEF = 7 / 8;
-/** A claim is small, and passes the line, if it takes at most this share of the room under the ceiling. */
+/** A claim is small, and passes the line, if it takes at most this share of the room left for small ones. */
 const SMALL_SHARE = 1 / 16;
 const REVIEW_MS = 250;
 /** A line that stands still this long may be waiting for handlers that wait for it, so it is refused. */
@@ -43,7 +44,7 @@ export interface BudgetStatistics {
   bufferedBytes: number;
   /** Bodies and messages that wait for their turn now. */
   waiting: number;
-  /** Requests, streams and connections that were refused so far. */
+  /** How often a body, a message or a queue of output was refused so far. */
   refused: number;
 }
 
@@ -62,10 +63,11 @@ export class Ledger {
   readonly #settleLater = AsyncResource.bind(() => this.#settle());
   /** Those that are not empty, the oldest first. */
   readonly #accounts = new Set<Account>();
-  /** Those with a claim that is not small, and that are not waiting for more. */
+  /** Those with a large claim that are not waiting for more. */
   readonly #turns = new Set<Account>();
   #line: Account[] = [];
-  #claimed = 0;
+  #largeClaims = 0;
+  #smallClaims = 0;
   #input = 0;
   #output = 0;
   /** The part of `#output` that did not move at the last review, and is not worth waiting for. */
@@ -97,7 +99,7 @@ export class Ledger {
 
   /** @internal */
   statistics(): BudgetStatistics {
-    let bufferedBytes = this.#claimed + this.#input;
+    let bufferedBytes = this.#largeClaims + this.#smallClaims + this.#input;
     for (const [{ queued }, shared] of auditOutput(this.#accounts, false).discounts)
       bufferedBytes += queued - shared;
     return { maxBytes: this.#maxBytes, bufferedBytes, waiting: this.#line.length, refused: this.#refused };
@@ -157,7 +159,7 @@ export class Ledger {
     }
     this.#turns.delete(account);
     // One that has begun goes first, since only finishing gives its room back.
-    const isFirst = account.claimed > 0 || this.#line.length === 0;
+    const isFirst = account.isLarge || this.#line.length === 0;
     if (this.#line.length === 0) this.#movedAt = this.now;
     if (isFirst && this.#mayGo(account)) this.#giveTurn(account);
     else if (isFirst) this.#line.unshift(account);
@@ -165,14 +167,14 @@ export class Ledger {
   }
 
   /** The less room is left, the smaller a claim has to be, so there is always room for one smaller still. */
-  #isSmall({ wanted }: Account): boolean {
-    return wanted <= (this.#maxBytes * CEILING - this.#claimed) * SMALL_SHARE;
+  #isSmall({ wanted, isLarge }: Account): boolean {
+    return !isLarge && wanted <= (this.#maxBytes - this.#smallClaims) * SMALL_SHARE;
   }
 
   /** Whether a claim fits, or may overdraw because waiting would bring it no room. */
-  #mayGo({ wanted, claimed }: Account): boolean {
+  #mayGo({ wanted, claimed, isLarge }: Account): boolean {
     const leaving = Math.max(this.#output - this.#stalledOutput, 0);
-    if (this.#claimed + leaving + wanted - claimed <= this.#maxBytes) return true;
+    if (this.#largeClaims + leaving + wanted - (isLarge ? claimed : 0) <= this.#maxBytes) return true;
     if (this.#turns.size === 0 && leaving <= this.#maxBytes) return true;
     if (this.now - this.#movedAt < PATIENCE_MS) return false;
     // Neither endless downloads nor a few handlers that never end may keep the largest requests out.
@@ -182,6 +184,8 @@ export class Ledger {
   }
 
   #giveTurn(account: Account): void {
+    if (!account.isLarge) this.#setClaim(account, 0);
+    account.isLarge = true;
     this.#turns.add(account);
     this.#movedAt = this.now;
     this.#grant(account);
@@ -195,14 +199,18 @@ export class Ledger {
 
   #setClaim(account: Account, bytes: number): void {
     if (bytes < account.claimed && this.#line.length > 0) this.#settleSoon();
-    if (bytes === 0) this.#turns.delete(account);
-    this.#claimed += bytes - account.claimed;
+    if (account.isLarge) this.#largeClaims += bytes - account.claimed;
+    else this.#smallClaims += bytes - account.claimed;
     account.claimed = bytes;
+    if (bytes > 0 || !account.isLarge) return;
+    account.isLarge = false;
+    this.#turns.delete(account);
   }
 
   #leaveLine(account: Account): void {
     if (!account.isWaiting) return;
     account.wanted = 0;
+    if (account.isLarge) this.#turns.add(account);
     this.#line.splice(this.#line.indexOf(account), 1);
     this.#settleSoon();
   }
