@@ -1,4 +1,5 @@
-// A gRPC service with all four kinds of call. `npm run generate` makes gen/ from proto/demo/echo.proto.
+// A service with all four kinds of call, for gRPC, gRPC-Web and Connect.
+// `npm run generate` makes gen/ from proto/demo/echo.proto.
 import { setTimeout as delay } from "node:timers/promises";
 import { Router } from "martlet";
 import { Code, defineService, GrpcError, grpc, jsonMarshaller } from "martlet/grpc";

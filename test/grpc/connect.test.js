@@ -157,6 +157,14 @@ forEachVersion((start) => {
     }
   });
 
+  test("large messages, plain and compressed, take turns in a small memory budget", async (t) => {
+    const { send } = await start(t, routerWith(), { capacity: { maxBufferedBytes: 2 ** 21 } });
+    const body = JSON.stringify({ text: "a".repeat(200_000) });
+    const requests = [post(body), post(gzipSync(body), { "content-encoding": "gzip" })];
+    const responses = await Promise.all([...requests, ...requests].map((request) => send(SAY, request)));
+    for (const { text } of responses) assert.equal(text, body);
+  });
+
   test("a GET has its message in the query", async (t) => {
     const { send } = await start(t, routerWith());
     const json = await send(`${FIND}?message=%7B%22title%22:%22a+b%2B%22%7D&encoding=json&other=1`);
