@@ -2,10 +2,10 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { cpus, release, type } from "node:os";
 import { join } from "node:path";
+import { timeInMemory } from "martlet/bench";
 import { compare } from "./harness/compare.js";
 import { pinToLoadCore } from "./harness/cores.js";
 import { selectMicro, selectWorkloads } from "./harness/discovery.js";
-import { runMicro } from "./harness/micro.js";
 import { bun } from "./harness/programs.js";
 import { readSettings } from "./harness/settings.js";
 import { drawChart } from "./report/chart.js";
@@ -36,6 +36,8 @@ const machine = {
 const { rounds, seconds, warmup } = settings;
 console.log(`Node ${machine.node}, Bun ${machine.bun ?? "not found"}, ${machine.cpu}`);
 console.log(`${rounds} × ${seconds} s after ${warmup} s of warm-up, ${machine.pinned ? "" : "not "}pinned`);
+if (settings.isQuick)
+  console.log("The quick run: a selection, against the baselines alone. --full runs everything.");
 mkdirSync(settings.out, { recursive: true });
 
 const results = {
@@ -60,6 +62,11 @@ if (results.comparisons.length > 0) {
 }
 console.log(`\nResults are in ${settings.out}`);
 process.exit(results.failures.length === 0 ? 0 : 1);
+
+async function runMicro({ name, url }) {
+  const tasks = await timeInMemory((await import(url)).default, { seconds: 0.25, warmupSeconds: 0.1 });
+  return { id: `micro/${name}`, tasks };
+}
 
 /** One failed workload does not cost the others their results. */
 async function record(id, list, running, format) {

@@ -1,6 +1,7 @@
 // Finds the files of bench/suites and bench/micro, and keeps what the command line selects.
 import { existsSync, readdirSync } from "node:fs";
 import { bun } from "./programs.js";
+import { SUBJECT } from "./ratios.js";
 
 const isSelected = (names, name) => names === undefined || names.includes(name);
 
@@ -28,8 +29,9 @@ export async function selectWorkloads(settings) {
     const { workloads, ...defaults } = (await import(file.url)).default;
     for (const own of workloads.filter(({ name }) => isWanted(settings, file.name, name))) {
       const workload = { id: `${file.name}/${own.name}`, unit: "request", targets: [], ...defaults, ...own };
+      const wanted = settings.servers ?? (settings.isQuick ? [SUBJECT, workload.baseline] : undefined);
       const servers = Object.entries(workload.servers).filter(
-        ([name, server]) => isSelected(settings.servers, name) && (server.runtime !== "bun" || bun.version),
+        ([name, server]) => isSelected(wanted, name) && (server.runtime !== "bun" || bun.version),
       );
       if (servers.length > 0) selected.push({ ...workload, servers: Object.fromEntries(servers) });
     }

@@ -1,8 +1,8 @@
 // Measures the time from the start of a process until its server listens.
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
+import { median } from "#internal/bench/statistics.js";
 import { onServerCore } from "./cores.js";
-import { percentile } from "./ratios.js";
 
 const PROGRAM = fileURLToPath(new URL("start-once.js", import.meta.url));
 
@@ -14,12 +14,8 @@ export function measureStartup({ servers, starts, body }, _options, settings) {
       results.map(({ name }) => startOnce(name, servers[name], body)),
     );
     for (const [i, { rounds }] of results.entries()) {
-      const median = (field) =>
-        percentile(
-          turns.map((turn) => turn[i][field]),
-          0.5,
-        );
-      rounds.push({ cost: median("readyMs"), ownMs: median("ownMs") });
+      const medianOf = (field) => median(turns.map((turn) => turn[i][field]));
+      rounds.push({ cost: medianOf("readyMs"), ownMs: medianOf("ownMs") });
     }
   }
   return results;

@@ -1,6 +1,8 @@
 // Turns rounds into medians, ratios and verdicts. A cost is CPU µs per operation, bytes per connection,
 // or milliseconds per start.
 
+import { median, ratioOf as ratioOfRounds } from "#internal/bench/statistics.js";
+
 /** The server that the targets are about. */
 export const SUBJECT = "martlet";
 
@@ -9,19 +11,12 @@ export function percentile(values, fraction) {
   return Float64Array.from(values).sort()[Math.ceil(values.length * fraction) - 1];
 }
 
-function median(values) {
-  const sorted = values.filter((value) => value !== undefined).sort((a, b) => a - b);
-  if (sorted.length === 0) return undefined;
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
-
-/**
- * Speed is work per CPU second, so more is better. Other costs are a share of the peer's. The two are
- * compared round by round, since a shared machine changes speed between rounds by more than servers differ.
- */
+/** Speed is work per CPU second, so more is better. Other costs are a share of the peer's. */
 export function ratioOf(kind, server, peer) {
-  const [above, below] = kind === "cpu" ? [peer, server] : [server, peer];
-  return median(above.rounds.map(({ cost }, round) => cost / below.rounds[round].cost));
+  const [above, below] = (kind === "cpu" ? [peer, server] : [server, peer]).map(({ rounds }) =>
+    rounds.map(({ cost }) => cost),
+  );
+  return ratioOfRounds(above, below);
 }
 
 export function summarize(kind, servers, baseline) {
@@ -29,7 +24,10 @@ export function summarize(kind, servers, baseline) {
   return servers.map((server) => {
     const costs = server.rounds.map((round) => round.cost);
     const cost = median(costs);
-    const medianOf = (field) => median(server.rounds.map((round) => round[field]));
+    const medianOf = (field) => {
+      const values = server.rounds.flatMap((round) => round[field] ?? []);
+      return values.length === 0 ? undefined : median(values);
+    };
     return {
       ...server,
       cost,
@@ -37,7 +35,7 @@ export function summarize(kind, servers, baseline) {
       perSecond: medianOf("perSecond"),
       p99Ms: medianOf("p99Ms"),
       ownMs: medianOf("ownMs"),
-      ratio: peer && ratioOf(kind, server, peer),
+      ...(peer && ratioOf(kind, server, peer)),
     };
   });
 }
@@ -47,8 +45,8 @@ export function judge(kind, servers, targets) {
   const find = (wanted) => servers.find(({ name }) => name === wanted);
   return targets.flatMap(({ server = SUBJECT, against, mustReach, aim }) => {
     if (!find(server) || !find(against)) return [];
-    const ratio = ratioOf(kind, find(server), find(against));
+    const { ratio, isWithinNoise } = ratioOf(kind, find(server), find(against)) ?? {};
     const verdict = (goal) => goal && { goal, met: kind !== "cpu" ? ratio <= goal : ratio >= goal };
-    return { server, against, ratio, mustReach: verdict(mustReach), aim: verdict(aim) };
+    return { server, against, ratio, isWithinNoise, mustReach: verdict(mustReach), aim: verdict(aim) };
   });
 }

@@ -1,7 +1,8 @@
 import { once } from "node:events";
 import { connect } from "node:http2";
 import { buffer } from "node:stream/consumers";
-import { originOf, withH2load } from "./h2load.js";
+import { http2Load } from "./h2load.js";
+import { originOf } from "./own.js";
 
 const HEADERS = { "content-type": "application/grpc", te: "trailers" };
 
@@ -35,18 +36,13 @@ export function grpcCall({ path, request, responses, metadata }, { connections =
     }
   }
 
-  const load = (target) =>
-    withH2load(target, { path, headers, body }, async (run) => {
-      const { seconds } = target;
-      const { succeeded, contentBytes } = await run([
-        `-c${connections}`,
-        `-m${streams}`,
-        `-D${seconds * 1000}ms`,
-      ]);
-      // A failed call is a 200 too, and h2load does not read trailers; but it lacks the messages.
-      if (contentBytes < succeeded * expected.length) throw new Error(`Some calls of ${path} failed`);
-      return { generator: "h2load", operations: succeeded * responses.length, seconds };
-    });
+  const shape = { connections, streams, operationsPerRequest: responses.length };
+  const load = http2Load({ path, headers, body, expect: { body: expected } }, shape, async (run, seconds) => {
+    const { succeeded, contentBytes } = await run([`-D${seconds * 1000}ms`]);
+    // A failed call is a 200 too, and h2load does not read trailers; but it lacks the messages.
+    if (contentBytes < succeeded * expected.length) throw new Error(`Some calls of ${path} failed`);
+    return { requests: succeeded, seconds };
+  });
 
   return { check, load };
 }

@@ -4,16 +4,40 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { versionOf } from "../harness/programs.js";
-import { BROWSER_HEADERS, LOOPBACK } from "./http1-request.js";
+import { BROWSER_HEADERS } from "./http1-request.js";
+import { originOf, ownLoad } from "./own.js";
 
 export const hasH2load = versionOf("h2load") !== undefined;
 
-export const originOf = ({ port, options }) => `${options.tls ? "https" : "http"}://${LOOPBACK}:${port}`;
+/**
+ * A `load` for HTTP/2, from h2load where it is installed. `use(run, seconds)` runs that with further flags,
+ * and gives `{ requests, seconds }`. Any failure throws.
+ */
+export function http2Load(request, { connections, streams, operationsPerRequest = 1 }, use) {
+  const { method, path, body, expect } = request;
+  const headers = { ...BROWSER_HEADERS, ...request.headers };
+  const options = {
+    method,
+    headers,
+    body,
+    expectBody: expect.body,
+    connections,
+    depth: streams,
+    http2: "always",
+  };
+  return async (target) => {
+    if (!hasH2load || target.ownLoad)
+      return ownLoad(target, originOf(target) + path, options, operationsPerRequest);
+    const { requests, seconds } = await withH2load(target, { path, headers, body }, (run) =>
+      use((flags) => run([`-c${connections}`, `-m${streams}`, ...flags]), target.seconds),
+    );
+    return { generator: "h2load", operations: requests * operationsPerRequest, seconds };
+  };
+}
 
-/** Calls `use` with a function that runs h2load for `request` with further flags. Any failure throws. */
-export async function withH2load(target, request, use) {
+async function withH2load(target, request, use) {
   const folder = await mkdtemp(join(tmpdir(), "martlet-h2load-"));
-  const headers = Object.entries({ ...BROWSER_HEADERS, ...request.headers });
+  const headers = Object.entries(request.headers);
   const flags = ["-t1", ...headers.flatMap(([name, value]) => ["-H", `${name}: ${value}`])];
   try {
     if (request.body !== undefined) {

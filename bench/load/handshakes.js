@@ -1,8 +1,8 @@
 // New TLS connections, each with one request. wrk cannot say whether a session was resumed, so this is Node's client.
-import { percentile } from "../harness/ratios.js";
 import { checkHttp1 } from "./http1-check.js";
 import { connect, serialize } from "./http1-request.js";
 import { readResponses } from "./http1-responses.js";
+import { ownLoad } from "./own.js";
 
 const CLIENTS = 16;
 
@@ -39,19 +39,21 @@ export function handshakes(request, { resumed }) {
     return checkHttp1([request])(target);
   }
 
-  async function load(target) {
-    const own = tickets.get(target.name);
-    const latencies = [];
-    const start = performance.now();
-    async function runClient(_, client) {
-      for (let at = start; at < start + target.seconds * 1000; at = performance.now()) {
-        own[client] = await visit(target, own[client]);
-        latencies.push(performance.now() - at);
-      }
-    }
-    await Promise.all(own.map(runClient));
-    const seconds = (performance.now() - start) / 1000;
-    return { operations: latencies.length, seconds, p99Ms: percentile(latencies, 0.99) };
+  function load(target) {
+    const free = tickets.get(target.name);
+    const send = (handshake) =>
+      visit(target, free.pop()).then(
+        (ticket) => {
+          free.push(ticket);
+          handshake.succeed();
+        },
+        (error) => handshake.fail(error.message),
+      );
+    return ownLoad(
+      target,
+      { name: target.name, connect: () => ({ send, close() {} }) },
+      { connections: CLIENTS },
+    );
   }
 
   return { unit: "handshake", check, load };

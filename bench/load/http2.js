@@ -1,20 +1,19 @@
 import { once } from "node:events";
 import { connect } from "node:http2";
 import { buffer } from "node:stream/consumers";
-import { originOf, withH2load } from "./h2load.js";
+import { http2Load } from "./h2load.js";
 import { BROWSER_HEADERS } from "./http1-request.js";
+import { originOf } from "./own.js";
 
 /** Enough that starting h2load and connecting are a small part of a run. */
 const TRANSFERS_PER_RUN = 4;
 
 /** The `check` and `load` of a workload that keeps `streams` requests open on each connection. */
 export function http2(request, { connections = 8, streams = 32 } = {}) {
-  const load = (target) =>
-    withH2load(target, request, async (run) => {
-      const { seconds } = target;
-      const { succeeded } = await run([`-c${connections}`, `-m${streams}`, `-D${seconds * 1000}ms`]);
-      return { generator: "h2load", operations: succeeded, seconds };
-    });
+  const load = http2Load(request, { connections, streams }, async (run, seconds) => {
+    const { succeeded } = await run([`-D${seconds * 1000}ms`]);
+    return { requests: succeeded, seconds };
+  });
   return { check: checkHttp2(request), load };
 }
 
@@ -22,21 +21,18 @@ export function http2(request, { connections = 8, streams = 32 } = {}) {
 export function http2Transfer(request) {
   const expectedBytes = Buffer.byteLength(request.expect.body);
   const mebibytes = Math.max(request.body?.length ?? 0, expectedBytes) / 2 ** 20;
-  const load = (target) =>
-    withH2load(target, request, async (run) => {
-      const start = performance.now();
-      let transfers = 0;
-      for (; performance.now() < start + target.seconds * 1000; transfers += TRANSFERS_PER_RUN) {
-        const { contentBytes } = await run([`-n${TRANSFERS_PER_RUN}`]);
-        if (contentBytes !== expectedBytes * TRANSFERS_PER_RUN) {
-          throw new Error(
-            `${request.path} gave ${contentBytes / TRANSFERS_PER_RUN} of ${expectedBytes} bytes`,
-          );
-        }
+  const shape = { connections: 1, streams: 1, operationsPerRequest: mebibytes };
+  const load = http2Load(request, shape, async (run, seconds) => {
+    const start = performance.now();
+    let requests = 0;
+    for (; performance.now() < start + seconds * 1000; requests += TRANSFERS_PER_RUN) {
+      const { contentBytes } = await run([`-n${TRANSFERS_PER_RUN}`]);
+      if (contentBytes !== expectedBytes * TRANSFERS_PER_RUN) {
+        throw new Error(`${request.path} gave ${contentBytes / TRANSFERS_PER_RUN} of ${expectedBytes} bytes`);
       }
-      const seconds = (performance.now() - start) / 1000;
-      return { generator: "h2load", operations: transfers * mebibytes, seconds };
-    });
+    }
+    return { requests, seconds: (performance.now() - start) / 1000 };
+  });
   return { unit: "MiB", check: checkHttp2(request), load };
 }
 

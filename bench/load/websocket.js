@@ -1,12 +1,12 @@
-// The WebSocket load generator. It does less than any server: frames are masked ahead of time, and answers
-// are not parsed but compared with the bytes that must come back, in one buffer that all sockets share.
+// Drivers that do less than any server: frames are masked ahead of time, and answers are not parsed but compared
+// with the bytes that must come back. A whole WebSocket client would be the limit, and leave a fast server half idle.
 import { randomBytes } from "node:crypto";
-import { connect } from "node:net";
-import { percentile } from "../harness/ratios.js";
+import { dial } from "martlet/spi";
 import { LOOPBACK } from "./http1-request.js";
+import { ownLoad } from "./own.js";
 
-const OPENING_AT_ONCE = 50;
-const readBuffer = Buffer.allocUnsafeSlow(256 * 1024);
+const PING = 0x89;
+const PONG = 0x8a;
 
 /** The handshake for `path`. Any key will do, since the answer's is not checked. */
 export function handshake(path) {
@@ -33,128 +33,106 @@ export function messages({ bytes, count, text = false }) {
   const masked = Buffer.concat([header, key, payload.map((byte, i) => byte ^ key[i % 4])]);
   masked[1] |= 0x80;
   const repeat = (frame) => Buffer.concat(Array(count).fill(frame));
-  return { sent: repeat(masked), expected: repeat(Buffer.concat([header, payload])) };
+  return {
+    sent: repeat(masked),
+    expected: repeat(Buffer.concat([header, payload])),
+    frameBytes: header.length + bytes,
+  };
 }
 
-/** The sockets of one run. `failure` rejects at the first wrong byte or lost connection. */
-class Clients {
-  #sockets = [];
-  #fail;
-  failure = new Promise((_, reject) => {
-    this.#fail = reject;
-  });
-
-  constructor(port, expected) {
-    this.port = port;
-    this.expected = expected;
-  }
-
-  /** Opens `count` sockets, which call `onAnswer(socket)` each time that all expected bytes have come. */
-  async open(path, count, onAnswer) {
-    const opened = [];
-    while (opened.length < count) {
-      const length = Math.min(OPENING_AT_ONCE, count - opened.length);
-      opened.push(...(await Promise.all(Array.from({ length }, () => this.#openOne(path, onAnswer)))));
-    }
-    return opened;
-  }
-
-  close() {
-    for (const socket of this.#sockets) socket.destroy();
-  }
-
-  #openOne(path, onAnswer) {
-    const { expected } = this;
-    let head = "";
-    let at = -1;
-    return new Promise((resolve) => {
-      const callback = (length) => {
-        if (at === -1) {
-          head += readBuffer.toString("latin1", 0, length);
-          if (!head.endsWith("\r\n\r\n")) return;
-          if (!head.startsWith("HTTP/1.1 101")) this.#fail(new Error(`the handshake was refused: ${head}`));
-          at = 0;
-          resolve(socket);
-        } else if (
-          at + length > expected.length ||
-          readBuffer.compare(expected, at, at + length, 0, length)
-        ) {
-          this.#fail(new Error("a message came back wrong"));
-        } else {
-          at = (at + length) % expected.length;
-          if (at === 0) onAnswer(socket);
-        }
-      };
-      const onread = { buffer: readBuffer, callback };
-      const socket = connect({ host: LOOPBACK, port: this.port, noDelay: true, onread });
-      socket.on("error", this.#fail).on("end", () => this.#fail(new Error("the server closed a socket")));
-      socket.write(handshake(path));
-      this.#sockets.push(socket);
-    });
-  }
-}
-
-/** A `check` and a `load` from `drive(clients, finishRound)`, which runs rounds of `perRound` operations. */
-function workload(expected, perRound, drive) {
-  async function load({ port, seconds }) {
-    const clients = new Clients(port, expected);
-    const latencies = [];
-    let start;
-    /** Records a round that began at `began`, and says whether there is time for another. */
-    function finishRound(began) {
-      const now = performance.now();
-      start ??= began;
-      latencies.push(now - began);
-      return now - start < seconds * 1000;
-    }
-    await Promise.race([drive(clients, finishRound), clients.failure]).finally(() => clients.close());
-    return {
-      generator: "built-in",
-      operations: latencies.length * perRound,
-      seconds: (performance.now() - start) / 1000,
-      p99Ms: percentile(latencies, 0.99),
+/** A `check` and a `load` from `connect(open)`. One request of that driver is `operations` messages. */
+function workload(batch, { connections, operations }, connect) {
+  function load(target) {
+    const driver = {
+      name: target.name,
+      connect: (context) =>
+        connect((path, onExpected) => openSocket(target.port, path, batch, onExpected, context)),
     };
+    return ownLoad(target, driver, { connections }, operations);
   }
   return { load, check: async (target) => (await load({ ...target, seconds: 0 })).operations > 0 };
 }
 
-/** Each connection keeps `depth` messages in flight to `/echo`. */
+/** Each connection sends `depth` messages to `/echo`, and the next when all have come back. */
 export function echo({ bytes, depth = 1, text, connections = 64 }) {
-  const { sent, expected } = messages({ bytes, count: depth, text });
-  return workload(expected, depth, async (clients, finishRound) => {
-    let running = connections;
-    let finish;
-    function send(socket) {
-      socket.sentAt = performance.now();
-      socket.write(sent);
+  const batch = messages({ bytes, count: depth, text });
+  return workload(batch, { connections, operations: depth }, async (open) => {
+    let request;
+    const transport = await open("/echo", () => request.succeed());
+    function send(next) {
+      request = next;
+      transport.write(batch.sent);
     }
-    const sockets = await clients.open("/echo", connections, (socket) => {
-      if (finishRound(socket.sentAt)) send(socket);
-      else if (--running === 0) finish();
-    });
-    await new Promise((resolve) => {
-      finish = resolve;
-      sockets.forEach(send);
-    });
+    return { send, close: () => transport.destroy() };
   });
 }
 
 /** One socket sends a burst to `/publish`, and the next when all at `/subscribe` have received it. */
 export function publish({ bytes, burst, subscribers }) {
-  const { sent, expected } = messages({ bytes, count: burst, text: true });
-  return workload(expected, burst * subscribers, async (clients, finishRound) => {
+  const batch = messages({ bytes, count: burst, text: true });
+  return workload(batch, { connections: 1, operations: burst * subscribers }, async (open) => {
+    const transports = [];
+    let request;
     let awaited;
-    let finish;
-    await clients.open("/subscribe", subscribers, () => --awaited === 0 && finish());
-    const [publisher] = await clients.open("/publish", 1);
-    let began;
-    do {
-      began = performance.now();
+    for (const path of ["/publish", ...Array(subscribers).fill("/subscribe")])
+      transports.push(await open(path, () => --awaited === 0 && request.succeed()));
+    function send(next) {
+      request = next;
       awaited = subscribers;
-      await new Promise((resolve) => {
-        finish = resolve;
-        publisher.write(sent);
-      });
-    } while (finishRound(began));
+      transports[0].write(batch.sent);
+    }
+    return { send, close: () => transports.map((transport) => transport.destroy()) };
   });
+}
+
+/** Resolves to the transport after the handshake. `onExpected` is called each time that all of `expected` has come. */
+function openSocket(port, path, { expected, frameBytes }, onExpected, { signal, onClose }) {
+  return new Promise((resolve, reject) => {
+    let status;
+    let isOpen = false;
+    let at = 0;
+    dial({ host: LOOPBACK, port, signal }, (transport) => {
+      const { reader } = transport;
+      transport.write(handshake(path));
+      function onData() {
+        while (!isOpen) {
+          const line = reader.readLine(1024);
+          if (line === undefined) return;
+          status ??= line;
+          if (!status.startsWith("HTTP/1.1 101"))
+            return reject(new Error(`the handshake was refused: ${status}`));
+          isOpen = line === "";
+          if (isOpen) resolve(transport);
+        }
+        const matches = (length) =>
+          expected.compare(reader.buffer, reader.offset, reader.offset + length, at, at + length) === 0;
+        while (reader.available > 0) {
+          if (at % frameBytes === 0 && reader.peek() === PING) {
+            if (answerPing(transport)) continue;
+            return;
+          }
+          let length = Math.min(reader.available, expected.length - at);
+          if (!matches(length)) {
+            // There may be a ping behind this frame.
+            length = Math.min(length, frameBytes - (at % frameBytes));
+            if (!matches(length)) return onClose(new Error("a message came back wrong"));
+          }
+          reader.skip(length);
+          at = (at + length) % expected.length;
+          if (at === 0) onExpected();
+        }
+      }
+      return { onData, onClose };
+    }).catch(reject);
+  });
+}
+
+/** Returns false if the ping is not whole yet. The pong's mask is zero, which leaves its payload as it is. */
+function answerPing(transport) {
+  const { reader } = transport;
+  const length = reader.peek(1);
+  if (length === undefined || reader.available < 2 + length) return false;
+  reader.skip(2);
+  transport.write(Buffer.of(PONG, 0x80 | length, 0, 0, 0, 0, ...reader.readBytes(length)));
+  return true;
 }

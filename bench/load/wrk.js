@@ -1,15 +1,14 @@
 import { execFile } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { LOOPBACK } from "./http1-request.js";
+import { originOf } from "./own.js";
 
 const SCRIPT = fileURLToPath(new URL("wrk.lua", import.meta.url));
 
 /** Has wrk send the batches in rotation. Any socket error, timeout or error status fails the run. */
-export async function runWrk({ port, options, seconds }, { batches, connections }) {
-  const url = `${options.tls ? "https" : "http"}://${LOOPBACK}:${port}`;
-  const flags = ["-t1", `-c${connections}`, `-d${seconds}s`, "-s", SCRIPT];
-  const { stdout } = await promisify(execFile)("wrk", [...flags, url, "--", ...batches]);
+export async function runWrk(target, { batches, connections }) {
+  const flags = ["-t1", `-c${connections}`, `-d${target.seconds}s`, "-s", SCRIPT];
+  const { stdout } = await promisify(execFile)("wrk", [...flags, originOf(target), "--", ...batches]);
   const { requests, micros, p99Micros, errors } = JSON.parse(stdout.slice(stdout.indexOf("{")));
   if (Object.values(errors).some((count) => count > 0)) {
     throw new Error(`wrk saw errors: ${JSON.stringify(errors)}`);

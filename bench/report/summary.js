@@ -46,7 +46,7 @@ function rowOf({ id, kind, unit, baseline, servers, targets }) {
       baseline,
       times(ratio),
       times(named(`${SUBJECT}-socket`)?.ratio),
-      times(bun && ratioOf(kind, subject, bun)),
+      times(bun && ratioOf(kind, subject, bun)?.ratio),
       goals("mustReach"),
       goals("aim"),
     ],

@@ -1,63 +1,58 @@
 // Results as text for the terminal.
+import { count, table } from "#internal/cli/text.js";
 
-const fixed = (value, digits, suffix = "") =>
-  value === undefined
-    ? "-"
-    : value.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits }) +
-      suffix;
-const percent = (value, digits) => fixed(value && value * 100, digits, "%");
+const shown = (value, suffix = "") => (value === undefined ? "-" : count(value) + suffix);
+const percent = (share) => shown(share && Math.round(share * 1000) / 10, "%");
+const times = ({ ratio, isWithinNoise }) => `${isWithinNoise && ratio !== 1 ? "~" : ""}${shown(ratio, "×")}`;
 
 export function formatComparison({ id, description, kind, unit, baseline, servers, targets }) {
   const cpuColumns = {
-    [`${unit}/s`]: (server) => fixed(server.perSecond, 0),
-    "p99 ms": (server) => fixed(server.p99Ms, 2),
-    "peak RSS MiB": (server) => fixed(server.peakRssBytes / 2 ** 20, 0),
-    [`CPU µs/${unit}`]: (server) => fixed(server.cost, 2),
+    [`${unit}/s`]: (server) => shown(server.perSecond),
+    "p99 ms": (server) => shown(server.p99Ms),
+    "peak RSS MiB": (server) => shown(server.peakRssBytes / 2 ** 20),
+    [`CPU µs/${unit}`]: (server) => shown(server.cost),
   };
-  const memoryColumns = { "KiB/connection": (server) => fixed(server.cost / 1024, 2) };
+  const memoryColumns = { "KiB/connection": (server) => shown(server.cost / 1024) };
   const startupColumns = {
-    ms: (server) => fixed(server.cost, 1),
-    "of these, import and listen": (server) => fixed(server.ownMs, 1),
+    ms: (server) => shown(server.cost),
+    "of these, import and listen": (server) => shown(server.ownMs),
   };
-  const table = formatTable(servers, {
+  const rows = formatTable(servers, {
     server: (server) => server.name,
     ...{ cpu: cpuColumns, memory: memoryColumns, startup: startupColumns }[kind],
-    spread: (server) => percent(server.spread, 0),
-    [`vs ${baseline}`]: (server) => fixed(server.ratio, 2, "×"),
+    spread: (server) => percent(server.spread),
+    [`vs ${baseline}`]: times,
   });
   const generator = servers[0].rounds[0].generator;
   const title = `${id}: ${description}${generator ? ` (load: ${generator})` : ""}`;
   const profiles = servers.filter((server) => server.hottest).map(formatProfile);
-  return [title, table, ...targets.map(formatTarget), ...profiles].join("\n");
+  return [title, rows, ...targets.map(formatTarget), ...profiles].join("\n");
 }
 
 export function formatMicro({ id, tasks }) {
   return `${id}\n${formatTable(tasks, {
     operation: (task) => task.name,
-    ns: (task) => fixed(task.nanos, 1),
-    "±": (task) => percent(task.margin, 1),
+    ns: (task) => shown(task.nanos),
+    "±": (task) => percent(task.margin),
   })}`;
 }
 
-function formatTarget({ server, against, ratio, mustReach, aim }) {
+function formatTarget(target) {
+  const { server, against, mustReach, aim } = target;
   const verdicts = Object.entries({ "must reach": mustReach, aim })
     .filter(([, verdict]) => verdict)
     .map(([label, { goal, met }]) => `${label} ${goal}×: ${met ? "met" : "MISSED"}`);
-  return `  ${server} is at ${fixed(ratio, 2, "×")} ${against}; ${verdicts.join("; ")}`;
+  return `  ${server} is at ${times(target)} ${against}; ${verdicts.join("; ")}`;
 }
 
 function formatProfile({ name, hottest }) {
-  const lines = hottest.map(({ label, share }) => `${percent(share, 1).padStart(8)}  ${label}`);
+  const lines = hottest.map(({ label, share }) => `${percent(share).padStart(8)}  ${label}`);
   return [`\n  Self time in ${name}`, ...lines].join("\n");
 }
 
-/** The first column is aligned left, the others right. */
 function formatTable(items, columns) {
-  const rows = [
+  return table([
     Object.keys(columns),
     ...items.map((item) => Object.values(columns).map((cell) => cell(item))),
-  ];
-  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
-  const pad = (text, column) => (column === 0 ? text.padEnd(widths[0]) : text.padStart(widths[column]));
-  return rows.map((row) => `  ${row.map(pad).join("   ")}`).join("\n");
+  ]);
 }
