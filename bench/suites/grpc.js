@@ -1,7 +1,6 @@
 import { create, toBinary } from "@bufbuild/protobuf";
 import { EchoRequestSchema, EchoResponseSchema } from "../../examples/gen/demo/echo_pb.js";
 import { grpcCall } from "../load/grpc.js";
-import { hasH2load } from "../load/h2load.js";
 
 const text = "Hello from the benchmark";
 const encode = (schema, init) => toBinary(schema, create(schema, init));
@@ -44,5 +43,5 @@ export default {
     "grpc-js": { module: file("grpc-js") },
   },
   baseline: "grpc-js",
-  workloads: hasH2load ? workloads : [],
+  workloads,
 };

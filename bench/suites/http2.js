@@ -1,5 +1,4 @@
 import { createAuthority } from "../../test/support/certificates.js";
-import { hasH2load } from "../load/h2load.js";
 import { http2, http2Transfer } from "../load/http2.js";
 import { download, echo, text, upload, user } from "../servers/http1/requests.js";
 import { lineup } from "../servers/lineup.js";
@@ -49,4 +48,4 @@ const workloads = [
   },
 ];
 
-export default { servers, baseline: "node:http2", workloads: hasH2load ? workloads : [] };
+export default { servers, baseline: "node:http2", workloads };

@@ -41,5 +41,5 @@ const grpcUnary = {
 
 export default {
   ...withUpstream,
-  workloads: hasNginx && unary !== undefined ? [keepAlive, grpcUnary] : [keepAlive],
+  workloads: hasNginx ? [keepAlive, grpcUnary] : [keepAlive],
 };
