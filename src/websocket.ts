@@ -5,10 +5,12 @@ export { WebSocketHandshakeError } from "./client/websocket/handshake.js";
 export { type RedisAdapterOptions, redisAdapter } from "./client/websocket/redis-adapter.js";
 export type { CloseStatus } from "./websocket/close-frame.js";
 export { WEBSOCKET_COUNTS, type WebSocketCounts } from "./websocket/counts.js";
+export { perMessageDeflate } from "./websocket/deflate-negotiation.js";
+export type { CompressionOptions } from "./websocket/deflate-options.js";
 export { WebSocketError } from "./websocket/errors.js";
+export type { WebSocketCodec, WebSocketExtension } from "./websocket/extension.js";
 export type { WebSocketListener } from "./websocket/listener.js";
 export type { Message, Sendable, SendResult } from "./websocket/message.js";
-export type { CompressionOptions } from "./websocket/options.js";
 export { overWebSocket } from "./websocket/over-websocket.js";
 export {
   type ServerWebSocketListener,

@@ -1,16 +1,16 @@
 import { Buffer } from "node:buffer";
 import { Bytes } from "../spi/bytes.js";
-import type { Deflate } from "./deflate.js";
-import { COMPRESSED, FIN, opcodeOf } from "./frame.js";
+import type { CodecChain } from "./codec-chain.js";
+import { FIN, OPCODE_BITS, opcodeOf } from "./frame.js";
 import { encodeFrame } from "./frame-writer.js";
 
-/** Messages for the same receivers. They are framed once, and compressed once for each set of parameters. */
+/** Messages for the same receivers. They are framed once, and encoded once for each profile of extensions. */
 export class Batch {
-  /** The size of its frames, uncompressed. */
+  /** The size of its frames without extensions. */
   bytes = 0;
   readonly #messages: { frame: Buffer; payloadBytes: number }[] = [];
   #plain: Buffer | undefined;
-  #compressed: Map<string, Buffer> | undefined;
+  #encoded: Map<string, Buffer> | undefined;
 
   /** How many messages it has. */
   get size(): number {
@@ -24,23 +24,31 @@ export class Batch {
     this.bytes += frame.length;
   }
 
-  /** All its frames in a row, for a socket that has negotiated `deflate`. */
-  framesFor(deflate: Deflate | undefined): Buffer {
-    if (deflate === undefined) {
+  /** All its frames in a row, for a socket that has agreed on `codecs` and is going to send them. */
+  framesFor(codecs: CodecChain | undefined): Buffer {
+    if (codecs === undefined) {
       this.#plain ??= joined(this.#messages.map(({ frame }) => frame));
       return this.#plain;
     }
-    this.#compressed ??= new Map();
-    const frames = this.#compressed.get(deflate.profile) ?? this.#compress(deflate);
-    this.#compressed.set(deflate.profile, frames);
+    if (codecs.profile === undefined) return this.#encode(codecs);
+    this.#encoded ??= new Map();
+    let frames = this.#encoded.get(codecs.profile);
+    if (frames === undefined) {
+      // The other receivers have not seen this socket's earlier messages.
+      codecs.reset();
+      frames = this.#encode(codecs);
+      this.#encoded.set(codecs.profile, frames);
+    }
+    // The peer's decoder is about to see messages that this socket's encoder may not have seen.
+    codecs.reset();
     return frames;
   }
 
-  #compress(deflate: Deflate): Buffer {
+  #encode(codecs: CodecChain): Buffer {
     const frames = this.#messages.map(({ frame, payloadBytes }) => {
-      if (!deflate.isWorthwhile(payloadBytes)) return frame;
-      const payload = frame.subarray(frame.length - payloadBytes);
-      return encodeFrame(frame[0] | COMPRESSED, deflate.compressAlone(payload));
+      const plain = frame.subarray(frame.length - payloadBytes);
+      const { first, payload } = codecs.encode(frame[0] & OPCODE_BITS, plain);
+      return first === frame[0] && payload === plain ? frame : encodeFrame(first, payload);
     });
     return joined(frames);
   }

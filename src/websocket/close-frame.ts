@@ -19,7 +19,7 @@ export interface CloseStatus {
 }
 
 /** Those of RFC 6455 §7.4, and 1012 to 1014 from IANA's registry. 1004 to 1006 never go on the wire. */
-function isWireCode(code: number): boolean {
+export function isWireCode(code: number): boolean {
   return (code >= 1000 && code <= 1003) || (code >= 1007 && code <= 1014) || (code >= 3000 && code <= 4999);
 }
 

@@ -9,8 +9,8 @@ import type { Account } from "../transport/ledger/account.js";
 import type { ServerConnection, Transport } from "../transport/transport.js";
 import type { Batch } from "./batch.js";
 import { type CloseStatus, decodeClose, encodeClose } from "./close-frame.js";
+import type { CodecChain } from "./codec-chain.js";
 import type { WebSocketCounts } from "./counts.js";
-import type { Deflate } from "./deflate.js";
 import {
   ABNORMAL_CLOSURE,
   GOING_AWAY,
@@ -85,12 +85,12 @@ export class WebSocketConnection
   #status: CloseStatus | undefined;
   #waiters: Waiters | undefined;
 
-  constructor(transport: Transport, context: SocketContext, group: SocketGroup, deflate?: Deflate) {
+  constructor(transport: Transport, context: SocketContext, group: SocketGroup, codecs?: CodecChain) {
     this.group = group;
     this.context = context;
     this.#transport = transport;
-    this.#reader = new MessageReader(group, deflate);
-    this.#writer = new MessageWriter(this, deflate);
+    this.#reader = new MessageReader(group, codecs);
+    this.#writer = new MessageWriter(this, codecs);
   }
 
   get state(): "open" | "closing" | "closed" {
@@ -100,6 +100,10 @@ export class WebSocketConnection
 
   get bufferedBytes(): number {
     return this.#transport.bufferedBytes + this.#writer.heldBytes;
+  }
+
+  get extensions(): string[] {
+    return this.#writer.codecs?.names ?? [];
   }
 
   get wantsFrames(): boolean {
@@ -133,9 +137,7 @@ export class WebSocketConnection
     try {
       this.#reader.read(this.#transport.reader, this);
     } catch (error) {
-      if (!(error instanceof WebSocketError)) throw error;
-      this.context.reportProtocolError(error);
-      this.#fail(error);
+      this.#onWireError(error);
     }
   }
 
@@ -245,7 +247,12 @@ export class WebSocketConnection
 
   send(payload: Uint8Array | string): SendResult {
     if (!this.#maySend()) return "dropped";
-    this.#writer.writeMessage(payload);
+    try {
+      this.#writer.writeMessage(payload);
+    } catch (error) {
+      this.#onWireError(error);
+      return "dropped";
+    }
     this.#countSent(1);
     return this.#commit(this.#writer.heldBytes > 0);
   }
@@ -269,7 +276,12 @@ export class WebSocketConnection
 
   sendBatch(batch: Batch): void {
     if (!this.#maySend()) return;
-    this.#writer.writeBatch(batch);
+    try {
+      this.#writer.writeBatch(batch);
+    } catch (error) {
+      this.#onWireError(error);
+      return;
+    }
     this.#countSent(batch.size);
     this.#commit(false);
   }
@@ -342,6 +354,18 @@ export class WebSocketConnection
     this.#transport.commit();
     this.#transport.setTimeout(this.group.closeTimeoutMs);
     this.#releaseWriters();
+  }
+
+  /** The peer has sent something bad, or an extension has failed and its state can no longer be trusted. */
+  #onWireError(error: unknown): void {
+    if (!(error instanceof WebSocketError)) throw error;
+    if (error.closeCode === INTERNAL_ERROR) {
+      diagnoseFailure(error);
+      if (this.group.listener.onError === undefined) this.context.logger.error({ err: error }, error.message);
+    } else {
+      this.context.reportProtocolError(error);
+    }
+    this.#fail(error);
   }
 
   /** Tells the peer why, and waits for no answer (RFC 6455 §7.1.7). */

@@ -1,31 +1,37 @@
 // The parameters of permessage-deflate in `Sec-WebSocket-Extensions` (RFC 7692 §7.1).
 
-import { Syntax } from "../spi/syntax.js";
+import { readOptions } from "../options/rules.js";
 import { Deflate } from "./deflate.js";
-import type { CompressionSettings } from "./options.js";
+import { type CompressionOptions, type CompressionSettings, compressionRules } from "./deflate-options.js";
+import type { ReceivedParameters, WebSocketExtension } from "./extension.js";
 
-const NAME = "permessage-deflate";
 const MAX_WINDOW_BITS = 15;
 const FLAG = /^(?:server|client)_no_context_takeover$|^client_max_window_bits$/;
-const WINDOW = /^((?:server|client)_max_window_bits)[ \t]*=[ \t]*("?)([89]|1[0-5])\2$/;
+const WINDOW = /^(?:server|client)_max_window_bits$/;
+const WINDOW_BITS = /^(?:[89]|1[0-5])$/;
 
 /** An offer or an answer. `true` is a parameter without a value. */
-interface DeflateParameters {
+type DeflateParameters = {
   server_no_context_takeover?: boolean;
   client_no_context_takeover?: boolean;
   server_max_window_bits?: number;
   client_max_window_bits?: number | true;
+};
+
+/** `permessage-deflate` (RFC 7692) on RSV1, for giving it another place among `extensions` than the last. */
+export function perMessageDeflate(options: CompressionOptions = {}): WebSocketExtension {
+  const settings = readOptions("", options, compressionRules);
+  return {
+    name: "permessage-deflate",
+    reservedBit: 1,
+    accept: (offer) => accept(parse(offer), settings),
+    offer: () => offerFor(settings),
+    confirm: (answer) => confirm(parse(answer), settings),
+  };
 }
 
-/** For a server: takes the first of `offers` that is valid, if any. */
-export function acceptDeflate(
-  offers: readonly string[],
-  settings: CompressionSettings,
-): { answer: string; deflate: Deflate } | undefined {
-  const offer = offers
-    .map(parse)
-    .find((parameters) => parameters !== undefined && fits(parameters, settings));
-  if (offer === undefined) return undefined;
+function accept(offer: DeflateParameters | undefined, settings: CompressionSettings) {
+  if (offer === undefined || !fits(offer, settings)) return undefined;
   const { server_max_window_bits: serverBits, client_max_window_bits: clientBits } = offer;
   const answer: DeflateParameters = {
     server_no_context_takeover: offer.server_no_context_takeover || settings.serverNoContextTakeover,
@@ -37,22 +43,20 @@ export function acceptDeflate(
     ),
   };
   const { server, client } = directions(answer);
-  return { answer: format(answer), deflate: new Deflate(settings, server, client) };
+  return { answer, codec: new Deflate(settings, server, client) };
 }
 
-/** For a client: what it offers. */
-export function offerDeflate(settings: CompressionSettings): string {
-  return format({
+function offerFor(settings: CompressionSettings): DeflateParameters {
+  return {
     server_no_context_takeover: settings.serverNoContextTakeover,
     client_no_context_takeover: settings.clientNoContextTakeover,
     server_max_window_bits: narrowed(undefined, settings.serverMaxWindowBits),
     client_max_window_bits: narrowed(undefined, settings.clientMaxWindowBits) ?? true,
-  });
+  };
 }
 
-/** For a client: what the server's answer settles, or `undefined` if it is no valid answer to the offer. */
-export function confirmDeflate(text: string, settings: CompressionSettings): Deflate | undefined {
-  const answer = parse(text);
+/** What the server's answer settles, or `undefined` if it is no valid answer to the offer. */
+function confirm(answer: DeflateParameters | undefined, settings: CompressionSettings): Deflate | undefined {
   if (answer === undefined || answer.client_max_window_bits === true) return undefined;
   const { server, client } = directions({
     ...answer,
@@ -86,21 +90,12 @@ function directions(agreed: DeflateParameters) {
   };
 }
 
-/** `undefined` for another extension, and for a parameter that is unknown, repeated or out of range. */
-function parse(element: string): DeflateParameters | undefined {
-  const [name, ...fields] = Syntax.splitList(element.toLowerCase(), ";");
-  if (name !== NAME) return undefined;
+/** `undefined` if a parameter is unknown or out of range. */
+function parse(received: ReceivedParameters): DeflateParameters | undefined {
   const parameters: Record<string, number | true> = {};
-  for (const field of fields) {
-    const window = WINDOW.exec(field);
-    const key = window?.[1] ?? FLAG.exec(field)?.[0];
-    if (key === undefined || key in parameters) return undefined;
-    parameters[key] = window === null ? true : Number(window[3]);
+  for (const [key, value = true] of Object.entries(received)) {
+    if (value === true ? !FLAG.test(key) : !(WINDOW.test(key) && WINDOW_BITS.test(value))) return undefined;
+    parameters[key] = value === true ? true : Number(value);
   }
   return parameters;
-}
-
-function format(parameters: DeflateParameters): string {
-  const present = Object.entries(parameters).filter(([, value]) => value);
-  return [NAME, ...present.map(([key, value]) => (value === true ? key : `${key}=${value}`))].join("; ");
 }

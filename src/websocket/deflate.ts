@@ -8,6 +8,7 @@ import { Buffer, kMaxLength } from "node:buffer";
 import { constants, deflateRawSync, inflateRawSync, type Zlib } from "node:zlib";
 import { Bytes } from "../spi/bytes.js";
 import { invalidData, messageTooBig } from "./errors.js";
+import type { WebSocketCodec } from "./extension.js";
 
 /** The end of a flush, which the sender leaves out. */
 const FLUSH_MARK_BYTES = 4;
@@ -29,8 +30,7 @@ export interface DeflateEffort {
 }
 
 /** Compresses and inflates the messages of one socket. */
-export class Deflate {
-  /** Equal for sockets that can share the result of `compressAlone`. */
+export class Deflate implements WebSocketCodec {
   readonly profile: string;
   readonly #effort: DeflateEffort;
   readonly #sending: DeflateDirection;
@@ -39,37 +39,34 @@ export class Deflate {
   #received: Buffer = Bytes.EMPTY;
 
   constructor(effort: DeflateEffort, sending: DeflateDirection, receiving: DeflateDirection) {
-    this.profile = [sending.windowBits, effort.level, effort.minBytes].join();
+    this.profile = [sending.windowBits, sending.contextTakeover, effort.level, effort.minBytes].join();
     this.#effort = effort;
     this.#sending = sending;
     this.#receiving = receiving;
   }
 
-  /** Whether a message of `length` bytes should be compressed. */
-  isWorthwhile(length: number): boolean {
-    return length >= this.#effort.minBytes;
-  }
-
-  /** Compresses the next message. */
-  compress(payload: Uint8Array | string): Buffer {
-    const bytes = Bytes.from(payload);
-    const compressed = this.#deflate(bytes, this.#sent);
-    if (this.#sending.contextTakeover) this.#sent = slide(this.#sent, bytes, this.#sending);
-    return compressed;
-  }
-
-  /** Compresses a message without reference to others. Whoever sends it must call `forgetSent`. */
-  compressAlone(payload: Uint8Array): Buffer {
-    return this.#deflate(payload, Bytes.EMPTY);
+  /** Compresses the next message, unless it is too short to be worth it. */
+  encode(payload: Uint8Array): Buffer | undefined {
+    if (payload.length < this.#effort.minBytes) return undefined;
+    const flushed = deflateRawSync(payload, {
+      level: this.#effort.level,
+      // zlib has no window of 8 bits, but with 9 it reaches back only 250 bytes, which fits one.
+      windowBits: Math.max(this.#sending.windowBits, 9),
+      dictionary: this.#sent.length > 0 ? this.#sent : undefined,
+      finishFlush: constants.Z_SYNC_FLUSH,
+      chunkSize: chunkSizeFor(payload.length),
+    });
+    if (this.#sending.contextTakeover) this.#sent = slide(this.#sent, payload, this.#sending);
+    return flushed.subarray(0, flushed.length - FLUSH_MARK_BYTES);
   }
 
   /** Makes the next message refer to no earlier one, which is valid whatever the peer's window holds. */
-  forgetSent(): void {
+  reset(): void {
     this.#sent = Bytes.EMPTY;
   }
 
   /** Inflates the next message, and stops as soon as it exceeds `maxBytes`. */
-  inflate(payload: Buffer, maxBytes: number): Buffer {
+  decode(payload: Buffer, maxBytes: number): Buffer {
     const parts: Buffer[] = [];
     let input = Buffer.concat([payload, TAIL]);
     let length = 0;
@@ -88,18 +85,6 @@ export class Deflate {
     }
     if (!this.#receiving.contextTakeover) this.#received = Bytes.EMPTY;
     return parts.length === 1 ? parts[0] : Buffer.concat(parts);
-  }
-
-  #deflate(bytes: Uint8Array, window: Buffer): Buffer {
-    const flushed = deflateRawSync(bytes, {
-      level: this.#effort.level,
-      // zlib has no window of 8 bits, but with 9 it reaches back only 250 bytes, which fits one.
-      windowBits: Math.max(this.#sending.windowBits, 9),
-      dictionary: window.length > 0 ? window : undefined,
-      finishFlush: constants.Z_SYNC_FLUSH,
-      chunkSize: chunkSizeFor(bytes.length),
-    });
-    return flushed.subarray(0, flushed.length - FLUSH_MARK_BYTES);
   }
 
   #inflateToFinalBlock(input: Buffer, room: number, maxBytes: number): { buffer: Buffer; engine: Zlib } {

@@ -12,7 +12,7 @@ const MESSAGE_TOO_BIG = 1009;
 export const INTERNAL_ERROR = 1011;
 const TRY_AGAIN_LATER = 1013;
 
-/** The peer broke the protocol or a limit. The message was sent to it as the reason for the close. */
+/** The peer broke the protocol or a limit, or an extension failed. The message was sent as the reason for the close. */
 export class WebSocketError extends MartletError {
   /** The code with which the socket was closed, such as 1002. */
   readonly closeCode: number;
@@ -35,6 +35,11 @@ export function invalidData(message: string, options?: ErrorOptions): WebSocketE
 export function messageTooBig(maxBytes: number): WebSocketError {
   const message = `A message exceeds the limit of ${maxBytes} bytes (maxMessageBytes)`;
   return new WebSocketError(MESSAGE_TOO_BIG, "ERR_WEBSOCKET_MESSAGE_TOO_BIG", message);
+}
+
+export function extensionFailed(name: string, cause: unknown): WebSocketError {
+  const message = `The extension "${name}" failed`;
+  return new WebSocketError(INTERNAL_ERROR, "ERR_WEBSOCKET_EXTENSION", message, { cause });
 }
 
 export function overloaded({ code, message }: MartletError): WebSocketError {

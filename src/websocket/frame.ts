@@ -3,8 +3,6 @@
 import type { Buffer } from "node:buffer";
 
 export const FIN = 0x80;
-/** RSV1, as permessage-deflate uses it (RFC 7692 §6). */
-export const COMPRESSED = 0x40;
 export const RESERVED_BITS = 0x70;
 export const OPCODE_BITS = 0x0f;
 

@@ -4,8 +4,8 @@ import { createHash } from "node:crypto";
 import { isToken, quote } from "../http/fields/syntax.js";
 import type { ServerRequest } from "../http/request/request.js";
 import { Refusals } from "../spi/refusals.js";
-import { Syntax } from "../spi/syntax.js";
 import { Upgrades } from "../upgrade/upgrades.js";
+import { isExtensionElement } from "./extension-header.js";
 
 export const TOKEN = "websocket";
 export const VERSION = "13";
@@ -15,10 +15,6 @@ const OUR_VERSION = { "sec-websocket-version": VERSION };
 const KEY_SUFFIX = "258EAFA5-E914-47DA-95CA-C5AB0DC85B11";
 /** Sixteen bytes in base 64. */
 const KEY = /^[A-Za-z0-9+/]{22}==$/;
-/** One element of `Sec-WebSocket-Extensions`. Even a quoted value must be a token (RFC 6455 §9.1). */
-const EXTENSION = new RegExp(
-  String.raw`^${Syntax.TOKEN_CHARACTER}+(?:[ \t]*;[ \t]*${Syntax.TOKEN_CHARACTER}+(?:[ \t]*=[ \t]*(?:${Syntax.TOKEN_CHARACTER}+|"(?:\\?${Syntax.TOKEN_CHARACTER})+"))?)*$`,
-);
 
 /** The `Sec-WebSocket-Accept` that answers `key`. */
 export function acceptValue(key: string): string {
@@ -55,7 +51,7 @@ export function checkHandshake(req: ServerRequest<unknown>): void {
   if (!headers.values("sec-websocket-protocol").every(isToken)) {
     throw Refusals.badRequest("Sec-WebSocket-Protocol must be a list of tokens");
   }
-  if (!headers.values("sec-websocket-extensions").every((offer) => EXTENSION.test(offer))) {
+  if (!headers.values("sec-websocket-extensions").every(isExtensionElement)) {
     throw Refusals.badRequest("Sec-WebSocket-Extensions must be a list of names with optional parameters");
   }
 }

@@ -26,7 +26,13 @@ export interface WebSocketListener<Socket = WebSocket> {
 }
 
 const CALLBACKS = ["onOpen", "onMessage", "onPing", "onPong", "onDrain", "onClose", "onError"];
-const MISPLACED = [...Object.keys(socketRules), "origins", "headers", "tls"];
+/** A listener may have a field `extensions` of its own, which programs rely on. */
+const MISPLACED = [
+  ...Object.keys(socketRules).filter((name) => name !== "extensions"),
+  "origins",
+  "headers",
+  "tls",
+];
 
 /** Throws at a listener that would silently never be called. `more` names further callbacks. */
 export function checkListener(listener: object, ...more: string[]): void {

@@ -1,12 +1,11 @@
 import { Buffer } from "node:buffer";
 import type { DataReader } from "../buffers/data-reader.js";
 import { Bytes } from "../spi/bytes.js";
-import type { Deflate } from "./deflate.js";
+import type { CodecChain } from "./codec-chain.js";
 import { messageTooBig, protocolError } from "./errors.js";
 import {
   BINARY,
   CLOSE,
-  COMPRESSED,
   CONTINUATION,
   FIN,
   headerLength,
@@ -49,12 +48,12 @@ export interface MessageSink {
 /** Turns bytes into messages and control frames. Throws a `WebSocketError` as soon as input is sure to be bad. */
 export class MessageReader {
   readonly #rules: ReadRules;
-  readonly #deflate: Deflate | undefined;
+  readonly #codecs: CodecChain | undefined;
   #partial: PartialMessage | undefined;
 
-  constructor(rules: ReadRules, deflate: Deflate | undefined) {
+  constructor(rules: ReadRules, codecs: CodecChain | undefined) {
     this.#rules = rules;
-    this.#deflate = deflate;
+    this.#codecs = codecs;
   }
 
   /** Consumes all that it can. At most a header or a control frame stays behind, unless the sink stops it. */
@@ -104,7 +103,11 @@ export class MessageReader {
       if (!hasArrived) return false;
       input.skip(start + length - offset);
       sink.onControl(opcode, unmasked(buffer, start, length, key));
-    } else if (hasArrived && (first === (FIN | TEXT) || first === (FIN | BINARY))) {
+    } else if (
+      hasArrived &&
+      (first === (FIN | TEXT) || first === (FIN | BINARY)) &&
+      !this.#isEncoded(first)
+    ) {
       input.skip(start + length - offset);
       const isText = opcode === TEXT;
       sink.onMessage(
@@ -113,7 +116,7 @@ export class MessageReader {
       );
     } else {
       input.skip(start - offset);
-      this.#partial ??= new PartialMessage(first);
+      this.#partial ??= new PartialMessage(first, this.#isEncoded(first));
       this.#partial.beginFrame(first, length, key);
       this.#continue(this.#partial, input, sink);
     }
@@ -126,15 +129,20 @@ export class MessageReader {
     const newBytes = before - input.available;
     if (partial.isComplete) {
       this.#partial = undefined;
-      const deflate = partial.isCompressed ? this.#deflate : undefined;
-      const bytes = deflate?.inflate(partial.payload, this.#rules.maxMessageBytes) ?? partial.payload;
+      const codecs = partial.isEncoded ? this.#codecs : undefined;
+      const bytes =
+        codecs?.decode(partial.first, partial.payload, this.#rules.maxMessageBytes) ?? partial.payload;
       sink.onMessage(partial.isText ? decodeUtf8(bytes, 0, bytes.length) : bytes, true);
-    } else if (this.#rules.fragments && !partial.isCompressed) {
+    } else if (this.#rules.fragments && !partial.isEncoded) {
       const piece = partial.takePiece();
       if (piece.length > 0) sink.onMessage(piece, false);
     } else {
       sink.onPartial?.(partial.heldBytes, partial.totalBytes, newBytes);
     }
+  }
+
+  #isEncoded(first: number): boolean {
+    return this.#codecs?.isEncoded(first) === true;
   }
 
   /** RFC 6455 §5.1. */
@@ -154,7 +162,7 @@ export class MessageReader {
         continues ? "A continuation frame follows no message" : "A message begins inside another",
       );
     }
-    const allowed = this.#deflate === undefined || continues ? 0 : COMPRESSED;
+    const allowed = this.#codecs === undefined || continues ? 0 : this.#codecs.bits;
     if (first & RESERVED_BITS & ~allowed) throw protocolError("A reserved bit is set");
   }
 

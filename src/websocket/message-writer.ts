@@ -6,8 +6,8 @@ import type { Account } from "../transport/ledger/account.js";
 import type { TransportSettings } from "../transport/settings.js";
 import type { Transport } from "../transport/transport.js";
 import type { Batch } from "./batch.js";
-import type { Deflate } from "./deflate.js";
-import { COMPRESSED, CONTINUATION, FIN, headerLength, opcodeOf, PING, payloadLengthAt } from "./frame.js";
+import type { CodecChain } from "./codec-chain.js";
+import { CONTINUATION, FIN, headerLength, opcodeOf, PING, payloadLengthAt } from "./frame.js";
 import { writeFrame, writeMaskedFrame } from "./frame-writer.js";
 
 /** The payload of the pings between the data, whose answers the program does not hear of. */
@@ -43,14 +43,14 @@ interface OpenMessage {
  * would look dead. So a server puts pings between its data, and splits a message that is too long for that.
  */
 export class MessageWriter {
+  readonly codecs: CodecChain | undefined;
   readonly #owner: WriterOwner;
-  readonly #deflate: Deflate | undefined;
   #open: OpenMessage | undefined;
   #bytesSincePing = 0;
 
-  constructor(owner: WriterOwner, deflate: Deflate | undefined) {
+  constructor(owner: WriterOwner, codecs: CodecChain | undefined) {
     this.#owner = owner;
-    this.#deflate = deflate;
+    this.codecs = codecs;
   }
 
   /** The size of the messages that wait for the last fragment of another. */
@@ -63,22 +63,17 @@ export class MessageWriter {
   }
 
   writeMessage(message: Uint8Array | string): void {
-    const deflate = this.#deflate;
-    const compresses = deflate?.isWorthwhile(Bytes.lengthOf(message));
-    const first = FIN | opcodeOf(message) | (compresses ? COMPRESSED : 0);
-    const payload = compresses ? (deflate as Deflate).compress(message) : message;
-    if (this.#open === undefined) {
-      this.#writeData(first, payload);
+    if (this.codecs === undefined) {
+      this.#writeWhole(FIN | opcodeOf(message), message);
     } else {
-      this.#write(this.#open.held, first, payload);
-      this.#hold(this.#open);
+      const { first, payload } = this.codecs.encode(opcodeOf(message), Bytes.from(message));
+      this.#writeWhole(first, payload);
     }
   }
 
-  /** Writes published messages, whose frames all receivers share. */
+  /** Writes published messages, whose frames the receivers share as far as their extensions allow. */
   writeBatch(batch: Batch): void {
-    this.#deflate?.forgetSent();
-    const frames = batch.framesFor(this.#deflate);
+    const frames = batch.framesFor(this.codecs);
     if (this.#open !== undefined) {
       this.#open.held.write(frames);
       this.#hold(this.#open);
@@ -90,6 +85,10 @@ export class MessageWriter {
   }
 
   writeFragment(piece: Uint8Array | string, isLast: boolean): void {
+    const unmarked = this.codecs?.unmarked;
+    if (unmarked !== undefined) {
+      throw invalidArgument(`The extension "${unmarked}" has to encode each message whole; use send()`);
+    }
     const opcode = opcodeOf(piece);
     const first = (this.#open === undefined ? opcode : CONTINUATION) | (isLast ? FIN : 0);
     const open = this.#open ?? { opcode, held: new WriteBuffer(), account: undefined, carry: "" };
@@ -107,6 +106,15 @@ export class MessageWriter {
   clear(): void {
     this.#open?.held.clear();
     this.#open?.account?.clear();
+  }
+
+  #writeWhole(first: number, payload: Uint8Array | string): void {
+    if (this.#open === undefined) {
+      this.#writeData(first, payload);
+    } else {
+      this.#write(this.#open.held, first, payload);
+      this.#hold(this.#open);
+    }
   }
 
   #write(output: WriteBuffer, first: number, payload: Uint8Array | string): void {

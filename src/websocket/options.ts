@@ -1,31 +1,20 @@
 import { isToken } from "../http/fields/syntax.js";
-import { type OptionRules, option } from "../options/rules.js";
+import { invalidOption, type OptionRules, option } from "../options/rules.js";
+import { perMessageDeflate } from "./deflate-negotiation.js";
+import { type CompressionOptions, type CompressionSettings, compressionRules } from "./deflate-options.js";
+import type { WebSocketExtension } from "./extension.js";
 
 const MIB = 1024 * 1024;
-
-/** How `permessage-deflate` (RFC 7692) is negotiated and used. */
-export interface CompressionOptions {
-  /** Shorter messages are sent as they are. Default: 1,024. */
-  minBytes?: number;
-  /** zlib's level, from 1 (fastest) to 9 (smallest). Default: 6. */
-  level?: number;
-  /** The server compresses each message by itself, so that neither side keeps a window. Default: true. */
-  serverNoContextTakeover?: boolean;
-  /** The client compresses each message by itself. Default: true. */
-  clientNoContextTakeover?: boolean;
-  /** The server's window is at most 2 to this power, from 8 to 15. Default: 15. */
-  serverMaxWindowBits?: number;
-  /** The same for the client's. A client that cannot limit its window gets no compression. Default: 15. */
-  clientMaxWindowBits?: number;
-}
 
 /** The options that the server and the client have in common. */
 export interface SocketOptions {
   /** The subprotocols that this side speaks, the most wanted first. Default: none. */
   protocols?: readonly string[];
-  /** Whether and how to use `permessage-deflate`. Default: false. */
+  /** The extensions that this side has, in the order in which a server applies them. Default: none. */
+  extensions?: readonly WebSocketExtension[];
+  /** Whether and how to use `permessage-deflate`, behind the other extensions. Default: false. */
   compression?: boolean | CompressionOptions;
-  /** A longer message, on the wire or inflated, closes the socket with 1009. Default: 16 MiB. */
+  /** A longer message, on the wire or decoded, closes the socket with 1009. Default: 16 MiB. */
   maxMessageBytes?: number;
   /** Sending to a peer that is further behind than this closes the socket with 1008. Default: 16 MiB. */
   maxBufferedBytes?: number;
@@ -37,21 +26,10 @@ export interface SocketOptions {
   fragments?: boolean;
 }
 
-export type CompressionSettings = Required<CompressionOptions>;
-
 /** `SocketOptions` with their defaults filled in. */
 export interface SocketSettings extends Required<Omit<SocketOptions, "compression">> {
   compression: CompressionSettings | undefined;
 }
-
-const compressionRules: OptionRules<CompressionSettings> = {
-  minBytes: option.integer(1024, 0),
-  level: option.integer(6, 1, 9),
-  serverNoContextTakeover: option.boolean(true),
-  clientNoContextTakeover: option.boolean(true),
-  serverMaxWindowBits: option.integer(15, 8, 15),
-  clientMaxWindowBits: option.integer(15, 8, 15),
-};
 
 export const socketRules: OptionRules<SocketSettings> = {
   protocols: option.custom<readonly string[]>(
@@ -62,6 +40,11 @@ export const socketRules: OptionRules<SocketSettings> = {
       names.every((name) => typeof name === "string" && isToken(name)) &&
       new Set(names).size === names.length,
   ),
+  extensions: option.custom<readonly WebSocketExtension[]>(
+    [],
+    "an array of extensions, each with a token as its name and with 1, 2, 3 or nothing as its reservedBit",
+    (extensions) => Array.isArray(extensions) && extensions.every(isExtension),
+  ),
   compression: option.switchable(false, compressionRules),
   maxMessageBytes: option.integer(16 * MIB, 0),
   maxBufferedBytes: option.integer(16 * MIB, 0),
@@ -69,3 +52,31 @@ export const socketRules: OptionRules<SocketSettings> = {
   closeTimeoutMs: option.integer(5000, 1),
   fragments: option.boolean(false),
 };
+
+/** All extensions of one side, with that of `compression`. `method` is the one that this side calls. */
+export function extensionsOf(settings: SocketSettings, method: "accept" | "confirm"): WebSocketExtension[] {
+  const { extensions, compression } = settings;
+  const all = compression === undefined ? [...extensions] : [...extensions, perMessageDeflate(compression)];
+  const names = new Set<string>();
+  for (const extension of all) {
+    const name = extension.name.toLowerCase();
+    if (names.has(name)) {
+      const advice = name === "permessage-deflate" && compression ? '; leave out "compression"' : "";
+      throw invalidOption("extensions", `has "${name}" twice${advice}`);
+    }
+    if (typeof extension[method] !== "function") {
+      throw invalidOption("extensions", `has "${name}", which needs the method ${method}() on this side`);
+    }
+    names.add(name);
+  }
+  return all;
+}
+
+function isExtension(extension: WebSocketExtension | undefined): boolean {
+  return (
+    typeof extension === "object" &&
+    typeof extension?.name === "string" &&
+    isToken(extension.name) &&
+    [undefined, 1, 2, 3].includes(extension.reservedBit)
+  );
+}

@@ -1,7 +1,7 @@
 import type { Buffer } from "node:buffer";
 import type { DataReader } from "../buffers/data-reader.js";
 import { Bytes } from "../spi/bytes.js";
-import { COMPRESSED, FIN, OPCODE_BITS, TEXT } from "./frame.js";
+import { FIN, OPCODE_BITS, TEXT } from "./frame.js";
 import { advanceKey, putMasked } from "./mask.js";
 import type { Message } from "./message.js";
 import { checkTextSoFar } from "./utf8.js";
@@ -12,7 +12,10 @@ import { checkTextSoFar } from "./utf8.js";
  */
 export class PartialMessage {
   readonly isText: boolean;
-  readonly isCompressed: boolean;
+  /** The first byte of its first frame. */
+  readonly first: number;
+  /** Whether an extension has to decode it, before which its payload means nothing. */
+  readonly isEncoded: boolean;
   /** The sum of the lengths that its frames have declared. */
   declaredBytes = 0;
   /** What is still to come of the current frame. */
@@ -24,10 +27,10 @@ export class PartialMessage {
   /** Text is known to be whole, valid characters up to here. */
   #checked = 0;
 
-  /** `first` is the first byte of its first frame. */
-  constructor(first: number) {
+  constructor(first: number, isEncoded: boolean) {
     this.isText = (first & OPCODE_BITS) === TEXT;
-    this.isCompressed = (first & COMPRESSED) !== 0;
+    this.first = first;
+    this.isEncoded = isEncoded;
   }
 
   get isComplete(): boolean {
@@ -66,7 +69,7 @@ export class PartialMessage {
     this.#key = advanceKey(this.#key, length);
     this.#length += length;
     this.missingBytes -= length;
-    if (this.isText && !this.isCompressed && !this.isComplete) {
+    if (this.isText && !this.isEncoded && !this.isComplete) {
       this.#checked = checkTextSoFar(this.#bytes, this.#checked, this.#length);
     }
   }

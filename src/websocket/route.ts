@@ -8,10 +8,10 @@ import type { ServerConnection } from "../transport/transport.js";
 import { Upgrades } from "../upgrade/upgrades.js";
 import { type SocketGroup, WebSocketConnection } from "./connection.js";
 import { WEBSOCKET_COUNTS, type WebSocketCounts } from "./counts.js";
-import { acceptDeflate } from "./deflate-negotiation.js";
+import { acceptExtensions } from "./extension-negotiation.js";
 import { acceptValue, checkHandshake, TOKEN } from "./handshake.js";
 import { checkListener, type WebSocketListener } from "./listener.js";
-import { type SocketOptions, socketRules } from "./options.js";
+import { extensionsOf, type SocketOptions, socketRules } from "./options.js";
 import { checkOrigin, type OriginTest, originsRule } from "./origin.js";
 import { ServerWebSocket } from "./server-socket.js";
 import { Topics } from "./topics.js";
@@ -99,6 +99,7 @@ export function webSocketRoute<Data, P>(
   const counts = { opened: 0, closed: 0, messagesReceived: 0, messagesSent: 0 };
   const route: RouteSockets = {
     ...settings,
+    extensions: extensionsOf(settings, "accept"),
     isClient: false,
     listener: listener as SocketGroup["listener"],
     topics,
@@ -136,9 +137,10 @@ function answer(
     const problem = `cannot set "${taken}", which is part of the handshake; a subprotocol goes in "protocol"`;
     throw invalidOption("onUpgrade().headers", problem);
   }
+  const upgrade = upgradeFor(route, req, protocol, accepted.data);
   for (const [name, value] of Object.entries(accepted.headers)) res.appendHeader(name, value);
   req.context.set(WEBSOCKET_COUNTS, route.counts);
-  res.upgrade({ token: TOKEN, upgrade: () => upgradeFor(route, req, protocol, accepted.data) });
+  res.upgrade({ token: TOKEN, upgrade: () => upgrade });
 }
 
 function upgradeFor(
@@ -147,18 +149,17 @@ function upgradeFor(
   protocol: string | undefined,
   data: unknown,
 ): Upgrade {
-  const extension =
-    route.compression && acceptDeflate(req.headers.values("sec-websocket-extensions"), route.compression);
+  const agreed = acceptExtensions(route.extensions, req);
   const headers: Record<string, string> = {};
   if (req.version !== "2") {
     headers["sec-websocket-accept"] = acceptValue(req.headers.get("sec-websocket-key") as string);
   }
   if (protocol !== undefined) headers["sec-websocket-protocol"] = protocol;
-  if (extension !== undefined) headers["sec-websocket-extensions"] = extension.answer;
+  if (agreed !== undefined) headers["sec-websocket-extensions"] = agreed.answer;
   return {
     headers,
     connect(transport, context) {
-      const connection = new WebSocketConnection(transport, context, route, extension?.deflate);
+      const connection = new WebSocketConnection(transport, context, route, agreed?.codecs);
       return route.open(connection, new ServerWebSocket(connection, protocol, data, route.topics), context);
     },
   };

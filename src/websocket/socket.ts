@@ -26,6 +26,11 @@ export class WebSocket<Data = undefined> implements AsyncIterable<Message> {
     return this.#connection.state;
   }
 
+  /** The names of the extensions that were agreed on, in the order in which they encode. */
+  get extensions(): string[] {
+    return this.#connection.extensions;
+  }
+
   /** How much was sent and not yet handed to the system. */
   get bufferedBytes(): number {
     return this.#connection.bufferedBytes;
@@ -46,7 +51,7 @@ export class WebSocket<Data = undefined> implements AsyncIterable<Message> {
     return this.#connection.send(payloadOf(data));
   }
 
-  /** Sends a piece of a message, uncompressed. Until the last one, other messages are held back. */
+  /** Sends a piece of a message, which no extension encodes. Until the last one, other messages are held back. */
   sendFragment(data: Sendable, isLast: boolean): SendResult {
     return this.#connection.sendFragment(payloadOf(data), isLast);
   }

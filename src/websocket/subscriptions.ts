@@ -9,7 +9,7 @@ import { Batch } from "./batch.js";
 /** A batch is delivered at this size, past which gathering saves nothing. */
 const MAX_BATCH_BYTES = 64 * 1024;
 
-/** Receives published messages. It calls no user code while it does. */
+/** Receives published messages. It calls no listener while it does, and does not throw. */
 export interface Subscriber {
   sendBatch(batch: Batch): void;
 }

@@ -78,9 +78,9 @@ export async function connectWebSocket<Data = undefined>(
     fields: handshake.fields(target, headers),
     failure: (message) => new WebSocketHandshakeError(message),
     start(response, { transport, context: { remoteAddress } }) {
-      const { protocol, deflate } = handshake.judge(response);
+      const { protocol, codecs } = handshake.judge(response);
       const surroundings = { logger, remoteAddress, reportProtocolError() {} };
-      const connection = new WebSocketConnection(transport, surroundings, group, deflate);
+      const connection = new WebSocketConnection(transport, surroundings, group, codecs);
       const socket = new WebSocket(connection, protocol, data as Data);
       transport.handOver(TOKEN, () => connection.open(socket));
       return socket;

@@ -5,17 +5,17 @@ import { MartletError } from "../../errors/martlet-error.js";
 import { HeaderList, NO_HEADERS } from "../../http/fields/header-list.js";
 import type { HeaderView } from "../../http/fields/header-view.js";
 import { quote } from "../../http/fields/syntax.js";
-import type { Deflate } from "../../websocket/deflate.js";
-import { confirmDeflate, offerDeflate } from "../../websocket/deflate-negotiation.js";
+import type { CodecChain } from "../../websocket/codec-chain.js";
+import { ExtensionOffers } from "../../websocket/extension-negotiation.js";
 import { acceptValue, TOKEN, VERSION } from "../../websocket/handshake.js";
-import type { SocketSettings } from "../../websocket/options.js";
+import { extensionsOf, type SocketSettings } from "../../websocket/options.js";
 import type { SwitchResponse } from "../ask-to-switch.js";
 import { credentialsOf } from "../url.js";
 
 /** What a handshake settled. */
 export interface Agreement {
   readonly protocol: string | undefined;
-  readonly deflate: Deflate | undefined;
+  readonly codecs: CodecChain | undefined;
 }
 
 /** The server refused a client's handshake, or answered it wrongly. */
@@ -36,18 +36,21 @@ export class WebSocketHandshakeError extends MartletError {
 /** One attempt: makes the request, and judges the response. */
 export class ClientHandshake {
   readonly #settings: SocketSettings;
+  readonly #offers: ExtensionOffers;
   readonly #key = randomBytes(16).toString("base64");
 
   constructor(settings: SocketSettings) {
     this.#settings = settings;
+    this.#offers = new ExtensionOffers(extensionsOf(settings, "confirm"));
   }
 
   /** The request's fields: those of the handshake, then `given`. Both alternate names and values. */
   fields(url: URL, given: readonly string[]): string[] {
-    const { protocols, compression } = this.#settings;
+    const { protocols } = this.#settings;
     const fields = ["sec-websocket-key", this.#key, "sec-websocket-version", VERSION];
     if (protocols.length > 0) fields.push("sec-websocket-protocol", protocols.join(", "));
-    if (compression !== undefined) fields.push("sec-websocket-extensions", offerDeflate(compression));
+    const offers = this.#offers.header;
+    if (offers !== "") fields.push("sec-websocket-extensions", offers);
     const credentials = credentialsOf(url);
     if (credentials !== undefined && !new HeaderList(given).has("authorization"))
       fields.push("authorization", credentials);
@@ -57,7 +60,7 @@ export class ClientHandshake {
   /** Throws unless `response` accepts. */
   judge(response: SwitchResponse): Agreement {
     const { status, headers } = response;
-    const { protocols, compression } = this.#settings;
+    const { protocols } = this.#settings;
     const refuse = (problem: string) => new WebSocketHandshakeError(`The server ${problem}`, response);
     if (status !== 101) throw refuse(`answered the WebSocket handshake with status ${status}`);
     if (headers.get("upgrade")?.toLowerCase() !== TOKEN || !headers.hasToken("connection", "upgrade")) {
@@ -71,11 +74,11 @@ export class ClientHandshake {
       throw refuse(`chose the subprotocol ${quote(protocol)}, which was not offered`);
     }
     const extensions = headers.values("sec-websocket-extensions");
-    const deflate =
-      compression && extensions.length === 1 ? confirmDeflate(extensions[0], compression) : undefined;
-    if (extensions.length > 0 && deflate === undefined) {
+    if (extensions.length === 0) return { protocol, codecs: undefined };
+    const codecs = this.#offers.confirm(extensions);
+    if (codecs === undefined) {
       throw refuse(`chose the extension ${quote(extensions.join(", "))}, which does not match the offer`);
     }
-    return { protocol, deflate };
+    return { protocol, codecs };
   }
 }

@@ -71,6 +71,7 @@ const socketRule = option.group<SocketSettings>({
   initTimeoutMs: option.delay(10_000, 1),
   onConnect: option.callback(undefined),
   origins: checkedByWebSocket,
+  extensions: checkedByWebSocket,
   compression: checkedByWebSocket,
   maxMessageBytes: checkedByWebSocket,
   maxBufferedBytes: checkedByWebSocket,

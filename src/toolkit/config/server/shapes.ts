@@ -145,7 +145,7 @@ export const grpcShape = fields<Omit<GrpcOptions, "registry">>({
   reflection: boolean,
 });
 
-export const webSocketShape = fields<Omit<WebSocketOptions, "topics">>({
+export const webSocketShape = fields<Omit<WebSocketOptions, "topics" | "extensions">>({
   protocols: texts,
   origins: notBlank((entry) => (texts(entry).includes("*") ? "*" : texts(entry))),
   compression: switchable(
