@@ -7,6 +7,7 @@ import { parseArgs } from "node:util";
 import { createAuthority } from "../support/certificates.js";
 import { nextTag, oneOf } from "./content.js";
 import { ANSWERS_PER_CLIENT, goodClients } from "./good-clients.js";
+import { overload } from "./shedding.js";
 import { dial, manners, watchForLeaks } from "./rude-clients.js";
 import { scripts } from "./scripts.js";
 
@@ -46,6 +47,8 @@ const targets = [
   await startTarget("the socket transport", { fastTransport: false }),
   await startTarget("TLS", { tls: await authority.issueServer() }, { ca: authority.cert }),
 ];
+
+const busyPort = await ask("startBusy");
 
 const failures = [];
 const tally = { answers: 0, rude: 0, peakHeapBytes: 0, peakRssBytes: 0 };
@@ -89,6 +92,7 @@ async function sample() {
 
 /** Runs the clients, and then waits until the server has by itself let go of the rude ones. */
 async function round(durationMs, restingCounts) {
+  failures.push(...(await overload(busyPort)));
   const end = Date.now() + durationMs;
   const loops = [
     ...Object.keys(goodClients).map((name) => () => behave(name)),

@@ -10,6 +10,7 @@ import { webSocket } from "martlet/websocket";
 import { EchoService } from "../../examples/gen/demo/echo_pb.js";
 import { liveBytes } from "../support/memory.js";
 import { content, DELIMITED } from "./content.js";
+import { busyOptions } from "./shedding.js";
 
 const MIB = 1024 * 1024;
 /** Short, so that the server gives up on many peers in one run. */
@@ -125,6 +126,6 @@ function usage() {
   return process.memoryUsage();
 }
 
-const commands = { start, measure, usage };
+const commands = { start, startBusy: () => start(busyOptions()), measure, usage };
 process.on("message", async ({ command, argument }) => process.send(await commands[command](argument)));
 process.on("disconnect", () => process.exit());
