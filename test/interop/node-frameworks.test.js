@@ -74,8 +74,16 @@ for (const [name, express] of [
 
   for (const [how, open] of [
     ["createServer", (t) => start(t, createApp(), { protocols: [http2()] })],
-    ["nodeHandler behind a nodeFilter", (t) => serve(t, { router: new Router().filter(nodeFilter(cors())).any("/*", nodeHandler(createApp())), protocols: [http2()] })],
-["nodeHandler",
+    [
+      "nodeHandler behind a nodeFilter",
+      (t) =>
+        serve(t, {
+          router: new Router().filter(nodeFilter(cors())).any("/*", nodeHandler(createApp())),
+          protocols: [http2()],
+        }),
+    ],
+    [
+      "nodeHandler",
       (t) => serve(t, { router: new Router().any("/*", nodeHandler(createApp())), protocols: [http2()] }),
     ],
   ]) {

@@ -168,11 +168,16 @@ export class Bridge implements SocketUser {
     if (finishes.hasSubscribers)
       finishes.publish({ request, response, socket, server: this.application.server });
     (request[DETACH_SIGNAL] as (() => void) | undefined)?.call(request);
+    // Ending and closing the streams takes five ticks, which are wasted if nobody can hear of them.
+    const isUnheard = request._eventsCount === 0 && response._eventsCount === 1 && this.#feed === undefined;
     const isBodyWanted = request._consuming || request._readableState.resumeScheduled;
-    if (!isBodyWanted && !(this.isPassedOn && this.#feed !== undefined)) request._dump();
+    if (isUnheard && !isBodyWanted && request._dumpAndCloseReadable !== undefined)
+      request._dumpAndCloseReadable();
+    else if (!isBodyWanted && !(this.isPassedOn && this.#feed !== undefined)) request._dump();
     response.socket = null;
     this.#release();
-    process.nextTick(Bridge.#closeLater, this);
+    if (isUnheard) this.#close();
+    else process.nextTick(Bridge.#closeLater, this);
   }
 
   /** Leaves the socket to the next request, unless a pipelined one has it already. */

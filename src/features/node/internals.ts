@@ -17,6 +17,9 @@ export interface NodeRequest extends IncomingMessage {
   _addHeaderLines(lines: string[], count: number): void;
   /** Throws the rest of the body away. */
   _dump(): void;
+  /** Marks an empty stream as ended and closed, without events. Node 20 lacks it. */
+  _dumpAndCloseReadable?(): void;
+  _eventsCount: number;
   [key: symbol]: unknown;
 }
 
@@ -25,6 +28,7 @@ export interface NodeResponse extends Omit<ServerResponse, "socket"> {
   maxRequestsOnConnectionReached: boolean;
   _closed: boolean;
   _contentLength: number | null;
+  _eventsCount: number;
   _expect_continue: boolean;
   _hasBody: boolean;
   _header: string | null;

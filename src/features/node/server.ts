@@ -1,6 +1,6 @@
 import http, { type RequestListener, type Server } from "node:http";
 import https from "node:https";
-import type { Duplex } from "node:stream";
+import { Duplex } from "node:stream";
 import { Host } from "./host.js";
 import { type NodeServer, unsupported } from "./internals.js";
 import { asksForTls, checkSupported, type NodeServerOptions, tlsOptionsOf } from "./options.js";
@@ -86,7 +86,12 @@ function extend(Base: typeof http.Server | typeof https.Server, isSecure: boolea
     const host = new Host(this, options, isSecure ? tlsOptionsOf(options) : undefined);
     hosts.set(this, host);
     for (const event of ["connection", "secureConnection", "listening"]) this.removeAllListeners(event);
-    this.on("connection", (stream: Duplex) => stream instanceof NodeSocket || host.accept(stream));
+    this.on("connection", (stream: Duplex) => {
+      if (!(stream instanceof NodeSocket)) host.accept(stream);
+      // A tunnel, as a proxy passes on. Unwrapped, it would pass for a TLS socket that is past its handshake.
+      else if (stream.isTakenOver || !stream.isManaged)
+        host.accept(Duplex.from({ readable: stream, writable: stream }));
+    });
     this.on("newListener", refuseUnsupportedEvent);
     return undefined;
   }

@@ -256,7 +256,7 @@ export class NodeSocket extends Socket implements ServerConnection {
 
   /** It stays after an upgrade, so that a peer's reset cannot end the process. */
   #onError(error: Error): void {
-    if (!this.isTakenOver && !reported.has(this)) reportClientError(this, error);
+    if (!this.isTakenOver && !reported.has(this) && !reportClientError(this, error)) this.destroy(error);
   }
 
   #onTimeout(): void {

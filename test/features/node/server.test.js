@@ -163,6 +163,20 @@ test("CONNECT gives the program a tunnel, and closes if nobody listens", async (
   assert.match(await text(socket.end("hi")), /\r\n\r\na:1 hi$/);
 });
 
+test("a tunnel that the program emits as a connection is served, and an error on its socket ends one", async (t) => {
+  const server = await start(t, (req, res) =>
+    req.url === "/" ? res.end("inside") : req.socket.emit("error", new Error("mine")),
+  );
+  server.on(
+    "connect",
+    (_, socket) => socket.write("HTTP/1.1 200 OK\r\n\r\n") && server.emit("connection", socket),
+  );
+  const client = await Client.open(t, server);
+  await client.send("CONNECT a:1 HTTP/1.1\r\nHost: a:1\r\n\r\n").readUntil("\r\n\r\n");
+  assert.equal((await client.send(get()).response()).body, "inside");
+  assert.equal(await client.send(get("/error")).rest(), "");
+});
+
 test("native routes come first, and the rest falls to the listener", async (t) => {
   const router = new Router()
     .get("/native", (_, res) => res.send("native"))
