@@ -58,7 +58,7 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
 
   override end(options?: { linger?: boolean }): void {
     // A TLS peer may send its close_notify at any time, whatever it has promised above TLS.
-    super.end(this.tls === undefined ? options : undefined);
+    super.end(this.tls === undefined && this.#link.needsEnd !== true ? options : undefined);
   }
 
   /**

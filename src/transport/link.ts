@@ -35,6 +35,8 @@ export interface Link {
   listener: LinkListener;
   /** Whether it runs on Node's private API, and a TLS link on top of it should too. */
   readonly isFast: boolean;
+  /** Whether output that it has taken may still be lost if it is closed without `sendEnd`. A socket's is not. */
+  readonly needsEnd?: boolean;
   /** The address of the peer or of this end. Empty if there is none, or the system has forgotten it. */
   address(end: "remote" | "local"): Address;
   send(data: string | Uint8Array[], output: WriteBuffer): boolean;

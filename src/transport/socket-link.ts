@@ -13,6 +13,8 @@ type Stream = Duplex & Partial<Socket> & { [LINK]: SocketLink; encrypted?: boole
 export class SocketLink implements Link {
   listener = NO_LISTENER;
   readonly #stream: Stream;
+  /** Whether `sendEnd` has been called. */
+  isEnding = false;
   #writes = 0;
   #onWritten: ((error?: Error | null) => void) | undefined;
 
@@ -30,6 +32,10 @@ export class SocketLink implements Link {
 
   get isFast(): boolean {
     return false;
+  }
+
+  get needsEnd(): boolean {
+    return !(this.#stream instanceof Socket);
   }
 
   address(end: "remote" | "local"): Address {
@@ -54,6 +60,7 @@ export class SocketLink implements Link {
   }
 
   sendEnd(): boolean {
+    this.isEnding = true;
     this.#stream.end(() => this.listener.onSent());
     return false;
   }
@@ -120,6 +127,8 @@ function onError(this: Stream, error: Error): void {
   this[LINK].listener.onBroken(error);
 }
 
+/** A stream closes by itself once both sides have ended, though a paused protocol has yet to get the last input. */
 function onClose(this: Stream): void {
-  this[LINK].listener.onBroken(undefined);
+  const link = this[LINK];
+  if (!(link.isEnding && this.writableFinished && this.readableEnded)) link.listener.onBroken(undefined);
 }

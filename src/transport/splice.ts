@@ -8,16 +8,21 @@ import type { ServerConnection, Transport } from "./transport.js";
  * has the grace time. Both are handed over; the result is the connection of `a`, for a `connect` to return.
  */
 export function splice(a: Transport, b: Transport): ServerConnection {
-  const connections = [new SplicedEnd(a, b), new SplicedEnd(b, a)];
-  for (const connection of connections) connection.start();
-  return connections[0];
+  const first = new SplicedEnd(a, b);
+  first.start();
+  first.partner.start();
+  return first;
 }
 
 class SplicedEnd implements ServerConnection {
+  readonly partner: SplicedEnd;
   readonly #own: Transport;
   readonly #other: Transport;
+  /** Whether it is paused until the other transport drains. */
+  #isHeldBack = false;
 
-  constructor(own: Transport, other: Transport) {
+  constructor(own: Transport, other: Transport, partner?: SplicedEnd) {
+    this.partner = partner ?? new SplicedEnd(other, own, this);
     this.#own = own;
     this.#other = other;
   }
@@ -34,10 +39,13 @@ class SplicedEnd implements ServerConnection {
 
   onData(): void {
     const { reader } = this.#own;
-    if (!this.#other.write(reader.readBytes(reader.available))) this.#own.pause();
+    if (this.#other.write(reader.readBytes(reader.available))) return;
+    this.#isHeldBack = true;
+    this.#own.pause();
   }
 
   onDrain(): void {
+    this.partner.#isHeldBack = false;
     this.#other.resume();
   }
 
@@ -46,6 +54,17 @@ class SplicedEnd implements ServerConnection {
   }
 
   onShutdown(): void {}
+
+  /** While output waits for a slow reader, the pair is not idle, and an end would pass a part off as the whole. */
+  onTimeout(): void {
+    if (!this.#isHeldBack && this.#own.bufferedBytes + this.#other.bufferedBytes === 0) {
+      this.#own.end();
+      return;
+    }
+    // A hand-over starts the idle time anew. A reader that has stopped for good meets `timeouts.stallMs`.
+    this.start();
+    if (this.#isHeldBack) this.#own.pause();
+  }
 
   onClose(error?: Error): void {
     if (error === undefined) this.#other.end();
