@@ -61,3 +61,12 @@ test("a session resumes on another worker, and a worker that is disconnected dra
   child.kill("SIGUSR2");
   await closed;
 });
+
+test("a worker that another program has forked does not wait for ticket keys", {
+  timeout: 20_000,
+}, async (t) => {
+  const program = fileURLToPath(new URL("programs/foreign-primary.js", import.meta.url));
+  const child = await launch(t, process.execPath, [program]);
+  const client = await RawClient.open(t, { port: Number((await printed(child, /port (\d+)\n/))[1]) });
+  assert.equal((await client.send(get()).response()).status, 404);
+});

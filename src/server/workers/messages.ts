@@ -8,6 +8,9 @@ export type Message =
   | { martlet: "ticketSecret"; hex: string }
   | { martlet: "stop"; options: StopOptions };
 
+/** The variable in which our primary leaves its process id. A worker that another program has forked lacks it. */
+export const PRIMARY_VARIABLE = "MARTLET_PRIMARY_PID";
+
 /** Whether `message`, which may be anything that a user sends, is ours and of this kind. */
 export function isMessage<Kind extends Message["martlet"]>(
   message: unknown,

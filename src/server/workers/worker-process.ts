@@ -2,7 +2,7 @@ import cluster, { type Worker } from "node:cluster";
 import { MartletError } from "../../errors/martlet-error.js";
 import { withDeadline } from "../deadline.js";
 import type { StopOptions } from "../stop-options.js";
-import { isMessage, type Message } from "./messages.js";
+import { isMessage, type Message, PRIMARY_VARIABLE } from "./messages.js";
 
 /** What a worker gets on top of `graceMs`, for its features' stop hooks, before it is killed. */
 const EXIT_MARGIN_MS = 5000;
@@ -13,7 +13,7 @@ export class WorkerProcess {
   readonly ready: Promise<Record<string, number>>;
   /** Resolves to how it ended, such as "code 1". */
   readonly exited: Promise<string>;
-  readonly #worker: Worker = cluster.fork();
+  readonly #worker: Worker = cluster.fork({ [PRIMARY_VARIABLE]: process.pid });
   #ticketSecret: Buffer;
   #isReady = false;
   #failure: MartletError | undefined;

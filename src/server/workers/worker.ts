@@ -5,7 +5,7 @@ import { shareTicketSecret } from "../../transport/tls/ticket-keys.js";
 import type { Server } from "../server.js";
 import { onSignals, STOP_SIGNALS } from "../signals.js";
 import type { StopOptions } from "../stop-options.js";
-import { isMessage, type Message } from "./messages.js";
+import { isMessage, type Message, PRIMARY_VARIABLE } from "./messages.js";
 import type { WorkersSettings } from "./run-workers.js";
 
 /** The worker's side: starts the server, reports to the primary, and exits when the server has stopped. */
@@ -15,7 +15,8 @@ export async function serveAsWorker(
   { graceMs, idleGraceMs, signals }: WorkersSettings,
 ): Promise<void> {
   try {
-    await followTicketSecret(worker);
+    // A process manager that forks workers itself would never answer.
+    if (process.env[PRIMARY_VARIABLE] === String(process.ppid)) await followTicketSecret(worker);
     const server = await create();
     server.disconnectOptions = { graceMs, idleGraceMs };
     const stop = (options: StopOptions = { graceMs, idleGraceMs }): void => void server.stop(options);
