@@ -205,6 +205,26 @@ test("a stream that is refused again and again fails as not processed", async (t
   assert.equal(count, 4);
 });
 
+test("spaces around the values of an HTTP/2 response's fields and trailers are taken off", async (t) => {
+  const server = await scriptedHttp2(t, async (peer) => {
+    const stream = await peer.request();
+    peer.send(
+      headers(
+        stream,
+        [
+          [":status", "200"],
+          ["a", " b c\t"],
+        ],
+        { end: false },
+      ),
+    );
+    peer.send(headers(stream, [["d", " e "]]));
+  });
+  const response = await agentFor(t, { http2: "always" }).request(server.url);
+  await response.body.bytes();
+  assert.deepEqual([response.headers.get("a"), response.body.trailers.get("d")], ["b c", "e"]);
+});
+
 test("a malformed HTTP/2 response fails its request and leaves the connection to the next", async (t) => {
   const head = (stream, ...fields) => headers(stream, [[":status", "200"], ...fields], { end: false });
   const faults = [

@@ -12,7 +12,7 @@ import type { Field } from "../hpack/field.js";
 import type { Stream, StreamListener } from "../stream.js";
 import { type ClientConnection, type FieldSink, NO_LISTENER } from "./connection.js";
 import { FieldListSize } from "./field-list-size.js";
-import { contentLengthOf, statusOf } from "./response-head.js";
+import { contentLengthOf, statusOf, withoutPadding } from "./response-head.js";
 
 /** Starts a request on a connection that has room. */
 export function sendRequest(connection: ClientConnection, client: ClientExchange): void {
@@ -57,8 +57,8 @@ class Http2ClientExchange implements RequestWriter, StreamListener {
 
   onHeaders(fields: Field[] | undefined, isLast: boolean): void {
     if (fields === undefined) throw malformed("The header block exceeds the limit (limits.maxHeaderBytes)");
-    if (!this.#hasResponse) this.#onHead(fields, isLast);
-    else if (isLast) this.#trailers = new HeaderList(readTrailers(fields));
+    if (!this.#hasResponse) this.#onHead(withoutPadding(fields), isLast);
+    else if (isLast) this.#trailers = new HeaderList(readTrailers(withoutPadding(fields)));
     else throw malformed("Trailers do not end the stream");
   }
 
