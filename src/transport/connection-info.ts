@@ -1,5 +1,6 @@
 import type { X509Certificate } from "node:crypto";
 import type { Logger } from "../logging/logger.js";
+import type { Ledger } from "./ledger/ledger.js";
 import type { Transport } from "./transport.js";
 
 /** What the TLS handshake settled. */
@@ -36,6 +37,8 @@ export interface ConnectionInfo {
   readonly tls: TlsInfo | undefined;
   /** Its byte stream, for code that must close it or write past its protocol. A request in a test has none. */
   readonly transport?: Transport | undefined;
+  /** The server's budget for buffers. A request in a test has none. */
+  readonly ledger?: Ledger | undefined;
   /** The server's logger. */
   readonly logger: Logger;
   /** Aborts as soon as the server is told to stop: the moment to end a response that would go on for ever. */

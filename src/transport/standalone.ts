@@ -5,6 +5,7 @@ import { invalidArgument } from "../errors/martlet-error.js";
 import type { Logger } from "../logging/logger.js";
 import { loggerRule } from "../logging/logger-rule.js";
 import { type OptionRules, option, readOptions } from "../options/rules.js";
+import { Ledger } from "./ledger/ledger.js";
 import type { Limits, Timeouts } from "./limits.js";
 import type { Link } from "./link.js";
 import { type LinkOwner, LinkTransport } from "./link-transport.js";
@@ -22,14 +23,21 @@ export interface TransportOptions {
   timeouts?: Partial<Timeouts> | undefined;
   /** Where a connection that throws is reported. Default: standard error. */
   logger?: Logger | undefined;
+  /** The budget that its buffers are charged to: `context.ledger`, if it works for a server. Default: none. */
+  ledger?: Ledger | undefined;
 }
 
-type StandaloneSettings = Omit<TransportSettings, "timer" | "ledger">;
+type StandaloneSettings = Omit<TransportSettings, "timer">;
 
 export const transportRules: OptionRules<StandaloneSettings> = {
   limits: option.group(limitRules),
   timeouts: option.group({ ...timeoutRules, idleMs: option.integer(0, 0) }),
   logger: loggerRule,
+  ledger: option.custom<Ledger, undefined>(
+    undefined,
+    "a server's context.ledger",
+    (value) => value instanceof Ledger,
+  ),
 };
 
 /** It runs while any such transport is open. */

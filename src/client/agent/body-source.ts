@@ -1,3 +1,4 @@
+import { AsyncResource } from "node:async_hooks";
 import { Blob, Buffer } from "node:buffer";
 import { bytesOf } from "../../buffers/bytes.js";
 import { invalidArgument, toError } from "../../errors/martlet-error.js";
@@ -64,6 +65,8 @@ export function toSource(
 /** Reads an iterable, a Node stream or a web stream, one item ahead of its receiver at most. */
 export class IterableSource implements StreamSource, BodyFlow {
   readonly #items: OpenSource;
+  /** The source is the program's code. It must see the stores of its own request, whichever one frees a connection. */
+  readonly #context = new AsyncResource("MartletUpload");
   #receiver!: BodyReceiver;
   #state: "paused" | "flowing" | "closed" = "paused";
   #isPulling = false;
@@ -83,16 +86,14 @@ export class IterableSource implements StreamSource, BodyFlow {
 
   resume(): void {
     if (this.#state === "paused") this.#state = "flowing";
-    if (!this.#isPulling) void this.#pull();
+    if (!this.#isPulling) void this.#context.runInAsyncScope(this.#pull, this);
   }
 
   cancel(): void {
     if (this.#state === "closed") return;
     this.#state = "closed";
     // The request has its outcome already, and a source that fails as it is closed has nothing to add.
-    Promise.resolve()
-      .then(() => this.#items.close())
-      .catch(() => {});
+    this.#context.runInAsyncScope(() => Promise.resolve().then(() => this.#items.close())).catch(() => {});
   }
 
   discard(): void {

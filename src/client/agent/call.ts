@@ -5,12 +5,14 @@ import type { HeaderView } from "../../http/fields/header-view.js";
 import type { HttpVersion } from "../../http/request/request.js";
 import { callListener } from "../../logging/logger.js";
 import { type Abortable, unwatchSignal, watchSignal } from "../../spi/abort-listeners.js";
+import { OVER_BUDGET } from "../../transport/ledger/ledger.js";
 import { EXPIRE, Timeout } from "../../transport/timer.js";
 import type { Transport } from "../../transport/transport.js";
 import { excessOfInterim } from "../interim.js";
 import type { Target } from "../pool/address.js";
 import type { HttpChoice } from "../pool/connector.js";
 import type { Link } from "../pool/linked-list.js";
+import { CallCharges, type ChargedCall } from "./charges.js";
 import type { Admitted, Dispatcher } from "./dispatcher.js";
 import { observe, type RequestOutcome } from "./observer.js";
 import type { Origin, Waiter } from "./origin.js";
@@ -46,7 +48,7 @@ export interface Destination {
  * `"received"` lasts while an upload outlives its response. `fail` leads to `"done"` from anywhere, and
  * `#finish` is the one place that lets go of everything.
  */
-export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortable {
+export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortable, ChargedCall {
   readonly head: OutgoingHead;
   place: Link<Waiter> | undefined = undefined;
   readonly #dispatcher: Dispatcher;
@@ -58,6 +60,7 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
   readonly #observers: ((outcome: RequestOutcome) => void)[] | undefined;
   readonly #link: Link<Admitted>;
   readonly #timeout: Timeout;
+  readonly #charges: CallCharges | undefined;
   #phase: "queued" | "asking" | "receiving" | "received" | "done" = "queued";
   #signal: AbortSignal | (() => AbortSignal) | undefined;
   #origin: Origin | undefined;
@@ -87,6 +90,8 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
       dispatcher.checkOpen();
       if (typeof signal === "object") signal.throwIfAborted();
       this.#observers = observers.length === 0 ? undefined : observe(observers, request);
+      const ledger = dispatcher.settings.ledger?.();
+      this.#charges = ledger && new CallCharges(ledger, this);
     } catch (error) {
       request.upload?.close();
       throw error;
@@ -127,13 +132,26 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
 
   /** For the response: its reader wants no more. */
   cancel(): void {
-    if (this.#phase !== "receiving") return;
-    this.#finish(undefined);
-    this.#queue?.finish(new RequestError("ERR_CANCELLED", "The response was cancelled", true));
+    if (this.#phase === "receiving") {
+      this.#finish(undefined);
+      this.#queue?.finish(new RequestError("ERR_CANCELLED", "The response was cancelled", true));
+    }
+    this.#charges?.setUnread(0, 0);
   }
 
   onAbort(): void {
     this.fail((this.#signal as AbortSignal).reason);
+  }
+
+  onOverBudget(cause: Error): void {
+    const error = new RequestError(OVER_BUDGET, cause.message, this.mayHaveBeenProcessed, cause);
+    this.fail(error);
+    this.#queue?.refuse(error);
+    this.#chargeResponse(0);
+  }
+
+  forgoReplay(): void {
+    this.#request.upload?.commit();
   }
 
   onUnreachable(error: RequestError): void {
@@ -159,6 +177,7 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
   }
 
   onUploadProgress(): void {
+    this.#chargeUpload();
     if (this.#phase === "received" && this.#request.upload?.state === "sent") this.#finish(undefined);
     else this.#watch();
   }
@@ -186,6 +205,7 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
     this.#phase = "receiving";
     this.#respond(status, headers, version, undefined);
     if (!this.#mayBeRedirected) upload?.commit();
+    this.#chargeUpload();
     // A server that has turned the request down is not sent the rest of it (RFC 9112 §9.5).
     if (status < 300) this.#continue();
     else if (upload?.state !== "sent") upload?.stop();
@@ -207,6 +227,7 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
       this.fail(new RequestError("ERR_LIMIT", message, true));
     } else if (this.#phase === "receiving") {
       this.#queue?.push(chunk);
+      this.#chargeResponse(0);
       this.#watch();
     }
   }
@@ -224,6 +245,11 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
 
   onFault(fault: ExchangeFault, cause: Error | undefined): void {
     if (this.#phase === "done") return;
+    // The server is not to blame for that, and another attempt would only add to the load.
+    if ((cause as { code?: string } | undefined)?.code === OVER_BUDGET) {
+      this.onOverBudget(cause as Error);
+      return;
+    }
     const { upload, isIdempotent } = this.#request;
     const origin = this.#origin as Origin;
     this.#wasLost ||= !isUnprocessed(fault);
@@ -247,6 +273,7 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
   }
 
   onBodyConsumed(length: number): void {
+    this.#chargeResponse(length);
     if (this.#phase !== "receiving") return;
     this.#writer?.onBodyConsumed(length);
     if (this.#queue?.isBeingRead) this.#watch();
@@ -315,6 +342,17 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
     if (typeof this.#signal !== "function") this.#timeout.start(this.#delayOf(this.#wait));
   }
 
+  /** Nothing would ever release the charge for a response that has ended and that nobody reads. */
+  #chargeResponse(readBytes: number): void {
+    if (this.#charges === undefined) return;
+    const isCharged = this.#phase === "receiving" || this.#queue?.isBeingRead;
+    this.#charges.setUnread(isCharged ? this.queuedBodyBytes : 0, readBytes);
+  }
+
+  #chargeUpload(): void {
+    this.#charges?.setKept(this.#phase === "done" ? 0 : (this.#request.upload?.keptBytes ?? 0));
+  }
+
   #holdProcess(holds: boolean): void {
     if (holds === this.#holdsProcess) return;
     this.#holdsProcess = holds;
@@ -363,6 +401,8 @@ export class Call implements Waiter, Admitted, UploadOwner, BodySource, Abortabl
     else upload?.close();
     if (!isComplete) this.#writer?.cancel();
     this.#writer = undefined;
+    this.#chargeUpload();
+    this.#chargeResponse(0);
     this.#destination.leave(blamesServer ? error : undefined);
     if (this.#observers !== undefined) this.#report(this.#observers, error);
     this.#holdProcess(false);

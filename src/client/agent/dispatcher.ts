@@ -94,6 +94,7 @@ export class Dispatcher {
         forwardProxy,
         fastTransport,
         logger,
+        ledger: this.settings.ledger,
       }),
       maxConnections,
       maxQueuedRequests,

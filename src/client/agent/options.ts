@@ -3,6 +3,7 @@ import { sessionRules } from "../../http2/options.js";
 import type { Logger } from "../../logging/logger.js";
 import { loggerRule } from "../../logging/logger-rule.js";
 import { type OptionRules, option } from "../../options/rules.js";
+import type { Ledger } from "../../transport/ledger/ledger.js";
 import { limitRules } from "../../transport/settings.js";
 import type { ClientTlsOptions } from "../../transport/tls/options.js";
 import { forwardProxyRule, type ProxyChoice } from "../forward-proxy/choice.js";
@@ -65,13 +66,18 @@ export interface AgentOptions {
   http2Session?: Partial<Omit<ClientSessionOptions, "maxHeaderListBytes">>;
   /** Told of each request, as for tracing and metrics. */
   observers?: readonly RequestObserver[];
+  /**
+   * Gives the budget of the server that the agent works for, `req.connection.ledger`. Connections and bodies that
+   * wait are charged to it, a response's until it is read or cancelled. Default: none.
+   */
+  ledger?: () => Ledger | undefined;
   /** As the server's option of this name. Default: true. */
   fastTransport?: boolean;
   /** Default: errors and warnings go to standard error. */
   logger?: Logger;
 }
 
-type Unset = "tls" | "socketPath";
+type Unset = "tls" | "socketPath" | "ledger";
 type Parsed = {
   forwardProxy: ProxyChoice | undefined;
   timeouts: AgentTimeouts;
@@ -115,6 +121,7 @@ export const agentRules: OptionRules<AgentSettings> = {
     "an array of functions",
     (list) => Array.isArray(list) && list.every((observer) => typeof observer === "function"),
   ),
+  ledger: option.callback<AgentOptions["ledger"]>(undefined),
   fastTransport: option.boolean(true),
   logger: loggerRule,
 };

@@ -70,6 +70,11 @@ export class Upload implements BodyReceiver {
     return this.#receivedBytes === 0 && this.#trailers?.length === 0;
   }
 
+  /** How much of a stream it holds. A whole body is the program's own memory. */
+  get keptBytes(): number {
+    return this.#source === undefined ? 0 : this.#chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+  }
+
   /** Takes what the source has at hand. A request that was received without a body shows as empty then. */
   peek(): void {
     if (!(this.#source instanceof IterableSource)) this.#pull();
@@ -78,7 +83,6 @@ export class Upload implements BodyReceiver {
   /** Sends it from the start, which needs `canReplay`. */
   start(writer: RequestWriter): void {
     this.#writer = writer;
-    this.#next = 0;
     this.#isEnding = false;
     this.#pump();
   }
@@ -97,6 +101,7 @@ export class Upload implements BodyReceiver {
   stop(): void {
     this.state = "stopped";
     this.#writer = undefined;
+    this.#next = 0;
     this.#flow?.pause();
   }
 

@@ -9,6 +9,7 @@ import {
   toTarget,
 } from "../pool/address.js";
 import { Backoff, type BackoffOptions } from "../pool/backoff.js";
+import { detached } from "../pool/detached.js";
 import { type Resolver, resolverOf } from "../pool/resolver.js";
 import { Attempts, Balancer } from "./balancer.js";
 import { Call } from "./call.js";
@@ -112,7 +113,7 @@ export class Upstreams {
 
   async #lookUpNow(): Promise<void> {
     try {
-      this.#balancer.adopt(await this.#resolve(this.#watch), this.#backoff);
+      this.#balancer.adopt(await detached(() => this.#resolve(this.#watch)), this.#backoff);
       if (this.#balancer.members.length === 0)
         throw new MartletError("ERR_INVALID_ADDRESS", "the list is empty");
       this.#lookUpBackoff.reset();

@@ -78,8 +78,8 @@ async function secure(
 }
 
 /** A transport runs one TLS session, so TLS inside TLS needs a second transport on top of the first. */
-function nested({ transport, context: { limits, timeouts, logger } }: Dialled): Transport {
+function nested({ transport, context: { limits, timeouts, logger, ledger } }: Dialled): Transport {
   const stream = toDuplex(transport);
   transport.handOver("client", () => stream);
-  return fromDuplex(stream, { limits, timeouts, logger });
+  return fromDuplex(stream, { limits, timeouts, logger, ledger });
 }

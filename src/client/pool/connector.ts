@@ -2,12 +2,12 @@ import { constants } from "node:crypto";
 import { MartletError } from "../../errors/martlet-error.js";
 import { refusalOfTls } from "../../http2/errors.js";
 import type { TlsInfo } from "../../transport/connection-info.js";
+import type { Ledger } from "../../transport/ledger/ledger.js";
 import type { Timer } from "../../transport/timer.js";
 import type { ClientTlsOptions } from "../../transport/tls/options.js";
 import type { Transport } from "../../transport/transport.js";
 import { openRoute, type RouteOptions } from "../forward-proxy/tunnel.js";
 import type { Target } from "./address.js";
-import { detached } from "./detached.js";
 
 /** Which HTTP a connection is to speak. `"alpn"` leaves it to the TLS handshake, and is HTTP/1.1 without one. */
 export type HttpChoice = "http1" | "http2" | "alpn";
@@ -16,6 +16,8 @@ export type HttpChoice = "http1" | "http2" | "alpn";
 export interface Connected {
   readonly transport: Transport;
   readonly timer: Timer;
+  /** The budget that the transport is charged to. */
+  readonly ledger?: Ledger | undefined;
   /** Default: false, for HTTP/2. */
   readonly isHttp1?: boolean;
   /** Makes the transport keep the process alive. */
@@ -28,6 +30,7 @@ export type Connector = (target: Target, signal: AbortSignal) => Promise<Connect
 export interface ConnectorOptions
   extends Pick<RouteOptions, "connectTimeoutMs" | "forwardProxy" | "fastTransport" | "timeouts" | "logger"> {
   readonly choice: HttpChoice;
+  readonly ledger?: (() => Ledger | undefined) | undefined;
 }
 
 const ALPN: Readonly<Record<HttpChoice, string[]>> = {
@@ -38,17 +41,27 @@ const ALPN: Readonly<Record<HttpChoice, string[]>> = {
 
 /** Connects over the network, and settles the HTTP version. */
 export function networkConnector(options: ConnectorOptions): Connector {
-  return (target, signal) => detached(() => connect(target, signal, options));
+  return (target, signal) => connect(target, signal, options);
 }
 
 async function connect(target: Target, signal: AbortSignal, options: ConnectorOptions): Promise<Connected> {
   const { choice, ...route } = options;
   const { host, port, path } = target;
   const tls = target.tls && tlsFor(choice, target.tls);
-  const { transport, context } = await openRoute({ ...route, host, port, path, tls, signal, unref: true });
+  const ledger = options.ledger?.();
+  const { transport, context } = await openRoute({
+    ...route,
+    host,
+    port,
+    path,
+    tls,
+    ledger,
+    signal,
+    unref: true,
+  });
   const isHttp1 = choice !== "http2" && context.tls?.alpn !== "h2";
   const refusal = context.tls === undefined || isHttp1 ? undefined : refusalOfHttp2(context.tls);
-  if (refusal === undefined) return { transport, timer: context.timer, isHttp1, ref: context.ref };
+  if (refusal === undefined) return { transport, timer: context.timer, ledger, isHttp1, ref: context.ref };
   transport.destroy();
   throw refusal;
 }

@@ -10,6 +10,7 @@ import { sendRequest } from "../../http2/client/exchange.js";
 import type { Limits } from "../../transport/limits.js";
 import type { Target } from "./address.js";
 import type { Connected, Connector } from "./connector.js";
+import { detached } from "./detached.js";
 
 export type PooledConnection = Http1ClientConnection | ClientConnection;
 
@@ -95,7 +96,7 @@ export class Pool implements Http1ConnectionOwner, ConnectionOwner {
     if (this.#http2.some((connection) => connection.isIdle)) return;
     const wanted = this.#expectsHttp1 ? waiting : Math.min(waiting, 1);
     const room = this.#settings.maxConnections - this.established;
-    while (this.connecting < Math.min(wanted, room)) void this.#connect();
+    while (this.connecting < Math.min(wanted, room)) void detached(() => this.#connect());
   }
 
   /** Closes the idle HTTP/1.1 connections. When one has proved too old, those beneath it are older still. */
@@ -162,38 +163,45 @@ export class Pool implements Http1ConnectionOwner, ConnectionOwner {
     }
     if (!this.#attempts.delete(attempt)) return connected.transport.destroy();
     this.#expectsHttp1 = connected.isHttp1 === true;
-    if (this.#expectsHttp1) this.#startHttp1(connected);
-    else this.#startHttp2(connected);
+    if (this.#expectsHttp1 ? this.#startHttp1(connected) : this.#startHttp2(connected)) return;
+    this.#owner.onConnectFailure(this.#failure(new Error("the server spoke first, or hung up at once")));
   }
 
-  #startHttp1(connected: Connected): void {
-    const { transport } = connected;
+  /** Returns false if the connection is gone already, as `#startHttp2` does. */
+  #startHttp1(connected: Connected): boolean {
+    const { transport, ledger } = connected;
     const settings = {
       ...(this.#settings.http1 as Required<PoolSettings>["http1"]),
       authority: this.target.authority,
+      ledger,
     };
     const connection = new Http1ClientConnection(transport, settings, this);
-    transport.handOver("http1", () => connection);
-    if (connection.isGone) {
-      this.#owner.onConnectFailure(this.#failure(new Error("the server spoke first, or hung up at once")));
-      return;
-    }
+    let isOpen = false;
+    transport.handOver("http1", () => {
+      isOpen = true;
+      return connection;
+    });
+    if (!isOpen || connection.isGone) return false;
     this.#http1.set(connection, connected);
     connection.rest();
     this.onIdle(connection);
+    return true;
   }
 
-  #startHttp2({ transport, timer }: Connected): void {
+  #startHttp2({ transport, timer, ledger }: Connected): boolean {
     const { http2, http2IdleMs, settingsTimeoutMs } = this.#settings;
     const { tls, authority } = this.target;
+    let isOpen = false;
     transport.handOver("http2", () => {
+      isOpen = true;
       const origin = { scheme: tls ? "https" : "http", authority } as const;
-      const connection = new ClientConnection(transport, timer, http2, origin, this);
+      const connection = new ClientConnection(transport, timer, http2, origin, this, ledger);
       connection.idleMs = http2IdleMs;
       transport.setTimeout(settingsTimeoutMs);
       this.#greeting.add(connection);
       return connection;
     });
+    return isOpen;
   }
 
   #failure(cause: Error, hint = ""): Error {

@@ -1,9 +1,11 @@
 import { HttpError, type MartletError, type ServerRequest } from "../../index.js";
+import { Budget } from "../../spi.js";
 
 /** Any other failure is a 502. */
 const STATUSES: Readonly<Record<string, number>> = {
   ERR_HEAD_TOO_LARGE: 431,
   ERR_NO_UPSTREAM: 503,
+  [Budget.OVER_BUDGET]: 503,
   ERR_QUEUE_FULL: 503,
   ERR_QUEUE_TIMEOUT: 503,
   ERR_REQUEST_REFUSED: 503,
@@ -12,7 +14,9 @@ const STATUSES: Readonly<Record<string, number>> = {
   ERR_STALLED: 504,
 };
 
-export function logFailure(error: Error, { connection, method, path }: ServerRequest): void {
+export function logFailure(error: MartletError, { connection, method, path }: ServerRequest): void {
+  // The budget refuses clients that don't read, which must not be able to fill the log.
+  if (error.code === Budget.OVER_BUDGET) return;
   connection.logger.error({ err: error, method, path }, "An upstream failed");
 }
 

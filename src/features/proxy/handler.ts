@@ -13,6 +13,7 @@ import {
   type ServerRequest,
   type ServerResponse,
 } from "../../index.js";
+import type { Ledger } from "../../spi.js";
 import { endToEnd } from "./end-to-end.js";
 import { gatewayError } from "./failure.js";
 import { type ProxyOptions, readSettings, type Settings } from "./options.js";
@@ -28,12 +29,18 @@ const GRPC_TYPE = /^application\/grpc(?:$|[+;])/i;
  */
 export function proxy(upstreams: AddressSource, options?: ProxyOptions): Handler {
   const settings = readSettings(options);
+  // A handler is made before its server, and learns of that one's logger and budget from the requests.
   let serverLogger: Logger | undefined;
+  let ledger: Ledger | undefined;
   const logger = settings.agent.logger ?? loggerThrough(() => serverLogger);
-  const servers = createAgent({ ...settings.agent, logger }).upstreams(upstreams, settings.upstreams);
+  const servers = createAgent({ ...settings.agent, logger, ledger: () => ledger }).upstreams(
+    upstreams,
+    settings.upstreams,
+  );
   return (req, res) => {
     if (req.method === "CONNECT") throw new HttpError(501, "A reverse proxy opens no tunnels");
     serverLogger = req.connection.logger;
+    ledger = req.connection.ledger;
     const tunnel = Tunnel.for(req);
     return servers.request(upstreamTarget(req, settings.own), describe(req, res, tunnel, settings.own)).then(
       (response) => answer(response, req, res, tunnel, settings.own),
@@ -94,7 +101,6 @@ function answer(
   }
 }
 
-/** A handler is made before its server, and learns of that one's logger from the requests. */
 function loggerThrough(current: () => Logger | undefined): Logger {
   return {
     error: (fields, message) => current()?.error(fields, message),

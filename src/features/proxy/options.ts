@@ -6,7 +6,7 @@ import { type OptionRule, type OptionRules, option, readOptions } from "../../sp
 export type HeaderChanges = Readonly<Record<string, HeaderValue>>;
 
 /** The options of `proxy`, beside those of its agent. `maxConnections` is 4,096 by default, for each upstream. */
-export interface ProxyOptions extends Omit<AgentOptions, "socketPath">, UpstreamsOptions {
+export interface ProxyOptions extends Omit<AgentOptions, "socketPath" | "ledger">, UpstreamsOptions {
   /** Gives the upstream's path. Both are percent-encoded and without the query, which is kept. */
   rewritePath?: (path: string, req: ServerRequest) => string;
   /** Whether the upstream gets the client's `Host`, or else its own address. Default: true. */

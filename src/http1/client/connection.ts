@@ -1,5 +1,6 @@
 import type { ClientExchange } from "../../http/client-exchange.js";
 import type { HeaderView } from "../../http/fields/header-view.js";
+import type { Ledger } from "../../transport/ledger/ledger.js";
 import type { Limits } from "../../transport/limits.js";
 import type { ServerConnection, Transport } from "../../transport/transport.js";
 import { Http1ClientExchange } from "./exchange.js";
@@ -17,6 +18,8 @@ export interface Http1ClientSettings {
   readonly limits: Limits;
   /** How long a connection is kept between requests, unless the server's `Keep-Alive` says less. */
   readonly idleMs: number;
+  /** While this budget is tight, little is read ahead of a response's reader. */
+  readonly ledger?: Ledger | undefined;
 }
 
 /** Whoever decides which requests go on a connection. */
@@ -34,6 +37,7 @@ export interface Http1ConnectionOwner {
 export class Http1ClientConnection implements ServerConnection {
   readonly transport: Transport;
   readonly limits: Limits;
+  readonly ledger: Ledger | undefined;
   /** Whether it has been idle, so that the server may have closed it for that. */
   wasReused = false;
   readonly #authority: string;
@@ -45,6 +49,7 @@ export class Http1ClientConnection implements ServerConnection {
   constructor(transport: Transport, settings: Http1ClientSettings, owner?: Http1ConnectionOwner) {
     this.transport = transport;
     this.limits = settings.limits;
+    this.ledger = settings.ledger;
     this.#authority = settings.authority;
     this.#idleMs = settings.idleMs;
     this.#owner = owner;

@@ -1,15 +1,13 @@
 import type { ClientExchange, ExchangeFault, RequestWriter } from "../../http/client-exchange.js";
 import type { HeaderView } from "../../http/fields/header-view.js";
 import { HttpError } from "../../http/http-error.js";
+import { Budget } from "../../spi/budget.js";
 import type { Transport } from "../../transport/transport.js";
 import { type BodyDecoder, type BodySink, UNTIL_CLOSE_DECODER } from "../body-decoder.js";
 import { writeChunk, writeLastChunk } from "../message-writer.js";
 import type { Http1ClientConnection } from "./connection.js";
 import { allowsReuse } from "./request-head.js";
 import { decoderFor, type Http1ResponseHead, ResponseHeadParser } from "./response-head.js";
-
-/** How far reading runs ahead of the response's reader. */
-const READ_AHEAD_BYTES = 256 * 1024;
 
 /**
  * One request and its response on an HTTP/1.1 connection. The two directions end in either order:
@@ -55,7 +53,7 @@ export class Http1ClientExchange implements RequestWriter, BodySink {
   }
 
   onBodyConsumed(): void {
-    if (this.#state === "body" && this.#client.queuedBodyBytes < READ_AHEAD_BYTES) this.#transport.resume();
+    if (this.#state === "body" && !this.#isReaderBehind) this.#transport.resume();
   }
 
   cancel(): void {
@@ -76,7 +74,7 @@ export class Http1ClientExchange implements RequestWriter, BodySink {
       this.#fail("malformed", error);
     }
     if (this.#state === "complete" && reader.available > 0) this.#fail("malformed", undefined);
-    if (this.#state === "body" && this.#client.queuedBodyBytes >= READ_AHEAD_BYTES) this.#transport.pause();
+    if (this.#state === "body" && this.#isReaderBehind) this.#transport.pause();
   }
 
   onDrain(): void {
@@ -104,6 +102,10 @@ export class Http1ClientExchange implements RequestWriter, BodySink {
     // First, so that a request which the reader sends next finds the connection free.
     if (this.#isSent) this.#release();
     this.#client.endBody(trailers);
+  }
+
+  get #isReaderBehind(): boolean {
+    return this.#client.queuedBodyBytes >= Budget.watermarkOf(this.#connection.ledger);
   }
 
   get #isHeadDue(): boolean {

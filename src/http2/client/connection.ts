@@ -1,5 +1,6 @@
 import { MartletError } from "../../errors/martlet-error.js";
 import { quote } from "../../http/fields/syntax.js";
+import type { Ledger } from "../../transport/ledger/ledger.js";
 import type { Timer } from "../../transport/timer.js";
 import type { Transport } from "../../transport/transport.js";
 import { ErrorCode, errorCodeName, protocolError, StreamError } from "../errors.js";
@@ -55,6 +56,7 @@ export class ClientConnection extends Session {
   /** Whether a GOAWAY has said that the server acted on some of the streams. */
   hasServedBeforeGoAway = false;
   readonly #owner: ConnectionOwner;
+  readonly #ledger: Ledger | undefined;
   #hasSettings = false;
   /** Why no more streams may be opened. */
   #retirement: Error | undefined;
@@ -66,11 +68,17 @@ export class ClientConnection extends Session {
     options: ClientSessionOptions,
     origin: Origin,
     owner: ConnectionOwner,
+    ledger?: Ledger,
   ) {
     transport.write(PREFACE);
     super(transport, timer, options, { enablePush: 0, maxHeaderListSize: options.maxHeaderListBytes });
     this.origin = origin;
     this.#owner = owner;
+    this.#ledger = ledger;
+  }
+
+  override get ledger(): Ledger | undefined {
+    return this.#ledger;
   }
 
   /** Whether `open` may be called. Not before SETTINGS, so that no request exceeds a limit yet unknown. */
