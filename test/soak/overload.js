@@ -24,8 +24,7 @@ async function timed(action) {
 }
 
 /** Small requests go on beside the crowd, and none of them may be refused. Gives the longest wait. */
-async function probe(port, isOver) {
-  const agent = new Agent({ keepAlive: true });
+async function probe(port, agent, isOver) {
   let longestMs = 0;
   while (!isOver()) {
     const ms = await timed(async () => {
@@ -41,10 +40,13 @@ async function probe(port, isOver) {
 async function withstand(crowd, server, open) {
   const ask = async () => (await once(server, "message"))[0];
   const { port } = await ask();
+  // Connected ahead of the crowd, so that the waits are not those of the queue for accepting.
+  const agent = new Agent({ keepAlive: true });
+  await post(port, "/whole", SMALL, agent);
   let isOver = false;
   const [crowdMs, smallMs] = await Promise.all([
     timed(() => crowd({ port, share, open })).finally(() => (isOver = true)),
-    probe(port, () => isOver),
+    probe(port, agent, () => isOver),
   ]);
   // The peers that stall are still there, and must not keep this one out.
   const largeMs = await timed(() => served(() => post(port, "/whole", LARGE), LARGE.length));
