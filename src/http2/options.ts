@@ -15,6 +15,8 @@ export interface SessionOptions {
   /**
    * How much the windows of a connection's streams may grow by, all together, which bounds their unread
    * content. It counts as at least `connectionWindowBytes`. Default: 4 MiB.
+   *
+   * A window starts at 64 KiB, or at its stream's share of this if that is more.
    */
   readonly maxQueuedBytes: number;
   /** The largest frame that the peer may send. Default: 16 KiB, the least that HTTP/2 allows. */
@@ -24,6 +26,8 @@ export interface SessionOptions {
   /**
    * How many frames without a message may come in a burst: PING, SETTINGS, PRIORITY, empty DATA and resets.
    * The allowance comes back over 10 s, and as messages go out. Default: 1,000, or 5 for each stream.
+   *
+   * A fifth of it in resets is free in every 50 ms.
    */
   readonly maxOverheadFrames: number;
   /** How long the peer may be silent before it gets a PING. Default: 0, which sends none. */

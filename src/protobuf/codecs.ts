@@ -51,7 +51,14 @@ const streamRules = { ...messageRules, ...frameRules };
 const messageCodecs = new WeakMap<TypeSource, MessageCodec>();
 const streamCodecs = new WeakMap<TypeSource, MessageCodec>();
 
-/** The codec for one message, for `req.body.as` and `res.send`. A client that prefers JSON gets that. */
+/**
+ * The codec for one message, for `req.body.as` and `res.send`. A client that prefers JSON gets that.
+ *
+ * It reads `application/x-protobuf`, `application/protobuf`, `application/x-protobuffer`,
+ * `application/octet-stream`, and a body without a type. With one schema, it writes a message or a plain
+ * object with its fields. With a registry or a file, it writes only messages that know their type, as those
+ * from `create` do.
+ */
 export function protobuf<Schema extends DescMessage>(
   schema: Schema,
   options?: ProtobufOptions,
@@ -65,6 +72,8 @@ export function protobuf(source: TypeSource, options?: ProtobufOptions): Message
 /**
  * The codec for a stream of messages that each follow their length, for `req.body.asStream` and
  * `res.stream`. A client that prefers JSON gets one JSON value on each line.
+ *
+ * All messages of one stream have the same type. `limits.maxBufferedBodyBytes` bounds each of them too.
  */
 export function delimited<Schema extends DescMessage>(
   schema: Schema,

@@ -1,7 +1,11 @@
 import type { Params, ServerRequest } from "../http/request/request.js";
 import type { ServerResponse } from "../http/response/response.js";
 
-/** Runs what comes next. It throws or rejects if that does, and gives a promise only if that is async. */
+/**
+ * Runs what comes next. It throws or rejects if that does, and gives a promise only if that is async.
+ *
+ * Calling it with an `Error` counts as throwing that, and any other argument is ignored.
+ */
 export type Next = () => void | Promise<void>;
 
 /**

@@ -12,7 +12,11 @@ export interface RouteInfo {
   readonly path: string;
   /** The path, parsed. */
   readonly segments: readonly Segment[];
-  /** Its own handlers, and those that `when` chooses among; not the filters. */
+  /**
+   * Its own handlers, and those that `when` chooses among; not the filters.
+   *
+   * The handler of a gRPC method has the property `grpcMethod`.
+   */
   readonly handlers: readonly Handler[];
   /** The media type of each codec that `req.body.value()` chooses among. */
   readonly consumes: readonly string[];

@@ -54,6 +54,9 @@ type Handlers<Path extends string> = [Handler<PathParams<Path>>, ...Handler<Path
  * Chooses the handler for a request. A path has literal segments, parameters (`{name}`, `:name`, or
  * `{name:pattern}` with a regular expression) and may end in `/*` or `/*name` for the rest. The most
  * specific route wins, in whatever order they were added.
+ *
+ * A pattern must match its whole segment, which it sees decoded. A path that is not valid percent-encoded
+ * UTF-8 is a 400. The `/` of a mounted router matches its prefix with or without a slash.
  */
 export class Router implements RequestHandler {
   readonly #layout = new Layout();

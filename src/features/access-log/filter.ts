@@ -8,7 +8,11 @@ import { type LogDestination, Output } from "./output.js";
 export interface AccessLogOptions {
   /** `"combined"` is the common format with `Referer` and `User-Agent`. Default: `"common"`. */
   format?: "common" | "combined" | "json";
-  /** Where the lines go. Default: standard output. */
+  /**
+   * Where the lines go. Default: standard output.
+   *
+   * You close it, and you handle its errors.
+   */
   destination?: LogDestination;
   /** With `false`, the queries of the target and of `Referer` are left out, as they may hold secrets. Default: `true`. */
   query?: boolean;
@@ -25,7 +29,16 @@ type Settings = Required<AccessLogOptions>;
 /** What nginx logs for a request that ended before it had an answer. */
 const NO_RESPONSE = 499;
 
-/** Makes a filter that writes a line when a response is complete or cut short. Add it before all others. */
+/**
+ * Makes a filter that writes a line when a response is complete or cut short. Add it before all others.
+ *
+ * The time is that of the request's arrival, in UTC. Lines are printable ASCII in which quotes, backslashes
+ * and all other bytes are escaped, so that a request cannot forge a line or a field.
+ *
+ * The JSON format has `time`, `address`, `user`, `method`, `host`, `target`, `version`, `route`, `status`,
+ * `bytes`, `durationMs`, `referer`, `userAgent` and `error`, and leaves out those without a value. `error` is
+ * the code of what cut the response short, such as `ERR_CLIENT_GONE`.
+ */
 export function accessLog(options?: AccessLogOptions): Filter {
   const settings = readSettings(options);
   const format = formats[settings.format];

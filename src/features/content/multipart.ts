@@ -12,6 +12,14 @@ const MIB = 1024 * 1024;
 /**
  * The fields and files of a `multipart/form-data` body, in their order and as they arrive. A file that is
  * not read is skipped. Another type is a 415, and a malformed body a 400.
+ *
+ * - A part without a file name is a file with the `filename` `""`, unless its type is textual or has a
+ *   charset.
+ * - A field is decoded by its charset, by an earlier `_charset_` field, or as UTF-8.
+ *   `Content-Transfer-Encoding` is ignored.
+ * - In names, the browsers' escapes `%22`, `%0D` and `%0A` are undone.
+ * - A part that is not `form-data` is skipped. A body with nothing else is a 400, as are a malformed body,
+ *   undecodable text and a part with over 8 KiB of headers.
  */
 export async function* multipart(
   req: Pick<ServerRequest, "headers" | "body">,

@@ -41,7 +41,12 @@ const schemaRule = option.custom<StandardSchemaV1, undefined>(
   (schema) => typeof schema["~standard"]?.validate === "function",
 );
 
-/** A handler that calls `handler` with the validated input. Invalid input is a `ValidationError`, a 400. */
+/**
+ * A handler that calls `handler` with the validated input. Invalid input is a `ValidationError`, a 400.
+ *
+ * If the schema refuses a single value of a query or form, it is offered again as an array, so a schema can
+ * run three times.
+ */
 export function validated<S extends Schemas, P = Params>(
   schemas: S,
   handler: (input: ValidatedInput<S>, req: ServerRequest<P>, res: ServerResponse, next: Next) => unknown,

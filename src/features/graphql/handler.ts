@@ -8,6 +8,14 @@ import { socketHandler } from "./over-websocket.js";
  * Makes a handler that serves a schema: by GET and POST, and by WebSocket for `graphql-ws` clients.
  * It needs the package `graphql`.
  *
+ * It answers in `application/graphql-response+json` if `Accept` names that, and otherwise in
+ * `application/json`. An operation that ran gets 200. A document or variables that are refused get 400, or
+ * 200 in `application/json`. A mutation by GET gets 405. A POST must be `application/json`, so that no form
+ * of another site can send one.
+ *
+ * Variables may nest 128 deep. Valid documents are cached, up to 128 KiB of their text, and their nodes have
+ * no `loc`.
+ *
  * @example router.any("/graphql", graphql({ schema }))
  */
 export function graphql(

@@ -19,7 +19,11 @@ export interface GraphQLContext {
 
 /** What one client may ask for. Each may be `Infinity`. */
 export interface GraphQLLimits {
-  /** A request body, or a WebSocket message. Default: 1 MiB. */
+  /**
+   * A request body, or a WebSocket message. Default: 1 MiB.
+   *
+   * A body of undeclared length is first read, up to the server's `limits.maxBufferedBodyBytes`.
+   */
   maxRequestBytes?: number;
   /** The names, values and punctuation of a document. Default: 10,000. */
   maxTokens?: number;
@@ -35,7 +39,11 @@ export interface GraphQLLimits {
 export interface GraphQLSocketOptions extends Omit<WebSocketOptions, "protocols" | "fragments" | "topics"> {
   /** How long a client has to send `connection_init`. Default: 10 s. */
   initTimeoutMs?: number;
-  /** Decides on `connection_init`. Return false to refuse, or an object to send with the acceptance. May be async. */
+  /**
+   * Decides on `connection_init`. Return false to refuse, or an object to send with the acceptance. May be async.
+   *
+   * `null` and a thrown `HttpError` below 500 refuse too. A refusal closes the socket with 4403.
+   */
   onConnect?(connectionParams: JsonObject | undefined, req: ServerRequest<unknown>): unknown;
 }
 
@@ -44,12 +52,26 @@ export interface GraphQLOptions {
   schema: GraphQLSchema;
   /** The parent of the top-level fields. With `buildSchema`, their resolvers. Default: none. */
   rootValue?: unknown;
-  /** Makes the resolvers' context, once for each operation. May be async. Default: what it is given. */
+  /**
+   * Makes the resolvers' context, once for each operation. May be async. Default: what it is given.
+   *
+   * If it throws an `HttpError`, the request gets that status. A `GraphQLError` counts as a refused document.
+   */
   context?(base: GraphQLContext): unknown;
   limits?: GraphQLLimits;
-  /** Whether the message of an unexpected error is kept from the client. Default: true. */
+  /**
+   * Whether the message of an unexpected error is kept from the client. Default: true.
+   *
+   * A result that does not fit its type is unexpected too. The client gets the code `ERR_INTERNAL`, and up to
+   * ten different errors of each result are logged. What a custom scalar throws while it parses input reaches
+   * the client as it is, and so does a `GraphQLError` from its `serialize`.
+   */
   maskErrors?: boolean;
-  /** Whether clients may ask for `__schema` and `__type`. Default: true. */
+  /**
+   * Whether clients may ask for `__schema` and `__type`. Default: true.
+   *
+   * Validation errors suggest similar names either way.
+   */
   introspection?: boolean;
   /** Checked besides those of the specification, once for each text of a document. Default: none. */
   validationRules?: readonly ValidationRule[];

@@ -12,7 +12,12 @@ export type OpenApiDocument = JsonObject;
 export interface OpenApiBuildOptions {
   /** What the routes are added to: `info`, `servers`, `components`. An operation that it has stays as it is. */
   document?: OpenApiDocument;
-  /** Makes JSON Schema 2020-12 of a schema that cannot do so itself, as Valibot's cannot. */
+  /**
+   * Makes JSON Schema 2020-12 of a schema that cannot do so itself, as Valibot's cannot.
+   *
+   * With `@valibot/to-json-schema`, that is `(schema, typeMode) => toJsonSchema(schema, { target:
+   * "draft-2020-12", typeMode })`.
+   */
   toJsonSchema?: SchemaConverter;
 }
 
@@ -20,7 +25,15 @@ export interface OpenApiBuildOptions {
 const METHODS = ["get", "put", "post", "delete", "options", "head", "patch", "trace"];
 const METHODS_OF_ANY = ["get", "put", "post", "delete", "patch"];
 
-/** An OpenAPI 3.1 document of the router's routes, their `validated` schemas and their `operation`s. */
+/**
+ * An OpenAPI 3.1 document of the router's routes, their `validated` schemas and their `operation`s.
+ *
+ * - Recursive and named schemas become `components.schemas`, and a validated route also gets its 400.
+ * - `any` appears as GET, PUT, POST, DELETE and PATCH. An `operationId` that would repeat gets a number.
+ * - The rest of a path appears as `{path}`, although to OpenAPI a parameter is one segment.
+ * - Of several routes for one method and path, the first is described. Methods that OpenAPI 3.1 lacks, gRPC
+ *   methods, fallbacks, and services that are yet to be made are left out.
+ */
 export function buildOpenApi(router: Router, options?: OpenApiBuildOptions): OpenApiDocument {
   const { document = {}, toJsonSchema } = readOptions<OpenApiBuildOptions>("openApi", options, {
     document: objectRule,

@@ -10,7 +10,13 @@ import { isObject } from "./schemas.js";
 export interface OpenApiOptions extends Pick<OpenApiBuildOptions, "toJsonSchema"> {
   /** The router to describe. Routes that are added later appear too. */
   router?: Router;
-  /** A document, or a JSON or YAML file with one: served as it is, or with the routes of `router` added. */
+  /**
+   * A document, or a JSON or YAML file with one: served as it is, or with the routes of `router` added.
+   *
+   * A file is read once, as UTF-8 or UTF-16, and is not validated. `openapi`, `swagger` and `info.version`
+   * are text even without quotes, and an integer beyond 2^53 is rounded. Aliases may expand to 16 MiB, where
+   * each value counts 32 bytes.
+   */
   document?: OpenApiDocument | string | URL;
   /** Served here as `Accept` asks, and with `.json` and `.yaml` appended. Default: `"/openapi"`. */
   path?: string;

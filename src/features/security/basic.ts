@@ -43,7 +43,13 @@ const userRules = {
   roles: option.custom<readonly string[]>([], "an array of strings", isNames),
 };
 
-/** HTTP Basic authentication (RFC 7617) against scrypt hashes. */
+/**
+ * HTTP Basic authentication (RFC 7617) against scrypt hashes.
+ *
+ * Hashes are compared in constant time, and an unknown user costs a hash too. Up to 10,000 right passwords
+ * are remembered as keyed digests, so only a caller's first request pays for scrypt. A changed hash takes
+ * effect at once. Two checks run at a time and 64 wait; a further one gets 503.
+ */
 export function basicAuth(options: BasicAuthOptions): AuthenticationProvider {
   const { users, realm, name } = readOptions("basicAuth", options, rules);
   const listed = readUsers(typeof users === "function" ? {} : users);

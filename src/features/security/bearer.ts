@@ -6,11 +6,20 @@ import { createVerifier, type JwtVerifierOptions, verifierRules } from "./jwt/ve
 import { isName, namesRule, realmRule } from "./option-rules.js";
 import type { AuthenticationProvider } from "./provider.js";
 
-/** What `bearerJwt` takes. */
+/**
+ * What `bearerJwt` takes.
+ *
+ * A token in a `queryParameter` ends up in logs. A `cookie` needs `SameSite`, because browsers attach it by
+ * themselves.
+ */
 export interface BearerJwtOptions extends JwtVerifierOptions {
   /** The claim with the principal's name. Default: `"sub"`. */
   nameClaim?: string;
-  /** The claims with its roles, such as `"realm_access.roles"` or `"scope"`. Default: `"roles"`. */
+  /**
+   * The claims with its roles, such as `"realm_access.roles"` or `"scope"`. Default: `"roles"`.
+   *
+   * `scope` and `scp` are split at spaces.
+   */
   roleClaims?: string | readonly string[];
   /** A cookie that may carry the token in place of `Authorization`. Default: none. */
   cookie?: string;

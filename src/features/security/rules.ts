@@ -12,7 +12,13 @@ export interface AccessRule {
   methods?: string | readonly string[];
   /** The caller needs one of these. Default: any authenticated caller passes. */
   roles?: string | readonly string[];
-  /** `"optional"` and `false` make an exception: less specific rules do not apply. Default: true. */
+  /**
+   * `"optional"` and `false` make an exception: less specific rules do not apply. Default: true.
+   *
+   * Specific means what it means to the router, and on one pattern a rule with `methods` is the more
+   * specific. A path is also checked with `%2F` as a slash, so an exception for a parameter that may hold one
+   * needs `*` in place of `{name}`.
+   */
   authenticate?: boolean | "optional";
   /** The names of the providers that count. Default: all. */
   providers?: string | readonly string[];

@@ -11,7 +11,12 @@ export interface SseOptions {
   retryMs?: number;
 }
 
-/** The codec for server-sent events: `res.stream(events, sse())`. The head leaves at once. */
+/**
+ * The codec for server-sent events: `res.stream(events, sse())`. The head leaves at once.
+ *
+ * The response has `Cache-Control: no-cache` unless you set that header, and `X-Accel-Buffering: no` for
+ * nginx.
+ */
 export function sse<Data = unknown>(options?: SseOptions): Codec<never, ServerSentEvent<Data> | string> {
   const { keepAliveMs, retryMs } = readOptions<{ keepAliveMs: number; retryMs?: number }>("sse", options, {
     keepAliveMs: option.delay(15_000, 0),

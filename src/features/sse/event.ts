@@ -1,6 +1,10 @@
 import { json, MartletError } from "../../index.js";
 
-/** One message of an event stream. A field other than `data` that is `null` is left out. */
+/**
+ * One message of an event stream. A field other than `data` that is `null` is left out.
+ *
+ * An unknown field throws, and so does a line break or NUL in `event` or `id`.
+ */
 export interface ServerSentEvent<Data = unknown> {
   /** A string is sent as it is, anything else as JSON. Clients get each line break as a line feed. */
   data?: Data;

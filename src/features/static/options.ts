@@ -6,9 +6,18 @@ import { isPlainName } from "./names.js";
 export interface StaticOptions {
   /** The file that stands for its directory, or `false` for none. Default: `"index.html"`. */
   index?: string | false;
-  /** For a single-page application: the file, such as `"index.html"`, for pages that nothing else has. Default: none. */
+  /**
+   * For a single-page application: the file, such as `"index.html"`, for pages that nothing else has. Default: none.
+   *
+   * The client must accept HTML. For a path with an extension, `Accept` must name `text/html`, so that a
+   * missing script stays a 404.
+   */
   fallback?: string;
-  /** Whether a file's `.br`, `.zst` or `.gz` sibling is sent to a client that accepts it. Default: `false`. */
+  /**
+   * Whether a file's `.br`, `.zst` or `.gz` sibling is sent to a client that accepts it. Default: `false`.
+   *
+   * The plain file must exist too.
+   */
   precompressed?: boolean;
   /**
    * `Cache-Control`, or a function that gives it for a file such as `"assets/app.js"`. The default,
@@ -19,7 +28,11 @@ export interface StaticOptions {
   dotfiles?: boolean | readonly string[];
   /** Media types by extension, such as `{ log: "text/plain" }`, before the known ones. Default: none. */
   mediaTypes?: Readonly<Record<string, string>>;
-  /** The memory for small files, which are still checked for changes at each request. Default: 16 MiB. */
+  /**
+   * The memory for small files, which are still checked for changes at each request. Default: 16 MiB.
+   *
+   * A file is small if it has up to 64 KiB.
+   */
   maxCacheBytes?: number;
 }
 

@@ -12,6 +12,16 @@ const ENCODED_SLASH = /%2f/i;
  * Serves the files of `directory` to GET and HEAD: `router.use("/assets", staticFiles("public"))`. Nothing
  * outside it can be reached, not even by a symbolic link. A request for which it has no file goes on to
  * the next route.
+ *
+ * - A directory's path is redirected to end in a slash. Text is declared as UTF-8, and `.svgz` as SVG in
+ *   gzip.
+ * - The `ETag` comes from the content, so that copies on several machines agree. Above 16 MiB it comes from
+ *   the size and a time.
+ * - `Last-Modified` is the later of the modification and change times, because reproducible builds fix the
+ *   former. A backdated file has none during its first second.
+ * - One range gives a 206 or 416. A request for several ranges gets the whole file.
+ * - A path counts as missing if it has a `.`, `..` or empty segment, a backslash, NUL or `%2F`, or if it
+ *   leads to anything but a regular file. `directory` itself may be a link that a deployment moves.
  */
 export function staticFiles(directory: string | URL, options?: StaticOptions): Service {
   return new StaticFiles(directory, readSettings(options));

@@ -64,7 +64,11 @@ const codec: Codec<unknown> = {
   encodeStream: encodeArray,
 };
 
-/** The codec for one JSON value. A stream is written as an array. `T` is taken on trust: nothing is validated. */
+/**
+ * The codec for one JSON value. A stream is written as an array. `T` is taken on trust: nothing is validated.
+ *
+ * A bigint is written with its exact digits.
+ */
 export function json<T = unknown>(): Codec<T> {
   return codec as Codec<T>;
 }

@@ -60,7 +60,11 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     return this.#readWhole(identity);
   }
 
-  /** The whole body in the charset that its byte-order mark or `Content-Type` names. Default: UTF-8. */
+  /**
+   * The whole body in the charset that its byte-order mark or `Content-Type` names. Default: UTF-8.
+   *
+   * An unknown charset is a 415, and bytes that are not in it are a 400.
+   */
   text(): Promise<string> {
     return this.#readWhole((bytes) =>
       decodeText(bytes, detectEncoding(bytes, this.#headers.contentType?.charset)),
@@ -72,7 +76,11 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     return this.#readWhole((bytes) => decodeJson(bytes, this.#headers.contentType) as T);
   }
 
-  /** The fields of an `application/x-www-form-urlencoded` body. Another type is a 415. */
+  /**
+   * The fields of an `application/x-www-form-urlencoded` body. Another type is a 415.
+   *
+   * More than 100,000 fields are a 413.
+   */
   form(): Promise<Parameters> {
     return this.as(form());
   }
@@ -82,7 +90,11 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     return this.#readValue(() => codec);
   }
 
-  /** The body's items as they arrive, decoded by `codec`. A declared type that it does not read is a 415. */
+  /**
+   * The body's items as they arrive, decoded by `codec`. A declared type that it does not read is a 415.
+   *
+   * One item, with its framing, may have `limits.maxBufferedBodyBytes`.
+   */
   asStream<T>(codec: Codec<T, never>): AsyncGenerator<T, void, undefined> {
     return this.#readItems(() => codec);
   }

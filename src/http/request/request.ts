@@ -27,7 +27,11 @@ export interface RequestHead {
   readonly target: string;
   /** The target's path and query. `*` for `OPTIONS *`, and empty for a `CONNECT` tunnel. */
   readonly pathAndQuery: string;
-  /** `undefined` leaves it to the `Host` header. */
+  /**
+   * `undefined` leaves it to the `Host` header.
+   *
+   * A target that is a whole URL outranks `Host`.
+   */
   readonly authority: string | undefined;
   /** Becomes `req.version`. */
   readonly version: HttpVersion;

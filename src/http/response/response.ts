@@ -135,7 +135,12 @@ export class ServerResponse {
     return isCovered ? this : this.header("vary", `${current}, ${key}`);
   }
 
-  /** Sets a cookie, by default with `Path=/; HttpOnly; SameSite=Lax`. The value may be any text. */
+  /**
+   * Sets a cookie, by default with `Path=/; HttpOnly; SameSite=Lax`. The value may be any text.
+   *
+   * It is percent-encoded, and `req.cookies` decodes it. A cookie that browsers would drop for its size or
+   * its prefix throws.
+   */
   cookie(name: string, value: string, options: CookieOptions = {}): this {
     return this.appendHeader("set-cookie", formatSetCookie(name, value, options));
   }

@@ -9,9 +9,17 @@ export interface ServerSessionOptions extends SessionOptions {
   /**
    * A request's headers or trailers after decompression, with 32 bytes added for each field; past it, 431.
    * Default: the listener's `limits.maxHeaderBytes`.
+   *
+   * Of the listener's other limits, `maxRequestLineBytes` bounds `:path`, and for `maxHeaderCount` the pieces
+   * of a cookie are one field.
    */
   readonly maxHeaderListBytes: number | undefined;
-  /** Whether cleartext HTTP/1.1 requests may switch with `Upgrade: h2c`. Default: true. */
+  /**
+   * Whether cleartext HTTP/1.1 requests may switch with `Upgrade: h2c`. Default: true.
+   *
+   * Such a request may carry up to 64 KiB of body. One with a larger or chunked body, or with invalid
+   * `HTTP2-Settings`, is served over HTTP/1.1.
+   */
   readonly h2cUpgrade: boolean;
   /** Whether clients may open WebSockets and other protocols on a stream (RFC 8441). Default: true. */
   readonly extendedConnect: boolean;

@@ -17,6 +17,8 @@ const HIDDEN = "[secret]";
 /**
  * An immutable tree of configuration, or a part of one. Keys look like `server.port` or `hosts[0]`; the key
  * `""` is the part itself. A read throws a `ConfigError` if the value does not fit.
+ *
+ * Brackets keep a name with dots whole, as in `sites[example.com].root`.
  */
 export class Config {
   readonly #path: Path;
@@ -59,7 +61,11 @@ export class Config {
     return this.#single(key, readString, fallback);
   }
 
-  /** A decimal number. */
+  /**
+   * A decimal number.
+   *
+   * `1,000` is refused, and so is an integer that would lose digits.
+   */
   number<D = never>(key: string, ...fallback: Default<D>): number | D {
     return this.#single(key, readNumber, fallback);
   }
@@ -74,12 +80,20 @@ export class Config {
     return this.#single(key, readDuration, fallback);
   }
 
-  /** Bytes, from `512`, `64 KiB` or `10 MB`. */
+  /**
+   * Bytes, from `512`, `64 KiB` or `10 MB`.
+   *
+   * `MB` counts in powers of 1000 and `MiB` in powers of 1024. The ambiguous `10M` is refused.
+   */
   size<D = never>(key: string, ...fallback: Default<D>): number | D {
     return this.#single(key, readSize, fallback);
   }
 
-  /** The strings of a list, of a JSON array, or of text with commas between them. */
+  /**
+   * The strings of a list, of a JSON array, or of text with commas between them.
+   *
+   * Numbered keys are a list too. `\,` is a comma within an item, and a null item is an error.
+   */
   list<D = never>(key: string, ...fallback: Default<D>): string[] | D {
     const entry = this.entry(key);
     if (entry === undefined || (entry.isImplied && !entry.items())) return this.#missing(key, fallback);
@@ -93,7 +107,12 @@ export class Config {
     return readItems(entry).map((item) => new Config(item));
   }
 
-  /** What a Standard Schema makes of the value. If `key` is not set, the schema's own default applies. */
+  /**
+   * What a Standard Schema makes of the value. If `key` is not set, the schema's own default applies.
+   *
+   * The schema must be synchronous. Where it refuses text, it is offered the number, boolean or list that the
+   * text spells.
+   */
   read<Output, D = never>(
     key: string,
     schema: StandardSchemaV1<unknown, Output>,
@@ -110,7 +129,14 @@ export class Config {
     return entry === undefined ? this.#missing(key, fallback) : toValue(entry);
   }
 
-  /** One line for each value, with its origin and without secrets. */
+  /**
+   * One line for each value, with its origin and without secrets.
+   *
+   * Secrets are decrypted values, those of a `secret` source or a directory, passwords in URLs, and values
+   * that refer to a secret. So is everything at or under a name that contains `password`, `passphrase`,
+   * `passwd` or `secret`, that ends in `pwd`, `token`, `key`, `credential` or `authorization` or their
+   * plurals, or that is `pass` or `jwk`. Each word of a variable counts as a name.
+   */
   dump(): string {
     const line = (leaf: Entry): string =>
       `${leaf.key} = ${JSON.stringify(shown(leaf))} (${describeOrigin(leaf.node.origin)})`;

@@ -14,6 +14,9 @@ const POOL_KEYS = ["maxConnections", "maxWaiting", "waitMs", "idleMs"];
 /**
  * The database that a part of the configuration describes: `statements`, `pool`, and the options of a driver.
  * The scheme of `url` chooses the driver; without a `url` it is SQLite. `options` add what only code can give.
+ *
+ * For SQLite, `file` is required, and may be `":memory:"`. Nested `statements` are named by their path, as in
+ * `db.named("people.find")`.
  */
 export function configuredDatabase(config: Config, options: DatabaseOptions = {}): Database {
   return createDatabase({

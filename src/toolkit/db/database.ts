@@ -58,7 +58,12 @@ export class Database<Name extends string = string> extends Queries<Name> {
     return this.#pool.stats;
   }
 
-  /** Commits when `work` returns, and rolls back if it throws. Only statements of `tx` take part. */
+  /**
+   * Commits when `work` returns, and rolls back if it throws. Only statements of `tx` take part.
+   *
+   * They run in the order of their start. Transactions do not nest, but `tx.script()` can set savepoints or
+   * an isolation level.
+   */
   async transaction<T>(work: (tx: Queries<Name>) => T | Promise<T>): Promise<T> {
     if (typeof work !== "function") throw invalidArgument("transaction() takes a function");
     const connection = await this.#pool.acquire();

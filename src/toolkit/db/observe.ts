@@ -29,7 +29,11 @@ export interface DbHealthOptions {
   timeoutMs?: number;
 }
 
-/** A check for `health()` that is up while the database answers. */
+/**
+ * A check for `health()` that is up while the database answers.
+ *
+ * It pings through the pool, so it is also down while no connection comes free.
+ */
 export function dbHealthCheck(
   db: Database,
   options?: DbHealthOptions,
@@ -45,7 +49,11 @@ export function dbHealthCheck(
   };
 }
 
-/** Times every statement in the histogram `db_client_operation_duration_seconds` of `metrics()`. */
+/**
+ * Times every statement in the histogram `db_client_operation_duration_seconds` of `metrics()`.
+ *
+ * The labels are `system`, `statement` and `outcome`. All ad hoc statements share one value.
+ */
 export function dbMetrics(metrics: Metrics): DbInterceptor {
   expectMethod(metrics, "histogram", "dbMetrics() takes what metrics() gives");
   const durations = metrics.histogram({

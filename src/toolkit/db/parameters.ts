@@ -1,7 +1,12 @@
 import type { Parsed } from "./driver.js";
 import { invalidParameter, invalidStatement } from "./errors.js";
 
-/** An array for `?`, or an object for `:name`. */
+/**
+ * An array for `?`, or an object for `:name`.
+ *
+ * `undefined` is an error. Strings, quoted names, comments, casts and slices hold no placeholders. Write `??`
+ * for PostgreSQL's operator `?`.
+ */
 export type Params = readonly unknown[] | object;
 
 export const POSITIONAL = "?";

@@ -10,7 +10,13 @@ export interface Runner {
   stream(params: Params | undefined): AsyncIterable<readonly Row[]>;
 }
 
-/** A statement whose rows are of type `T`. It can be run any number of times. */
+/**
+ * A statement whose rows are of type `T`. It can be run any number of times.
+ *
+ * It refuses `await`, since awaiting would not run it, and so it cannot be the result of an async function. A
+ * stream fetches 256 rows at a time. A 64-bit integer is read as a number where that is exact, and otherwise
+ * as a `bigint`, or in MongoDB as a `Long`.
+ */
 export class Statement<T = Row> {
   readonly #runner: Runner;
   readonly #map: (row: Row) => T;
@@ -27,7 +33,12 @@ export class Statement<T = Row> {
     return new Statement(this.#runner, (row) => mapper(this.#map(row)));
   }
 
-  /** The row, or `undefined` if there is none. More than one is `ERR_DB_MANY_ROWS`, and a write is then undone. */
+  /**
+   * The row, or `undefined` if there is none. More than one is `ERR_DB_MANY_ROWS`, and a write is then undone.
+   *
+   * A transaction can go on after that. What a function in a `SELECT` or a MongoDB `command` has written
+   * cannot be undone.
+   */
   async one(params?: Params): Promise<T | undefined> {
     const { rows } = await this.#runner.run("one", params);
     if (rows.length <= 1) return rows.map(this.#map)[0];

@@ -92,7 +92,16 @@ export class Application {
   }
 }
 
-/** Adds `classes` to a registry, and their tasks to a scheduler. Nothing is constructed yet. */
+/**
+ * Adds `classes` to a registry, and their tasks to a scheduler. Nothing is constructed yet.
+ *
+ * Decorated fields may be `#private`, but decorated methods are neither static nor `#private`. A subclass
+ * inherits all declarations, also for methods that it overrides, and its own `@Service` or endpoint replaces
+ * the inherited one. Importing this module defines `Symbol.metadata` where that is missing.
+ *
+ * Guards and `@Use` run only for a route that matches, so `cors()` belongs on the router. Each run of a task
+ * has a request scope of its own.
+ */
 export function createApplication(classes: readonly Class[], options?: ApplicationOptions): Application {
   return new Application(classes, options);
 }

@@ -30,6 +30,9 @@ const rules = {
 /**
  * Answers from a cache that it refreshes in the background; only the first use of a name waits. Names ignore
  * case. Among a server's `features`, it closes with the server.
+ *
+ * When a look-up fails, one warning is logged, and retries start after 1 s and double up to `refreshMs`. A
+ * name that has never had an answer gives the default, or rejects with `ERR_DISCOVERY_FAILED`.
  */
 export class Discovery implements ServerFeature, Disposable {
   readonly name: string;
@@ -63,7 +66,13 @@ export class Discovery implements ServerFeature, Disposable {
     return defaultUri === undefined ? uris : [...uris.filter((uri) => uri !== defaultUri), defaultUri];
   }
 
-  /** The URI for one request. The best instances share the picks; `defaultUri` serves if none is UP or STARTING. */
+  /**
+   * The URI for one request. The best instances share the picks; `defaultUri` serves if none is UP or STARTING.
+   *
+   * The best are those that are UP, or else STARTING, with the lowest priority. Equal weights are taken in
+   * turn, and unequal ones at random by weight, while a gRPC channel ignores weights. To fall back to the
+   * next priority, go through `uris`.
+   */
   async pick(name: string, defaultUri?: string): Promise<string> {
     const { entry, instances } = await this.#known(name, defaultUri);
     return choose(preferred(instances), entry.turn++)?.uri ?? defaultUri ?? noInstance(name);

@@ -33,7 +33,11 @@ const rules = {
   resolveTargets: option.boolean(false),
 };
 
-/** A provider that reads DNS SRV records (RFC 2782). */
+/**
+ * A provider that reads DNS SRV records (RFC 2782).
+ *
+ * Search domains do not apply. Node does not give the TTL of SRV records, so `refreshMs` sets the pace.
+ */
 export function dnsSrv(options?: DnsSrvOptions): DiscoveryProvider {
   const { service, domain, scheme, servers, resolveTargets } = readOptions("dnsSrv", options, rules);
   const prefix = service === undefined ? "" : `_${service.replace(/^_/, "")}._tcp.`;

@@ -5,7 +5,16 @@ import { isSchema } from "./schema.js";
 
 type AnyCodec = Codec<unknown, never>;
 
-/** One operation of an API. A schema is a Standard Schema; for a body, it means JSON that is validated. */
+/**
+ * One operation of an API. A schema is a Standard Schema; for a body, it means JSON that is validated.
+ *
+ * A request carries what its schema was given, and a response gives what its schema makes of it. An empty
+ * response is `undefined` to a schema. As a `bodyStream`, `json()` sends one array. A streamed or raw
+ * response holds its connection until you read it to the end, leave its loop, or abort the call.
+ *
+ * `params` are escaped, and an empty one, `.` and `..` are refused. In a `query`, an array repeats its name,
+ * a `Date` is ISO 8601, and `undefined` and `null` are left out.
+ */
 export interface Endpoint {
   readonly method: string;
   /** As a route's, with `{name}`, `:name` and `*rest`. It goes behind the path of the base URL. */

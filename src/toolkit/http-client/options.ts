@@ -24,7 +24,11 @@ export interface HttpClientOptions<Substitute = never> {
   baseUrl: BaseUrl | (() => BaseUrl | Promise<BaseUrl>);
   /** Sent with each request, but not after a redirect to another origin. Default: none. */
   headers?: HeaderFields;
-  /** Gives further headers once for each call, over `headers` and under the call's own. Default: none. */
+  /**
+   * Gives further headers once for each call, over `headers` and under the call's own. Default: none.
+   *
+   * Retries repeat them. The function has a `timeoutMs` of its own.
+   */
   headersFor?: (call: OutgoingCall) => HeaderFields | undefined | Promise<HeaderFields | undefined>;
   /** For each attempt: until the body has been read, or until the head of a stream or raw response. Default: 30 s. */
   timeoutMs?: number;
@@ -34,11 +38,22 @@ export interface HttpClientOptions<Substitute = never> {
   credentials?: OutboundCredentials;
   /** Makes a client span for each request, and passes the trace on. Default: none. */
   tracing?: Tracing;
-  /** How many redirects an attempt follows. Default: 5. */
+  /**
+   * How many redirects an attempt follows. Default: 5.
+   *
+   * Only `Accept`, `Accept-Language`, `Range`, `User-Agent` and the trace context go along to another origin,
+   * and the other headers stay away even after a redirect back. A redirect is a `ResponseError` if it would
+   * send the body to another origin, leave TLS, or lead to anything but an HTTP URL without a user. For a
+   * `bodyStream` it is an `ERR_NETWORK`, since `fetch` would have to keep the whole stream.
+   */
   maxRedirects?: number;
   /** The most that is held of a response, or of one item of a stream, after decompression. Default: 16 MiB. */
   maxResponseBytes?: number;
-  /** Default: the global `fetch`. */
+  /**
+   * Default: the global `fetch`.
+   *
+   * Node's gives up by itself after 300 s without a byte.
+   */
   fetch?: (url: string | URL | Request, init?: RequestInit) => Promise<Response>;
 }
 

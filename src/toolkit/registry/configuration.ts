@@ -7,7 +7,11 @@ import { token } from "./token.js";
 /** What is registered under this token becomes a source of `Configuration`. The heaviest that has a key wins. */
 export const ConfigSources = token<ConfigSource>("ConfigSources");
 
-/** The environment, over the `ConfigSources`, over the `application.*` files. Register your own to replace it. */
+/**
+ * The environment, over the `ConfigSources`, over the `application.*` files. Register your own to replace it.
+ *
+ * It is loaded at the start if a source is registered or a singleton injects it.
+ */
 export const Configuration = token<Config>("Configuration");
 
 export const defaultConfiguration: Definition = define(Configuration, {

@@ -20,9 +20,19 @@ export interface ServiceOptions<T, D extends readonly Dependency[] = []> {
   ) => T;
   /** An instance that exists already, and that is disposed only by `dispose`. */
   value?: T;
-  /** Default: `"singleton"`. */
+  /**
+   * Default: `"singleton"`.
+   *
+   * A `"lookup"` instance is disposed with the singleton or the request that it was made for, and otherwise
+   * by you. A WebSocket's request ends with its handshake. To reach a request's service, a singleton injects
+   * `lazy(key)` and calls `get(req)`.
+   */
   scope?: ServiceScope;
-  /** Further tokens or classes under which the same instance is found. */
+  /**
+   * Further tokens or classes under which the same instance is found.
+   *
+   * Their types are not checked.
+   */
   provides?: readonly ServiceKey[];
   /** Among the services of one token, the heaviest is the first. Default: 0. */
   weight?: number;
@@ -38,7 +48,13 @@ export interface ServiceOptions<T, D extends readonly Dependency[] = []> {
   start?: (instance: T) => unknown;
   /** Default: the instance's own `Symbol.asyncDispose` or `Symbol.dispose`. */
   dispose?: (instance: T) => unknown;
-  /** Interceptors by the name of a method, or `"*"` for all. The first is outermost. */
+  /**
+   * Interceptors by the name of a method, or `"*"` for all. The first is outermost.
+   *
+   * Each is an `Interceptor`, or the look-up of a service that is one. Those of `"*"` run outside the others.
+   * Methods are replaced on the instance, so calls through `this` are intercepted too, and a frozen instance
+   * is refused.
+   */
   intercept?: { readonly [Method in (keyof T & string) | "*"]?: readonly InterceptorSource[] };
 }
 

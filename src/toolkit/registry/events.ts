@@ -26,7 +26,12 @@ export interface ObserverOptions<D extends readonly Dependency[] = []> {
   weight?: number;
 }
 
-/** Emits one kind of event. */
+/**
+ * Emits one kind of event.
+ *
+ * An observer that fails keeps no other from the event, and several failures become an `AggregateError`.
+ * `emit` awaits no promise, and the failures of async observers are logged.
+ */
 export interface Emitter<T> {
   /** Calls the sync observers, throws what they throw, and leaves the async ones for later. */
   emit(event: T): void;

@@ -1,6 +1,11 @@
 import { type ServiceKey, token } from "./token.js";
 
-/** What an instance is being made for. */
+/**
+ * What an instance is being made for.
+ *
+ * A service of the scope `"lookup"` can inject it. That service then also answers for names and qualifiers
+ * that no other service has.
+ */
 export interface InjectionPoint {
   /** The key of the service that injects it. A look-up on the registry itself, or by an observer, has none. */
   readonly dependent: ServiceKey | undefined;

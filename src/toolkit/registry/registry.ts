@@ -45,7 +45,13 @@ class Parts {
   }
 }
 
-/** Services by token. They are added first; the start or the first look-up ends that. It starts once and stops once. */
+/**
+ * Services by token. They are added first; the start or the first look-up ends that. It starts once and stops once.
+ *
+ * Among the services of one key, the heaviest comes first, then one without a name, and then the one that was
+ * added first. A name can be repeated only with another weight. A lighter service still starts unless it is
+ * `onDemand`. A cycle through a factory that calls the registry itself is reported at that call.
+ */
 export class Registry implements AsyncDisposable {
   readonly #parts: Parts;
   readonly #graceMs: number;

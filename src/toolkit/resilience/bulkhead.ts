@@ -21,7 +21,12 @@ export interface Bulkhead extends Policy {
 
 const rules = { maxConcurrent: option.integer(10, 1), maxQueued: option.integer(10, 0) };
 
-/** Runs a bounded number at once, queues some in order, and refuses the rest with `ERR_BULKHEAD_FULL` (503). */
+/**
+ * Runs a bounded number at once, queues some in order, and refuses the rest with `ERR_BULKHEAD_FULL` (503).
+ *
+ * With `compose(timeout(…), bulkhead())`, the time in the queue counts, and abandoned work keeps its place
+ * until it settles. In the other order, the place is free at the timeout.
+ */
 export function bulkhead(options?: BulkheadOptions): Bulkhead {
   const { maxConcurrent, maxQueued } = readOptions("bulkhead", options, rules);
   const queue = new Set<() => void>();

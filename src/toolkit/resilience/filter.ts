@@ -11,6 +11,12 @@ const abandoned = new WeakSet<ServerRequest>();
  * Runs what follows in a route under `policy`, until the handler's promise settles. Refusals answer 503,
  * a timeout answers 504 and aborts `req.signal`, and a fallback's value is sent: a string or bytes as they
  * are, anything else as JSON.
+ *
+ * - A client that leaves cancels the run, and a 5xx response counts as a failure for a circuit breaker.
+ * - A timeout cuts short a response that has begun, and later writes are dropped. An `abort` listener that
+ *   answers would come before the 504, so use one only to stop work.
+ * - There is no retry once the response has begun or the request has timed out. Only a body that was read
+ *   whole can be read again.
  */
 export function toFilter(policy: Policy<unknown>): Filter {
   expectPolicy(policy, "toFilter()");

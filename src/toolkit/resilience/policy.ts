@@ -5,7 +5,12 @@ export type Work<T> = (signal: AbortSignal) => T | PromiseLike<T>;
 
 /** What one run of a policy takes. */
 export interface RunOptions {
-  /** Reaches the work, and ends any wait for a retry or in a queue with its reason. */
+  /**
+   * Reaches the work, and ends any wait for a retry or in a queue with its reason.
+   *
+   * Only a timeout abandons work that is running. A cancelled run gets no retry or fallback, and a circuit
+   * breaker does not count it. A cancelled trial leaves the circuit open.
+   */
   signal?: AbortSignal | undefined;
   /** Asked after a failure: false keeps a retry from running the work again, as when it may have had its effect. */
   mayRepeat?: (() => boolean) | undefined;

@@ -40,7 +40,12 @@ const fixedRateRules = {
   initialDelayMs: option.integer(undefined, 0, Number.MAX_SAFE_INTEGER),
 };
 
-/** Runs tasks between `start` and `stop`. Among a server's `features`, the server calls those. */
+/**
+ * Runs tasks between `start` and `stop`. Among a server's `features`, the server calls those.
+ *
+ * A fixed rate counts on the monotonic clock, so it does not drift. After a stall or a suspend, one run is
+ * late and the other missed ones are dropped.
+ */
 export class Scheduler implements ServerFeature, AsyncDisposable {
   readonly name: string;
   readonly #graceMs: number;
@@ -66,7 +71,17 @@ export class Scheduler implements ServerFeature, AsyncDisposable {
     };
   }
 
-  /** Runs `task` at the times of a cron expression: five fields, or six with seconds in front. */
+  /**
+   * Runs `task` at the times of a cron expression: five fields, or six with seconds in front.
+   *
+   * The package Croner reads it. The five fields are minute, hour, day, month and weekday, where Sunday is 0,
+   * and a seventh is the year. `L`, `MON#1`, `@daily`, and Quartz's `?` and `5/20` are understood. An
+   * expression that is invalid or can never match throws `ERR_INVALID_CRON`.
+   *
+   * Cron follows the wall clock, and notices within a minute when that is set. When daylight saving changes,
+   * a skipped time of day runs right after the gap, and a repeated one runs once. An expression with `*` or a
+   * step in its time fields keeps its pace in real time.
+   */
   cron(expression: string, task: Task, options?: CronOptions): ScheduledTask {
     const { timeZone, name, overlap } = readOptions("cron", options, cronRules);
     return this.#add(cronSchedule(expression, timeZone), task, name ?? (task?.name || expression), overlap);

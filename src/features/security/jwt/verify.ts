@@ -77,7 +77,16 @@ export const verifierRules = {
 
 type Settings = { [Name in keyof typeof verifierRules]: ReturnType<(typeof verifierRules)[Name]> };
 
-/** Makes a function that checks a token's signature and claims. */
+/**
+ * Makes a function that checks a token's signature and claims.
+ *
+ * A key is RSA of at least 2048 bits, EC, Ed25519, or a secret at least as long as the hash. A set's other
+ * keys are left out. The key decides which algorithms are allowed.
+ *
+ * While a key set cannot be loaded, its last keys serve for another hour. After that, verifying fails with
+ * `ERR_JWKS_UNAVAILABLE`, a 503. A download may have 1 MiB and follows no redirect, and secrets in it are
+ * ignored.
+ */
 export function jwtVerifier(options: JwtVerifierOptions): JwtVerifier {
   return createVerifier("jwtVerifier", readOptions("jwtVerifier", options, verifierRules));
 }

@@ -26,7 +26,11 @@ export function encryptValue(text: string, key: EncryptionKey): string {
   return `ENC(v1:${sealed.toString("base64url")})`;
 }
 
-/** Decrypts what `encryptValue` made, and marks it secret. While keys are rotated, give the old ones too. */
+/**
+ * Decrypts what `encryptValue` made, and marks it secret. While keys are rotated, give the old ones too.
+ *
+ * A value that cannot be decrypted fails the load. To put one within other text, use a reference.
+ */
 export function decryption(key: EncryptionKey, ...olderKeys: EncryptionKey[]): ConfigFilter {
   const keys = [key, ...olderKeys].map(readKey);
   return {

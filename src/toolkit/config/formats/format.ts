@@ -8,7 +8,22 @@ import { parseJson } from "./json.js";
 import { parseProperties } from "./properties.js";
 import { parseYaml } from "./yaml.js";
 
-/** The formats of documents. */
+/**
+ * The formats of documents.
+ *
+ * - YAML (`.yaml`, `.yml`) is one document of version 1.2, with aliases, `<<` and standard tags. Unquoted
+ *   keys are split at dots.
+ * - JSON (`.json`, `.jsonc`) may have comments and trailing commas. Top-level keys are split at dots. As in
+ *   YAML, a repeated key is an error.
+ * - Properties are Java's, but in UTF-8 and without unescaped white space at the end of a value.
+ * - `.env` and `.env.*` may have `export`, comments, and quotes over several lines. Single quotes and
+ *   backticks keep `${` and `\` as they are.
+ * - HOCON (`.conf`, `.hocon`) substitutes from the root of the merged tree. A local file may `include` files
+ *   by a path relative to itself, also within `file()`. URLs, `classpath()` and includes in other sources are
+ *   refused, so that a document cannot fetch anything.
+ *
+ * Text is UTF-8 or UTF-16 with any line ending, unless `encoding` names a code page.
+ */
 export type Format = "yaml" | "json" | "properties" | "env" | "hocon";
 
 /** The origin of what stands at `offset` in a document. */

@@ -18,7 +18,13 @@ export interface WatchOptions extends ConfigOptions {
   validate?: (config: Config) => void;
 }
 
-/** Loads all sources, and then follows their changes until it is closed. */
+/**
+ * Loads all sources, and then follows their changes until it is closed.
+ *
+ * Files, their includes and directories are looked at four times a second, and are read once they have stayed
+ * the same for two looks. A broken etcd watch is set up again within 10 s. Other sources need the option
+ * `poll`.
+ */
 export async function watchConfig(options: WatchOptions = {}): Promise<LiveConfig> {
   const { validate = () => {}, ...others } = options;
   if (typeof validate !== "function") throw invalidArgument('The option "validate" must be a function');

@@ -47,7 +47,16 @@ const rules = {
   ),
 };
 
-/** Loads all sources once, and gives their tree. */
+/**
+ * Loads all sources once, and gives their tree.
+ *
+ * `${PORT:-80}` means what it does in a shell. Values from the environment, the command line, a directory or
+ * an etcd prefix have no references.
+ *
+ * A document or a value may have 1 MiB, an answer from etcd 4 MiB, and a file 100 includes of 4 MiB together.
+ * Nesting and chains of references end at 64, and one HOCON key takes 1,000 assignments with substitutions.
+ * Aliases and substitutions may expand to 100,000 values, and all text to 64 MiB.
+ */
 export async function loadConfig(options?: ConfigOptions): Promise<Config> {
   return new Loader(options).loadAll();
 }

@@ -37,7 +37,28 @@ export interface ConfiguredServerOptions extends ServerOptions, ConfiguredListen
   security?: Partial<SecurityOptions>;
 }
 
-/** Makes a server from the keys under `server`, which override `options`. Nothing listens until `start`. */
+/**
+ * Makes a server from the keys under `server`, which override `options`. Nothing listens until `start`.
+ *
+ * - `tls`, `http1`, `http2`, `proxyProtocol`, `stopOnSignals` and `cors` may also be `true` or `false`.
+ * - In `tls`, `key`, `cert`, `ca` and `crl` are PEM text or paths from the working directory, and `pfx` and
+ *   `ticketKeys` are paths. Callbacks, `ALPNProtocols`, `dhparam`, `pskIdentityHint`, `secureOptions` and
+ *   `secureProtocol` are for code only.
+ * - A configured `http2` replaces an `http2()` in `protocols`, and configured `rules` replace the code's.
+ *   Configured `providers`, of the `type` `basicAuth`, `bearerJwt` or `clientCertificate`, come before the
+ *   code's and replace one of the same name.
+ * - Other programs use the environment too, so an unknown `SERVER_…` variable is an error only if it is
+ *   nearly a key. Variables alone can add a listener whose name is one word.
+ *
+ * So that a blank setting never opens access, each of these is an error:
+ *
+ * - `security` is blank or null, or a key within `security`, `cors` or `proxyProtocol` is.
+ * - `host`, `path`, `tls`, its certificates and checks, or `webSocket.origins` is blank. Here a written
+ *   `null` removes the key.
+ * - A blank section hides that of a weaker source.
+ * - `security.rules` or `security.providers` stands outside `server`, or `cors.origins` does while CORS is
+ *   open to all.
+ */
 export async function configuredServer(
   config: Config,
   options: ConfiguredServerOptions = {},
@@ -101,7 +122,11 @@ async function corsFeature(options: CorsOptions, section: Entry | undefined): Pr
   return attribute(section, "cors", () => cors(options));
 }
 
-/** Makes the gRPC channel under `channels.<name>`, whose keys override `options`. */
+/**
+ * Makes the gRPC channel under `channels.<name>`, whose keys override `options`.
+ *
+ * The key `addresses` names the servers. Each call makes a new channel, which its caller closes.
+ */
 export async function configuredChannel(
   config: Config,
   name: string,

@@ -39,7 +39,11 @@ const rules = {
   watch: option.boolean(true),
 };
 
-/** Keys in etcd v3. `endpoints` are the members' client URLs, of which the first to answer is used. */
+/**
+ * Keys in etcd v3. `endpoints` are the members' client URLs, of which the first to answer is used.
+ *
+ * It uses etcd's JSON gateway. When a member fails or is silent for 250 ms, the next is asked too.
+ */
 export function etcdSource(endpoints: string | readonly string[], options: EtcdOptions): ConfigSource {
   const { key, prefix, format, encoding, user, password, fetch, watch, ...common } = readOptions(
     "etcdSource",

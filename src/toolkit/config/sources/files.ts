@@ -61,7 +61,12 @@ export interface DirectoryOptions extends SourceOptions {
   readonly watch?: boolean;
 }
 
-/** A directory in which each file is one value, as Kubernetes mounts secrets: `db.password` or `db/password`. */
+/**
+ * A directory in which each file is one value, as Kubernetes mounts secrets: `db.password` or `db/password`.
+ *
+ * A file's last line break is dropped, and names that start with a dot are skipped. Two generations of a
+ * Kubernetes volume are never mixed.
+ */
 export function directorySource(path: string | URL, options?: DirectoryOptions): ConfigSource {
   const rules = {
     ...sourceRules,

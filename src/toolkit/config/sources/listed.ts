@@ -94,7 +94,19 @@ const KINDS: Record<string, Kind> = {
   ],
 };
 
-/** The sources that a meta-configuration file lists under `sources`. Its `${references}` see the environment. */
+/**
+ * The sources that a meta-configuration file lists under `sources`. Its `${references}` see the environment.
+ *
+ * Each item has a `type` and the options of that source. The types are `environment`, `commandLine`, `object`
+ * (with `values`), `file` and `directory` (with a `path` relative to the list), `url` (with `url`), `git`
+ * (with `repository`) and `etcd` (with `endpoints`):
+ *
+ * ```yaml
+ * sources:
+ * - { type: environment }
+ * - { type: file, path: "${PROFILE:dev}.yaml", optional: true }
+ * ```
+ */
 export async function listedSources(path: string | URL, options?: ListedOptions): Promise<ConfigSource[]> {
   const { types, filters } = readOptions("listedSources", options, {
     types: option.custom<NonNullable<ListedOptions["types"]>>({}, "an object of functions", (value) =>

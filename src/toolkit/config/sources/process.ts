@@ -10,7 +10,13 @@ export interface EnvironmentOptions extends SourceOptions {
   readonly variables?: Readonly<Record<string, string | undefined>>;
 }
 
-/** Environment variables. `SERVER_PORT` sets `server.port`, and `DB_POOL_SIZE` sets `db.poolSize`. */
+/**
+ * Environment variables. `SERVER_PORT` sets `server.port`, and `DB_POOL_SIZE` sets `db.poolSize`.
+ *
+ * Case and separators are ignored, and `HOSTS_0` sets an item. Where no name is asked for, as in `dump` or a
+ * schema's record, each word is a name in lower case. The root lists only variables that have a prefix or
+ * stand in a `.env` file.
+ */
 export function environmentSource(options?: EnvironmentOptions): ConfigSource {
   const { prefix, variables, ...common } = readOptions("environmentSource", options, {
     ...sourceRules,
@@ -30,7 +36,11 @@ export interface CommandLineOptions extends SourceOptions {
   readonly args?: readonly string[];
 }
 
-/** Arguments such as `--server.port=80`, `--server.port 80` and `--debug`, up to a `--`. */
+/**
+ * Arguments such as `--server.port=80`, `--server.port 80` and `--debug`, up to a `--`.
+ *
+ * A repeated key is a list.
+ */
 export function commandLineSource(options?: CommandLineOptions): ConfigSource {
   const { args, ...common } = readOptions("commandLineSource", options, {
     ...sourceRules,

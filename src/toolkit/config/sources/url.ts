@@ -28,7 +28,11 @@ const rules = {
   ),
 };
 
-/** A document at a URL. 404 means that it is absent. Polling asks with `If-None-Match`. */
+/**
+ * A document at a URL. 404 means that it is absent. Polling asks with `If-None-Match`.
+ *
+ * For a proxy or a client certificate, pass your own `fetch`.
+ */
 export function urlSource(address: string | URL, options?: UrlOptions): ConfigSource {
   const { format, encoding, fetch, headers: given, ...common } = readOptions("urlSource", options, rules);
   const url = readUrl(address, "urlSource.url");

@@ -22,7 +22,19 @@ const rules = {
   statementTimeoutMs: option.delay(undefined, 1),
 };
 
-/** PostgreSQL. Needs `pg`. */
+/**
+ * PostgreSQL. Needs `pg`.
+ *
+ * - A stream is a cursor, so its statement must be a `SELECT` or `VALUES`. `COPY` with `STDIN` or `STDOUT` is
+ *   refused.
+ * - An array is sent as JSON where the statement expects that. Asking for the types costs a round trip.
+ * - A `date` is read as midnight in UTC, and such a `Date` is written as that day. Any other `Date` gives its
+ *   local day, and a `timestamp` is local time.
+ * - The `ssl` of the option `client` is joined with the URL's TLS parameters, but `sslmode=disable` and
+ *   `no-verify` win.
+ * - Behind PgBouncer, `statementTimeoutMs` is set in each transaction, and a lone query gets a transaction
+ *   for it. Outside one, scripts and commands such as `VACUUM` have no timeout there.
+ */
 export function postgres(options: PostgresOptions): Driver {
   const { url, user, password, connectTimeoutMs, statementTimeoutMs, client } = readOptions(
     "postgres",

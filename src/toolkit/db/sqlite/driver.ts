@@ -26,7 +26,16 @@ const rules = {
   onOpen: option.string(""),
 };
 
-/** The embedded database. Needs `better-sqlite3`. */
+/**
+ * The embedded database. Needs `better-sqlite3`.
+ *
+ * A file has a write-ahead log that is synced at each commit, and foreign keys are enforced. Writers and
+ * transactions take turns, while readers wait only in a database in memory. A wait for another process blocks
+ * the main thread. A write in a stream's own transaction, or anywhere in memory, first reads all of the
+ * stream's remaining rows.
+ *
+ * A boolean is stored as 0 or 1, and a `Date` as ISO text. Arrays, objects and `NaN` are refused.
+ */
 export function sqlite(options?: SqliteOptions): Driver {
   const { file, busyMs, onOpen } = readOptions("sqlite", options, rules);
   const Database = requirePeer<typeof Sqlite>("better-sqlite3", "sqlite()", "12");

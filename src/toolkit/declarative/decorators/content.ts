@@ -23,7 +23,11 @@ export function Header(name: string, value: HeaderValue): ContentDecorator {
   return declaring("@Header", ["class", "method"], { kind: "header", name, value });
 }
 
-/** The media types that a route answers with, the preferred one first. A client that accepts none gets a 406. */
+/**
+ * The media types that a route answers with, the preferred one first. A client that accepts none gets a 406.
+ *
+ * It does not select another route. A value needs a codec for the type, unless that ends in `+json`.
+ */
 export function Produces(...types: [string, ...string[]]): ContentDecorator {
   if (!areMediaTypes(types) || types.some((type) => type.includes("*")))
     throw misuse('@Produces takes media types without a *, such as "text/csv"');

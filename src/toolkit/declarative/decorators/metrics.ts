@@ -2,7 +2,11 @@ import { option, readOptions } from "../../../spi.js";
 import type { Interceptor } from "../../registry/index.js";
 import { declaring } from "../declaration.js";
 
-/** Describes the metric of a method. */
+/**
+ * Describes the metric of a method.
+ *
+ * On a route or a gRPC method, the metric sees requests, and not the program's own calls.
+ */
 export interface MethodMetricOptions {
   /** Default: the class and the method, as in `Orders_place`. */
   name?: string;

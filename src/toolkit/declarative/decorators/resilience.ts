@@ -18,12 +18,23 @@ type PolicyDecorator = (
   context: ClassMethodDecoratorContext,
 ) => void;
 
-/** Calls a method again after a failure. */
+/**
+ * Calls a method again after a failure.
+ *
+ * Like every policy, it goes on a method that returns a promise, and not on a generator. The topmost policy
+ * is outermost, and on a route they act as `toFilter` does. A call with an async iterable as an argument is
+ * not retried.
+ */
 export function Retry(options?: Configurable<RetryOptions>): PolicyDecorator {
   return policy("@Retry", retry, options);
 }
 
-/** Gives up on a call after `limitMs`, and aborts the signal among its arguments. */
+/**
+ * Gives up on a call after `limitMs`, and aborts the signal among its arguments.
+ *
+ * Under any policy, the last argument that is or has a `signal` cancels the call. In place of a signal or a
+ * plain object, the method gets one that the timeout aborts too.
+ */
 export function Timeout(limitMs: Configurable<number>): PolicyDecorator {
   return policy("@Timeout", timeout, limitMs);
 }

@@ -18,7 +18,21 @@ type ValidatedMethod<S extends Schemas, Path extends string> = (
   next: Next,
 ) => unknown;
 
-/** Makes a method a route. It answers through `res`, or by returning a value. */
+/**
+ * Makes a method a route. It answers through `res`, or by returning a value.
+ *
+ * The method gets `(req, res, next)`, behind the validated input if the route has schemas. What it returns is
+ * sent as follows:
+ *
+ * - A string, bytes, a `Blob`, a `Response` or a byte stream is the content.
+ * - Another async iterable goes to `res.streamValues`. Its first item tells what it holds, so the head waits
+ *   for that, unless `Accept` or `@Produces` names `text/event-stream`.
+ * - A `Set` or an iterator becomes an array. A `Map` becomes an object, or pairs if its keys do not fit one.
+ * - Any other value goes to `res.sendValue`.
+ * - Nothing is a 204, unless the method declares `res` and so may answer later.
+ *
+ * A method's `@Header`, `@Consumes` or `@Produces` replaces that of its class.
+ */
 export interface RouteDecorator {
   /** The method gets `(req, res, next)`. Default path: the endpoint's prefix itself. */
   <Path extends string = "/">(path?: Path): MethodDecorator<Handler<PathParams<Path>>>;

@@ -25,7 +25,12 @@ interface InstanceInfo {
 
 const rules = { ...connectionRules, preferIpAddress: option.boolean(false) };
 
-/** A provider that asks Eureka for the instances of an application. */
+/**
+ * A provider that asks Eureka for the instances of an application.
+ *
+ * An instance with an enabled secure port gets an `https` URI, and one without a usable host and port is left
+ * out. An answer may have 16 MiB, and redirects are not followed.
+ */
 export function eureka(options: EurekaOptions): DiscoveryProvider {
   const { preferIpAddress, ...connection } = readOptions("eureka", options, rules);
   const client = new EurekaClient(connection);

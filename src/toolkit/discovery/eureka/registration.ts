@@ -93,7 +93,12 @@ export class EurekaRegistration implements ServerFeature {
     this.#status = status;
   }
 
-  /** Tells Eureka a new status. If that fails, it is logged, and tried again in place of the next heartbeat. */
+  /**
+   * Tells Eureka a new status. If that fails, it is logged, and tried again in place of the next heartbeat.
+   *
+   * UP and OUT_OF_SERVICE go through Eureka's status resource, and Eureka keeps such a status while the lease
+   * lasts. So a server that is killed while OUT_OF_SERVICE and restarts at once must set UP.
+   */
   async setStatus(status: InstanceStatus): Promise<void> {
     if (!STATUSES.includes(status)) throw invalidArgument(`setStatus() takes one of ${STATUSES.join(", ")}`);
     this.#status = status;
@@ -167,7 +172,15 @@ export class EurekaRegistration implements ServerFeature {
   }
 }
 
-/** A server feature that registers with Eureka, sends heartbeats, and deregisters before the server drains. */
+/**
+ * A server feature that registers with Eureka, sends heartbeats, and deregisters before the server drains.
+ *
+ * The server starts even if Eureka is down. Each heartbeat tries again, and registers anew if Eureka has
+ * forgotten the instance. Eureka takes `heartbeatMs` and `leaseMs` in whole seconds, rounded up.
+ *
+ * Workers that share a port share one entry, which a worker that stops removes until the next heartbeat of
+ * another. Give each its own `instanceId` if they are replaced one by one.
+ */
 export function eurekaRegistration(options: EurekaRegistrationOptions): EurekaRegistration {
   return new EurekaRegistration(options);
 }
