@@ -62,12 +62,12 @@ function asHtmlFlag<T>(use: () => T): T {
   }
 }
 
-/** The first Ctrl-C ends the run with a report, and a second one ends the process. */
+/** Ctrl-C ends the run with a report. It may come twice, since `npx` passes on what the terminal sends to both. */
 async function interruptibly<T>(run: (controls: BenchOptions) => Promise<T>): Promise<T> {
   const controller = new AbortController();
   const abort = (): void => controller.abort();
   const isLive = process.stderr.isTTY && process.env.TERM !== "dumb";
-  process.once("SIGINT", abort).once("SIGTERM", abort);
+  process.on("SIGINT", abort).on("SIGTERM", abort);
   try {
     return await run({ signal: controller.signal, onProgress: isLive ? showProgress : undefined });
   } finally {

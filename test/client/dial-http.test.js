@@ -9,11 +9,11 @@ import { answering, forEachUpstream, listening, mirror, ok } from "../support/up
 
 /** A listener that gives `report` the status and the body, or the error's code. */
 function listenerFor(report) {
-  let text = "";
+  const chunks = [];
   return {
-    onHead: (status) => (text = `${status} `),
-    onData: (chunk) => (text += Buffer.from(chunk)),
-    onEnd: () => report(text),
+    onHead: (status) => chunks.push(Buffer.from(`${status} `)),
+    onData: (chunk) => chunks.push(chunk),
+    onEnd: () => report(`${Buffer.concat(chunks)}`),
     onError: ({ code }) => report(code),
   };
 }
