@@ -44,6 +44,9 @@ const SKIPS_LINGER = 1 << 13;
 /** The name for a `handOver` that leaves a connection with the protocol that it counts for. */
 export const SAME_PROTOCOL = "";
 
+/** A symbol, so that no member of a user's subclass collides with it. */
+export const IS_READING = Symbol("is reading");
+
 const NO_CONNECTION: ServerConnection = { onData() {} };
 /** Takes the writes that come after the end, to be thrown away. */
 const lateOutput = new WriteBuffer();
@@ -110,7 +113,7 @@ export abstract class BaseTransport implements Transport {
   }
 
   /** @internal What `setReading` was told last. */
-  protected get isReading(): boolean {
+  protected get [IS_READING](): boolean {
     return (this.#state & READING) !== 0;
   }
 

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { BaseTransport, type TransportOwner } from "./base-transport.js";
+import { BaseTransport, IS_READING, type TransportOwner } from "./base-transport.js";
 import type { TlsInfo } from "./connection-info.js";
 import type { Endpoints } from "./endpoints.js";
 import { FLUSH } from "./flush-queue.js";
@@ -75,7 +75,7 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
     const unsent = typeof rest === "string" ? Buffer.from(rest) : Buffer.concat(rest);
     output.release();
     const link = this.#link;
-    if (this.isReading) link.setReading(false);
+    if (this[IS_READING]) link.setReading(false);
     const replacement = standIn({ link, unread: reader.readBytes(reader.available), unsent, isSending });
     this.#link = replacement;
     return replacement;
@@ -88,7 +88,7 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
     this.#link = link;
     link.listener = this;
     // Later, so that code which awaits the handshake goes on before the first protected byte is delivered.
-    queueMicrotask(() => this.#link.setReading(this.isReading));
+    queueMicrotask(() => this.#link.setReading(this[IS_READING]));
   }
 
   onBytes(bytes: Uint8Array): void {

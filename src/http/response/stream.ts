@@ -29,7 +29,7 @@ export interface OpenSource {
 
 export function openSource(source: ResponseSource<unknown>): OpenSource {
   if (typeof source !== "object" || source === null || source instanceof Uint8Array) throw notASource();
-  if ("getReader" in source) {
+  if (isWebStream(source)) {
     const reader = source.getReader();
     return { next: () => reader.read() as Promise<IteratorResult<unknown>>, close: () => reader.cancel() };
   }
@@ -127,4 +127,9 @@ async function pump(
   } finally {
     await close();
   }
+}
+
+/** Asked by reading the member, since a stream that is a Proxy may not answer the `in` operator. */
+function isWebStream<T>(source: ResponseSource<T>): source is ReadableStream<T> {
+  return typeof (source as Partial<ReadableStream<T>>).getReader === "function";
 }

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { BaseTransport } from "../../transport/base-transport.js";
+import { BaseTransport, IS_READING } from "../../transport/base-transport.js";
 import type { TransportSettings } from "../../transport/settings.js";
 import { ErrorCode } from "../errors.js";
 import type { Stream } from "../stream.js";
@@ -23,7 +23,7 @@ export class StreamTransport extends BaseTransport {
 
   onStreamData(chunk: Uint8Array): void {
     this.received(chunk);
-    if (this.isReading) this.#stream.consume(chunk.length);
+    if (this[IS_READING]) this.#stream.consume(chunk.length);
     else this.#heldBytes += chunk.length;
   }
 
