@@ -1,6 +1,5 @@
 import { create, toBinary, toJsonString } from "@bufbuild/protobuf";
 import { EchoRequestSchema, EchoResponseSchema } from "../../examples/gen/demo/echo_pb.js";
-import { hasH2load } from "../load/h2load.js";
 import { http1 } from "../load/http1.js";
 import { http2 } from "../load/http2.js";
 
@@ -51,5 +50,5 @@ export default {
   baseline: "connect-node",
   unit: "call",
   targets: [{ against: "connect-node", mustReach: 3, aim: 6 }],
-  workloads: [...formats.map(overHttp1), ...(hasH2load ? formats.map(overHttp2) : [])],
+  workloads: [...formats.map(overHttp1), ...formats.map(overHttp2)],
 };
