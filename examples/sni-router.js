@@ -15,11 +15,11 @@ const sni = {
   name: "sni",
   passThrough: (hello) => ports.has(hello.serverName),
   match: () => "no",
-  connect(client, { logger }) {
+  connect(client, { logger, ledger }) {
     const { serverName } = readClientHello(client.reader);
     // The hello waits in the reader, and `splice` sends it on.
     client.pause();
-    const backend = { host: "127.0.0.1", port: Number(ports.get(serverName)) };
+    const backend = { host: "127.0.0.1", port: Number(ports.get(serverName)), ledger };
     dial(backend, (upstream) => splice(upstream, client)).catch((err) => {
       logger.warn({ err, serverName }, "A backend could not be reached");
       client.destroy(err);
