@@ -33,7 +33,8 @@ function planChunks(modules) {
   const chunks = new Map();
   for (const id of [...modules.keys()].sort()) {
     // An entry keeps its own code, since "bin" and "sideEffects" in package.json name its file.
-    if (entries.has(id)) continue;
+    // The main one only re-exports, and would become a third file to load because features import it.
+    if (entries.has(id) && !core.has(id)) continue;
     const key = loaded.map((set) => Number(set.has(id))).join("");
     if (!key.includes("1")) continue;
     if (!core.has(id) && !groups.has(key)) {
