@@ -27,10 +27,14 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   if (error.code !== "EPIPE") throw error;
 });
 
-try {
-  process.exitCode = await run(process.argv.slice(2));
-} catch (error) {
-  if (!(error instanceof MartletError)) throw error;
-  console.error(`martlet: ${printable(inFlagTerms(error))}`);
-  process.exitCode = CANNOT_RUN;
-}
+// A top-level await in any module would have the bundler split `import "martlet"` into a further file.
+run(process.argv.slice(2)).then(
+  (code) => {
+    process.exitCode = code;
+  },
+  (error) => {
+    if (!(error instanceof MartletError)) throw error;
+    console.error(`martlet: ${printable(inFlagTerms(error))}`);
+    process.exitCode = CANNOT_RUN;
+  },
+);
