@@ -7,7 +7,7 @@ import { versionOf } from "../harness/programs.js";
 import { BROWSER_HEADERS } from "./http1-request.js";
 import { originOf, ownLoad } from "./own.js";
 
-export const hasH2load = versionOf("h2load") !== undefined;
+const hasH2load = versionOf("h2load") !== undefined;
 
 /**
  * A `load` for HTTP/2, from h2load where it is installed. `use(run, seconds)` runs that with further flags,

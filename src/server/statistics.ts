@@ -1,5 +1,9 @@
 import type { BudgetStatistics } from "../transport/ledger/ledger.js";
 
+/** Through a proxy or an upgrader for any token, a peer chooses the names. */
+const MAX_PROTOCOLS = 64;
+const OTHER = "other";
+
 /** Counts for one protocol on one listener, since the server was made. */
 export interface ProtocolStatistics {
   /** Connections that are open now. */
@@ -22,7 +26,7 @@ export interface ListenerStatistics extends ProtocolStatistics {
   descriptorShortages: number;
   /** `capacity.maxBufferedBytes`. It is the whole server's, and so the same for each listener. */
   budget: BudgetStatistics;
-  /** By the name of a selector, or the token of an upgrader. */
+  /** By the name of a selector, or the token of an upgrader. Past 64 names, new ones count as `"other"`. */
   protocols: Record<string, ProtocolStatistics>;
 }
 
@@ -53,6 +57,7 @@ export class ListenerCounters {
   of(protocol: string): ProtocolCounters {
     let counters = this.#byProtocol.get(protocol);
     if (counters === undefined) {
+      if (this.#byProtocol.size >= MAX_PROTOCOLS && protocol !== OTHER) return this.of(OTHER);
       counters = new ProtocolCounters(protocol);
       this.#byProtocol.set(protocol, counters);
     }

@@ -98,3 +98,17 @@ test("statistics count by listener and protocol, and follow an upgrade", async (
     admin: before.default,
   });
 });
+
+test("peers that choose their upgrade's token cannot add names to the statistics without bound", async (t) => {
+  const connect = (transport) => ({ onData() {}, ended: transport.end() });
+  const router = factsRouter().get("/any", (req, res) => {
+    res.upgrade({ token: req.headers.get("upgrade"), upgrade: () => ({ connect }) });
+  });
+  const server = await serve(t, { router });
+  for (let i = 0; i < 70; i++) {
+    const client = await RawClient.open(t, server);
+    await client.send(`GET /any HTTP/1.1\r\nhost: a\r\nconnection: upgrade\r\nupgrade: p${i}\r\n\r\n`).rest();
+  }
+  const { protocols } = server.statistics().default;
+  assert.deepEqual([Object.keys(protocols).length, protocols.other.totalConnections], [65, 7]);
+});

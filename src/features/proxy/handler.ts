@@ -22,6 +22,8 @@ import { upstreamFields, upstreamTarget } from "./request-head.js";
 import { Tunnel } from "./tunnel.js";
 
 const GRPC_TYPE = /^application\/grpc(?:$|[+;])/i;
+/** gRPC, gRPC-Web, and the streams of Connect. */
+const CALL_TYPE = /^application\/(?:grpc(?:-web(?:-text)?)?|connect)(?:$|[+;])/i;
 
 /**
  * Makes a handler that passes requests on to `upstreams`: an address such as `"http://127.0.0.1:9000"`, a list
@@ -71,9 +73,10 @@ function describe(
     decompress: false,
     onInformational: (status, fields) => relayHints(status, fields, res),
   };
-  if (GRPC_TYPE.test(req.headers.first("content-type") ?? "")) {
+  const type = req.headers.first("content-type") ?? "";
+  if (GRPC_TYPE.test(type)) options.http2 = "always";
+  if (CALL_TYPE.test(type)) {
     // A call has its own deadline, and a stream may rest for as long as it likes.
-    options.http2 = "always";
     options.headTimeoutMs = 0;
     options.stallTimeoutMs = 0;
   }

@@ -369,3 +369,13 @@ test("a mistake in the options is reported at once", () => {
   assert.throws(() => proxy("http://a", { stripPrefix: "/a" }), /"stripPrefix" is unknown/);
   assert.throws(() => proxy("http://a", { timeouts: { headMs: "1" } }), /"timeouts.headMs" must be/);
 });
+
+test("a stream of Connect or gRPC-Web may rest for longer than the timeouts, and other requests may not", async (t) => {
+  const router = new Router().post("/", async (_req, res) => res.send(await delay(400, "late")));
+  const upstream = await serve(t, { router });
+  const { url } = await serve(t, { router: gateway(upstream.url, { timeouts: { headMs: 1 } }) });
+  const statusOf = async (type) =>
+    (await fetch(url, { method: "POST", headers: { "content-type": type } })).status;
+  const types = ["application/connect+json", "application/grpc-web+proto", "application/json"];
+  assert.deepEqual(await Promise.all(types.map(statusOf)), [200, 200, 504]);
+});

@@ -12,7 +12,14 @@ const IMPORT =
 const COMMENT_LINE = /^\s*(\/\/|\/?\*).*$/gm;
 
 /** Development dependencies that are run as programs, or that another package loads. */
-const NOT_IMPORTED = ["@biomejs/biome", "@bufbuild/buf", "@bufbuild/protoc-gen-es", "bufferutil", "c8"];
+const NOT_IMPORTED = [
+  "@biomejs/biome",
+  "@bufbuild/buf",
+  "@bufbuild/protoc-gen-es",
+  "@nestjs/platform-express",
+  "bufferutil",
+  "c8",
+];
 
 function packagesImportedBy(pattern) {
   const names = projectFiles()
