@@ -2,7 +2,7 @@
 // samples/prelude.js has the names that a sample need not declare, and samples/files/PAGE/ its files.
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
-import { cp, mkdir, readFile, symlink, writeFile } from "node:fs/promises";
+import { cp, mkdir, readFile, writeFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { basename, join } from "node:path";
 import { test } from "node:test";
@@ -14,6 +14,7 @@ import { root } from "../../scripts/entry-points.js";
 import { createAuthority } from "../support/certificates.js";
 import { output, scratchFolder } from "../support/processes.js";
 import { projectFiles, samplesOf, tsc } from "../support/project.js";
+import { linkedProject } from "./samples/project.js";
 
 const SUPPORT = join(root, "test/interop/samples");
 const NOT_RUN = 75;
@@ -36,7 +37,8 @@ const samples = projectFiles()
   .map((sample) => ({ ...sample, name: `${sample.page}:${sample.line}` }));
 
 const programs = samples
-  .filter(({ language }) => language in EXTENSIONS)
+  // The files of a tutorial import each other, so tutorials.test.js runs them together.
+  .filter(({ language, page }) => language in EXTENSIONS && !page.startsWith("docs/tutorial-"))
   .map((sample) => {
     const stem = sample.name.replace(/\W/g, "-");
     return { ...sample, stem, file: `${stem}.${EXTENSIONS[sample.language]}` };
@@ -44,13 +46,8 @@ const programs = samples
 
 /** A project that has Martlet, the development dependencies and the examples' generated code. */
 async function createProject(t) {
-  const parent = await scratchFolder(t);
-  const folder = join(parent, "project");
-  await mkdir(join(folder, "node_modules"), { recursive: true });
-  await symlink(join(root, "node_modules"), join(parent, "node_modules"));
-  await symlink(root, join(folder, "node_modules/martlet"));
+  const folder = await linkedProject(t);
   await generateMessages(join(folder, "gen"));
-  await writeFile(join(folder, "package.json"), '{ "type": "module" }');
   await writeFile(join(folder, "prelude.d.ts"), await declarePrelude());
   for (const program of programs) await writeFile(join(folder, program.file), sourceOf(program));
   return folder;
