@@ -64,7 +64,15 @@ export function toHttpError(error: GrpcError): HttpError {
   return new HttpError(status, status < 500 ? error.message : undefined, { cause: error });
 }
 
-/** The gRPC status that matches an `HttpError`, with its message, and its headers as metadata. */
+/**
+ * The gRPC status that matches an `HttpError`, with its message, and its headers as metadata.
+ *
+ * - 400 and 422 are INVALID_ARGUMENT, 401 is UNAUTHENTICATED, 403 is PERMISSION_DENIED, and 404 is NOT_FOUND.
+ * - 409 is ABORTED, 412 is FAILED_PRECONDITION, 416 is OUT_OF_RANGE, and 499 is CANCELLED.
+ * - 405 and 501 are UNIMPLEMENTED, 408 and 504 are DEADLINE_EXCEEDED, and 413, 429 and 431 are
+ *   RESOURCE_EXHAUSTED.
+ * - 500 is INTERNAL, 502 and 503 are UNAVAILABLE, and any other status is UNKNOWN.
+ */
 export function toGrpcError(error: HttpError): GrpcError {
   if (!(error instanceof HttpError)) throw invalidArgument("toGrpcError() takes an HttpError");
   const metadata = readMetadata(Object.entries(error.headers).map(([name, value]) => [name, String(value)]));

@@ -20,9 +20,17 @@ export interface ListenerOptions {
   port?: number;
   /** Default: `127.0.0.1`, this machine alone. `0.0.0.0` or `::` listens on every interface. */
   host?: string;
-  /** Whether the host `::` leaves IPv4 to others. Default: false. */
+  /**
+   * Whether the host `::` leaves IPv4 to others. Default: false.
+   *
+   * Without it, IPv4 clients appear as `::ffff:192.0.2.1`.
+   */
   ipv6Only?: boolean;
-  /** A Unix socket, in place of `host` and `port`. A socket file that nobody listens on is replaced. */
+  /**
+   * A Unix socket, in place of `host` and `port`. A socket file that nobody listens on is replaced.
+   *
+   * A socket that answers, or any other file, gives `EADDRINUSE`.
+   */
   path?: string;
   /** The descriptor of a socket that is already bound, in place of `host` and `port`: 3 under systemd. */
   fd?: number;

@@ -87,6 +87,8 @@ export class Listener {
   /**
    * Uses other certificates for the handshakes to come; open connections are untouched. Options that are
    * left out stay as they are. If the new ones cannot be used, it rejects with the reason and keeps the old.
+   *
+   * A certificate that is already in use may have expired, as it may at the start.
    */
   reloadTls(changes: TlsOptions): Promise<void> {
     return this.#loadTls(changes);

@@ -26,7 +26,12 @@ export interface ListenerStatistics extends ProtocolStatistics {
   descriptorShortages: number;
   /** `capacity.maxBufferedBytes`. It is the whole server's, and so the same for each listener. */
   budget: BudgetStatistics;
-  /** By the name of a selector, or the token of an upgrader. Past 64 names, new ones count as `"other"`. */
+  /**
+   * By the name of a selector, or the token of an upgrader. Past 64 names, new ones count as `"other"`.
+   *
+   * So HTTP/2 after an upgrade is `h2c`. A WebSocket or a tunnel on an HTTP/2 stream counts as a request, and
+   * not as a connection.
+   */
   protocols: Record<string, ProtocolStatistics>;
 }
 

@@ -2,7 +2,12 @@ import { type OptionRules, option } from "../options/rules.js";
 
 /** How a server stops. */
 export interface StopOptions {
-  /** How long work in flight gets before its connections are closed by force. Default: 10 s. */
+  /**
+   * How long work in flight gets before its connections are closed by force. Default: 10 s.
+   *
+   * It counts from the end of the features' `beforeStop`. Up to a quarter of it, and at most a second, goes
+   * to taking in what the system already holds.
+   */
   graceMs?: number;
   /**
    * How long an idle HTTP/1.1 connection stays for one more request, which is answered with

@@ -43,7 +43,11 @@ export interface ChannelOptions {
   maxRetryBufferBytes?: number;
   /** A request stream that has sent more than this is not sent again. Default: 256 KiB. */
   maxRetryStreamBytes?: number;
-  /** Windows, keep-alive pings and limits of each connection. */
+  /**
+   * Windows, keep-alive pings and limits of each connection.
+   *
+   * Here, the default of `maxHeaderListBytes` is 32 KiB, and that of `maxOverheadFrames` is 10,000.
+   */
   http2?: Partial<ClientSessionOptions>;
 }
 

@@ -58,7 +58,17 @@ const rules = {
   ),
 };
 
-/** A client of a protobuf-es service descriptor, or of a service from `defineService`. */
+/**
+ * A client of a protobuf-es service descriptor, or of a service from `defineService`.
+ *
+ * Besides the server's statuses, a call can fail with these:
+ *
+ * - DEADLINE_EXCEEDED also when a signal from `AbortSignal.timeout` aborts.
+ * - INTERNAL when a message is cut or cannot be encoded or decoded, or the server breaks HTTP/2.
+ * - UNIMPLEMENTED for no response or several where the method has one, and UNKNOWN for one without a status.
+ * - UNAUTHENTICATED when `credentials` throws anything but a `GrpcError`.
+ * - What gRPC maps an HTTP error page or a stream reset to, such as UNAVAILABLE for 503.
+ */
 export function createClient<S extends ServiceDescription>(
   service: S,
   channel: Channel,

@@ -28,7 +28,13 @@ export interface MethodConfig {
   readonly maxRequestMessageBytes?: number;
   /** The largest response message, if the channel's `maxMessageBytes` is not lower. */
   readonly maxResponseMessageBytes?: number;
-  /** Default: only calls that the server has refused unread are sent again. */
+  /**
+   * Default: only calls that the server has refused unread are sent again.
+   *
+   * Each backoff has a jitter of 20%. The trailer `grpc-retry-pushback-ms` replaces it, and forbids the retry
+   * if it is negative or unreadable. A retry carries `grpc-previous-rpc-attempts`, which the client adds to
+   * the response's metadata too.
+   */
   readonly retryPolicy?: {
     /** The first attempt counts. More than 5 means 5. */
     readonly maxAttempts: number;

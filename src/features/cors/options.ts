@@ -19,11 +19,7 @@ export interface CorsPolicy {
   maxAgeMs?: number;
 }
 
-/**
- * The policy for some paths. What it leaves out is taken from the options around it.
- *
- * It takes what it leaves out from the options around it.
- */
+/** The policy for some paths. What it leaves out is taken from the options around it. */
 export interface CorsPathPolicy extends CorsPolicy {
   /** A pattern as for a route, such as `"/api/*"`, for the request's whole path. */
   path: string;

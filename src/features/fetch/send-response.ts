@@ -7,7 +7,14 @@ import { type Content, LazyResponse } from "./lazy-response.js";
 const DONE = { done: true, value: undefined } as const;
 const EVENT_STREAM = /^text\/event-stream\b/i;
 
-/** Sends `response`, with the headers that filters have set on `res` unless it has its own. */
+/**
+ * Sends `response`, with the headers that filters have set on `res` unless it has its own.
+ *
+ * `statusText` is not sent. A body that is complete at once gets a `Content-Length`, and the head of any
+ * other does not wait for a chunk. A body that `fetch()` has decoded loses its `Content-Encoding` and
+ * `Content-Length`, and so does one whose first bytes show that it is not the gzip or zstd that its headers
+ * name.
+ */
 export function sendResponse(res: ServerResponse, response: Response): Promise<void> | void {
   return send(res, response, undefined);
 }

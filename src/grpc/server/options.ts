@@ -12,7 +12,15 @@ export interface GrpcOptions {
   compression?: boolean;
   /** Whether gRPC-Web is served as well. Default: true. */
   web?: boolean;
-  /** Whether the Connect protocol is served as well. Default: true. */
+  /**
+   * Whether the Connect protocol is served as well. Default: true.
+   *
+   * JSON is protobuf's canonical mapping, in which unknown fields are ignored. A service from `defineService`
+   * takes only its `contentSubtype`, or else `proto`. A message that cannot be decoded and a bad timeout are
+   * `invalid_argument`. The trailers of a unary call are headers that begin with `trailer-`, while the
+   * headers of an `HttpError` stay headers. A unary request for an unknown method gets Connect's error only
+   * if it has `Connect-Protocol-Version`, and otherwise the router's 404.
+   */
   connect?: boolean;
   /** For JSON: the types that an `Any` may hold, besides those of a service's file and its imports. */
   registry?: Registry;

@@ -203,7 +203,13 @@ export class GrpcServices implements Service {
   }
 }
 
-/** Makes a set of gRPC services: `router.use(grpc().add(Service, handlers))`. Native clients need `http2()`. */
+/**
+ * Makes a set of gRPC services: `router.use(grpc().add(Service, handlers))`. Native clients need `http2()`.
+ *
+ * An unknown service, method, compression or message format is UNIMPLEMENTED, and so are none or several
+ * request messages where one belongs. A content type that the method does not take gets HTTP 415. Once 1 MiB
+ * has been decompressed in a turn of the event loop, further compressed requests wait for the next turn.
+ */
 export function grpc(options?: GrpcOptions): GrpcServices {
   return new GrpcServices(readOptions("grpc", options, grpcRules));
 }

@@ -11,7 +11,11 @@ import type { Workers } from "./workers.js";
 export interface WorkersOptions {
   /** How many workers. Default: one for each core that the process may use. */
   count?: number;
-  /** How long a worker that stops or is replaced gets for its work in flight. Default: 10 s. */
+  /**
+   * How long a worker that stops or is replaced gets for its work in flight. Default: 10 s.
+   *
+   * One that has not exited 5 s after that is killed.
+   */
   graceMs?: number;
   /** How long its idle HTTP/1.1 connections stay for one more request. Default: 2 s. */
   idleGraceMs?: number;

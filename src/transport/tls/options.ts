@@ -27,7 +27,11 @@ const HANDSHAKE_OPTIONS = [
   "pskIdentityHint",
 ] as const;
 
-/** Node's options for a TLS server. The handshake's timeout is `timeouts.headMs`. */
+/**
+ * Node's options for a TLS server. The handshake's timeout is `timeouts.headMs`.
+ *
+ * PEM files may have a byte-order mark or CRLF, or be UTF-16. Renegotiation is refused.
+ */
 export interface TlsOptions
   extends Pick<NodeTlsOptions, (typeof CONTEXT_OPTIONS | typeof HANDSHAKE_OPTIONS)[number]> {
   /**

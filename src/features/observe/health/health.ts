@@ -24,7 +24,12 @@ export interface HealthOptions extends EndpointOptions {
   details?: boolean;
   /** How long a stopping server goes on serving as not ready, for balancers to notice. Default: 0. */
   drainDelayMs?: number;
-  /** Services whose `grpc.health.v1.Health` follows the checks, and whose own states join the full report. */
+  /**
+   * Services whose `grpc.health.v1.Health` follows the checks, and whose own states join the full report.
+   *
+   * The service names `live`, `ready` and `started` then give one probe each. The three probes leave out what
+   * `setServing` has said, so that one service does not take the others down.
+   */
   grpc?: GrpcServices;
   /** The pause between runs of the checks for `grpc`. Default: 5 s. */
   intervalMs?: number;
@@ -159,7 +164,11 @@ export class Health implements ServerFeature {
   }
 }
 
-/** Serves `/health`, `/health/live`, `/health/ready` and `/health/started`: 200 when up, and 503 when down. */
+/**
+ * Serves `/health`, `/health/live`, `/health/ready` and `/health/started`: 200 when up, and 503 when down.
+ *
+ * The body is a `HealthReport` as JSON. Probes that overlap share one run of a check.
+ */
 export function health(options?: HealthOptions): Health {
   return new Health(readOptions("health", options, rules));
 }

@@ -96,7 +96,12 @@ export class Metrics implements ServerFeature {
       library.collectDefaultMetrics({ register: this.registry });
   }
 
-  /** For the `observers` of an agent or a proxy: counts and times its requests, by origin, method and status. */
+  /**
+   * For the `observers` of an agent or a proxy: counts and times its requests, by origin, method and status.
+   *
+   * Origins after the first 100 are `_OTHER`. A request that failed has the code of its error as its
+   * `status_code`, or `aborted`.
+   */
   readonly agentObserver: RequestObserver = ({ method }) => {
     this.#agentFigures ??= new AgentFigures(this.registry, this.#buckets);
     const figures = this.#agentFigures;
@@ -104,7 +109,11 @@ export class Metrics implements ServerFeature {
     return (outcome) => figures.record(method, outcome, (performance.now() - startedAt) / 1000);
   };
 
-  /** For a gRPC client's `interceptors`: counts and times its calls, by method and status code. */
+  /**
+   * For a gRPC client's `interceptors`: counts and times its calls, by method and status code.
+   *
+   * A call counts once, however often it is retried.
+   */
   readonly grpcInterceptor: ClientInterceptor = (_input, call, next) => {
     this.#clientFigures ??= new GrpcFigures(this.registry, this.#buckets, "client");
     const figures = this.#clientFigures;
@@ -203,7 +212,13 @@ export class Metrics implements ServerFeature {
   }
 }
 
-/** Measures connections, requests, WebSockets and gRPC calls, and serves `/metrics`. Needs `prom-client`. */
+/**
+ * Measures connections, requests, WebSockets and gRPC calls, and serves `/metrics`. Needs `prom-client`.
+ *
+ * In labels, a request without a route is `unmatched`, an unusual method is `_OTHER`, and an unknown gRPC
+ * method is `unknown`. The messages of a gRPC call are counted when it ends. Asking for a metric again with
+ * other labels throws `ERR_METRIC_CONFLICT`.
+ */
 export function metrics(options?: MetricsOptions): Metrics {
   return new Metrics(options);
 }

@@ -23,7 +23,13 @@ export interface MetricTarget {
   readonly grpc: Method | undefined;
 }
 
-/** Describes the metric of a route, a gRPC service or a method. */
+/**
+ * Describes the metric of a route, a gRPC service or a method.
+ *
+ * The default names read `get_users_id` and `shop_Orders_Cancel`, so give a client's recorder a `name` if the
+ * process serves the same methods. Recorders of one name share a metric, and must have the same keys in
+ * `tags`.
+ */
 export interface RecorderOptions {
   /** One name for all that it covers, or a function that names each. Default: the route or the method. */
   name?: string | ((target: MetricTarget) => string);

@@ -53,7 +53,14 @@ const rules = {
   skip: option.callback<(req: ServerRequest) => boolean>(() => false),
 };
 
-/** OpenTelemetry spans for HTTP and gRPC. Needs `@opentelemetry/api`, and an SDK to record them. */
+/**
+ * OpenTelemetry spans for HTTP and gRPC. Needs `@opentelemetry/api`, and an SDK to record them.
+ *
+ * `client.address`, `url.scheme` and `server.*` are what a trusted proxy reports, if the filter `forwarded`
+ * has run. The gRPC statuses that make a server span an error are UNKNOWN, DEADLINE_EXCEEDED, UNIMPLEMENTED,
+ * INTERNAL, UNAVAILABLE and DATA_LOSS. A caller's abort of a `fetch` or a `clientSpan` is no error, unless
+ * its reason is a timeout.
+ */
 export function tracing(options?: TracingOptions): Tracing {
   const { tracerProvider, propagator, skip } = readOptions("tracing", options, rules);
   const api = requirePeer<typeof OpenTelemetry>("@opentelemetry/api", "tracing()");
