@@ -59,11 +59,13 @@ test("a stream past maxConcurrentStreams is refused, and a slot is free again af
   assert.equal((await client.send(get(7)).response(7)).body, "ok");
 });
 
+const TOO_MANY_FIELDS = block(Array(129).fill(["x", ""]));
 const RUSHES = {
   resets: (id) => bytes(get(id, "/wait"), reset(id)),
   "resets after a byte of content": (id) => bytes(post(id, "/wait"), data(id, "x"), reset(id)),
   "makes the server reset": (id) => bytes(get(id, "/wait"), windowUpdate(id, 0)),
-  "has refused for their trailers": (id) => bytes(post(id, "/wait"), headers(id, Array(129).fill(["x", ""]))),
+  "has refused for their trailers": (id) =>
+    bytes(post(id, "/wait"), frame("HEADERS", FLAG.endHeaders | FLAG.endStream, id, TOO_MANY_FIELDS)),
 };
 
 for (const [what, script] of Object.entries(RUSHES)) {

@@ -7,7 +7,9 @@ export const settle = () => new Promise(setImmediate);
  */
 export function fakeClock(t, now = 0) {
   t.mock.timers.enable({ apis: ["setTimeout", "setInterval", "Date"], now: new Date(now).getTime() });
-  t.mock.method(performance, "now", () => Date.now());
+  // Not a mock, which would record a stack for each tick of a server's timer.
+  performance.now = () => Date.now();
+  t.after(() => delete performance.now);
   return async function advance(ms, stepMs = ms) {
     await settle();
     for (let left = ms; left > 0; left -= stepMs) {

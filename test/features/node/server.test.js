@@ -49,12 +49,16 @@ test("a port that is taken is an error event, and the server can try another", a
 
 test("close ends idle connections, and waits for a request in flight", async (t) => {
   const server = await start(t);
-  const client = await Client.open(t, server);
+  const [idle, client] = [await Client.open(t, server), await Client.open(t, server)];
   client.send(get());
   const [, res] = await once(server, "request");
-  assert.equal(await promisify(server.getConnections).call(server), 1);
+  assert.equal(await promisify(server.getConnections).call(server), 2);
   const closed = once(server.close(), "close");
-  setTimeout(() => res.end("late"), 10);
+  await once(idle.socket.resume(), "end");
+  idle.socket.end();
+  // The server first takes in what the system holds, for which it needs two turns without a new connection.
+  for (let turn = 0; turn < 5; turn++) await new Promise(setImmediate);
+  res.end("late");
   const { headers, body } = await client.response();
   assert.deepEqual([headers.connection, body], ["close", "late"]);
   client.socket.end();
