@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { BaseTransport, IS_READING } from "../../transport/base-transport.js";
+import { BaseTransport } from "../../transport/base-transport.js";
 import type { TransportSettings } from "../../transport/settings.js";
 import { ErrorCode } from "../errors.js";
 import type { Stream } from "../stream.js";
@@ -10,6 +10,7 @@ export class StreamTransport extends BaseTransport {
   readonly carrier: TransportSettings;
   readonly #stream: Stream;
   readonly #abortCode: number;
+  #isReading = false;
   /** Received while reading was stopped. The peer's window stays shut by this much until it goes on. */
   #heldBytes = 0;
 
@@ -23,7 +24,7 @@ export class StreamTransport extends BaseTransport {
 
   onStreamData(chunk: Uint8Array): void {
     this.received(chunk);
-    if (this[IS_READING]) this.#stream.consume(chunk.length);
+    if (this.#isReading) this.#stream.consume(chunk.length);
     else this.#heldBytes += chunk.length;
   }
 
@@ -48,6 +49,7 @@ export class StreamTransport extends BaseTransport {
   }
 
   protected setReading(reading: boolean): void {
+    this.#isReading = reading;
     if (!reading) return;
     this.#stream.consume(this.#heldBytes);
     this.#heldBytes = 0;
