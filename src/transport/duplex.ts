@@ -176,8 +176,15 @@ class TransportDuplex extends Duplex implements ServerConnection, SocketMembers 
     else this.destroy(error);
   }
 
-  /** Node 26 gives one chunk here, where earlier ones gave all. A library that reads once, as aedes does, would hang. */
   override read(size?: number): Buffer | string | null {
+    const data = this.#readAll(size);
+    // `_read` comes while the bytes are still here, so the transport would go on charging them to the ledger.
+    if (data !== null && this.readableLength === 0) this.#transport.resume();
+    return data;
+  }
+
+  /** Node 26 gives one chunk for a `read()`, where earlier ones gave all. A library that reads once, as aedes does, would hang. */
+  #readAll(size: number | undefined): Buffer | string | null {
     const first = super.read(size);
     if (typeof size === "number" || this.readableFlowing || !(first instanceof Buffer)) return first;
     const chunks = [first];

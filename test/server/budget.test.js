@@ -14,6 +14,7 @@ import { http2 } from "martlet/http2";
 import { metrics } from "martlet/observe";
 import { toDuplex } from "martlet/spi";
 import { webSocket } from "martlet/websocket";
+import { Shelf } from "../grpc/gen/shelf_pb.js";
 import { COLLECT, EchoService, framed, payloadOf, request, SAY } from "../grpc/wire.js";
 import { effort } from "../support/effort.js";
 import { RawClient } from "../support/raw-client.js";
@@ -89,12 +90,14 @@ async function serveAll(t, handle, selectors = []) {
       }),
     )
     .use(
-      grpc().add(EchoService, {
-        say: reply,
-        async collect(requests) {
-          for await (const _ of requests) return await reply();
-        },
-      }),
+      grpc()
+        .add(EchoService, {
+          say: reply,
+          async collect(requests) {
+            for await (const _ of requests) return await reply();
+          },
+        })
+        .add(Shelf, { find: () => handle().then(() => ({ title: "done" })) }),
     );
   const protocols = [http2(), { selectors: [blobs(handle), ...selectors] }];
   return serve(t, { router, protocols, capacity: { maxBufferedBytes: MIB } });
@@ -136,12 +139,17 @@ const chunked = `POST /bytes HTTP/1.1\r\nhost: a\r\ntransfer-encoding: chunked\r
 const upgraded = (path) =>
   Buffer.concat([Buffer.from(handshake({}, `GET ${path} HTTP/1.1`)), frame(BINARY, LARGE)]);
 
+const packedBook = gzipSync(JSON.stringify({ title: String(LARGE) })).toString("base64url");
+const connectGet = `GET /shelf.Shelf/Find?encoding=json&base64=1&compression=gzip&message=${packedBook} HTTP/1.1\r\nhost: a\r\n\r\n`;
+
 const overTcp = {
   "a body": post("/bytes", LARGE),
   "a body that is decoded": post("/text", LARGE),
   "a chunked body": Buffer.from(chunked),
   "a compressed body": post("/bytes", gzipSync(LARGE), "content-encoding: gzip\r\n"),
   "a file in a form": post("/form", form, "content-type: multipart/form-data; boundary=b\r\n"),
+  "a Connect request": post(SAY, Buffer.from(`{"text":"${LARGE}"}`), "content-type: application/json\r\n"),
+  "a compressed Connect request in a query": Buffer.from(connectGet),
   "a message for a WebSocket's callback": upgraded("/callback"),
   "a message for a WebSocket's loop": upgraded("/loop"),
   "a message of a plugged-in protocol": Buffer.concat([Buffer.from("BLOB"), LARGE]),
@@ -310,7 +318,7 @@ test("the metrics show the budget", async (t) => {
   }
 });
 
-test("what a Duplex has taken in and nobody reads is charged", async (t) => {
+test("what a Duplex has taken in is charged until it is read, or the stream closes", async (t) => {
   const opened = deferred();
   const selector = {
     name: "stream",
@@ -322,8 +330,12 @@ test("what a Duplex has taken in and nobody reads is charged", async (t) => {
     },
   };
   const server = await serveAll(t, ignore, [selector]);
-  (await RawClient.open(t, server)).send(`STREAM${"x".repeat(10_000)}`);
+  const client = (await RawClient.open(t, server)).send(`STREAM${"x".repeat(10_000)}`);
   await until(server, ({ bufferedBytes }) => bufferedBytes === 10_006);
+  assert.equal((await opened).read().length, 10_006);
+  assert.equal(budgetOf(server).bufferedBytes, 0);
+  client.send("x".repeat(10_000));
+  await until(server, ({ bufferedBytes }) => bufferedBytes === 10_000);
   (await opened).destroy();
   await until(server, isEmpty);
 });

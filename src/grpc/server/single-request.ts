@@ -15,6 +15,8 @@ export class SingleRequest extends RequestReader {
   /** Gives `taker` the message once the body has ended. */
   read(taker: RequestTaker): void {
     this.#taker = taker;
+    // A message that came in the query must have room before it is inflated, like any other.
+    if (this.deframer.hasMore) this.onInput();
     this.flow.resume();
   }
 
