@@ -1,6 +1,6 @@
 import type { Buffer } from "node:buffer";
 import { channel } from "node:diagnostics_channel";
-import type { ServerRequest, ServerResponse } from "../../index.js";
+import { HttpError, type ServerRequest, type ServerResponse } from "../../index.js";
 import type { Application } from "./application.js";
 import { DETACH_SIGNAL, type NodeRequest, type NodeResponse, nodeError } from "./internals.js";
 import { NativeOutlet } from "./native-outlet.js";
@@ -143,11 +143,27 @@ export class Bridge implements SocketUser {
   }
 
   #onBodyFailure(error: Error): void {
-    if (this.#res.closed && !this.#outlet.hasEnded) this.#onCutOff(error);
+    const res = this.#res;
+    if (res.closed && !this.#outlet.hasEnded) this.#onCutOff(error);
+    else if (error instanceof HttpError && !res.headSent && !res.closed) this.#refuse(error);
     else if (!this.#isOver) {
       this.socket.connection.logger.error({ err: error, url: this.request.url }, "A request body failed");
       this.request.destroy(error);
     }
+  }
+
+  /** Answers for a body that a limit, a filter or the budget has refused, since a failed `req` closes its socket. */
+  #refuse(error: HttpError): void {
+    const res = this.#res;
+    // Not at once: middleware that holds the answer back needs its `res` until then.
+    res.onFinish(() => {
+      this.socket.abandon();
+      this.request.destroy(error);
+    });
+    res.discardContent();
+    for (const [name, value] of Object.entries(error.headers)) res.header(name, value);
+    res.header("x-content-type-options", "nosniff").header("connection", "close");
+    res.status(error.status).send(error.message);
   }
 
   #onRequestTimeout(): void {

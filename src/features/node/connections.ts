@@ -1,4 +1,4 @@
-import type { ConnectionInfo, Server } from "../../index.js";
+import type { ConnectionInfo, Server, ServerRequest } from "../../index.js";
 import { type NodeServer, nodeError } from "./internals.js";
 import { NodeSocket, reportClientError, sockets } from "./socket.js";
 
@@ -34,6 +34,15 @@ export class Connections {
       .on("connectionOpened", (connection) => this.#onOpened(connection))
       .on("connectionClosed", (connection, error) => this.#onClosed(connection, error))
       .on("protocolError", (error, connection) => this.#onProtocolError(error, connection));
+  }
+
+  /** Under `capacity.maxDelayMs`, a connection has a request before the program sees it, and is not idle then. */
+  countUnanswered(engine: Server): void {
+    const count = ({ connection }: ServerRequest, change: number): void => {
+      const socket = sockets.get(connection);
+      if (socket !== undefined) socket.unanswered += change;
+    };
+    engine.on("requestReceived", (req) => count(req, 1)).on("responseSent", (req) => count(req, -1));
   }
 
   /** As in Node, a socket that an upgrade has given to the program stays open. */

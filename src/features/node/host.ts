@@ -102,6 +102,7 @@ export class Host {
     this.#engine ??= (async () => {
       const engine = this.#createEngine();
       this.connections.follow(engine);
+      if (this.#options.capacity?.maxDelayMs !== undefined) this.connections.countUnanswered(engine);
       return engine.start();
     })();
     return this.#engine;

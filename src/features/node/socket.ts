@@ -38,6 +38,8 @@ export class NodeSocket extends Socket implements ServerConnection {
   user: SocketUser | undefined = undefined;
   /** The last response that went by way of a native router. */
   nativeResponse: ServerResponse | undefined = undefined;
+  /** Requests that have arrived and have no answer yet. Counted only where they can wait for their start. */
+  unanswered = 0;
   _httpMessage: NodeResponse | null = null;
   /** Whether `server` accepted the connection, rather than a native server in which it is mounted. */
   isManaged = false;
@@ -63,7 +65,7 @@ export class NodeSocket extends Socket implements ServerConnection {
   /** Whether it is an HTTP/1.1 connection with no request under way. */
   get isIdle(): boolean {
     const isAnswered = this.user === undefined && (this.nativeResponse?.closed ?? true);
-    return isAnswered && this.connection.protocol === "http1";
+    return isAnswered && this.unanswered === 0 && this.connection.protocol === "http1";
   }
 
   /** Makes this the connection of `transport`, which HTTP is done with. */

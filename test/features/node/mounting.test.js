@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
 import { test } from "node:test";
-import { Router } from "martlet";
+import { bodyLimit, Router } from "martlet";
 import { compression } from "martlet/compression";
 import { nodeFilter, nodeHandler, nodeRequestOf } from "martlet/node";
 import { request } from "martlet/testing";
@@ -28,6 +28,39 @@ forEachVersion((start) => {
     assert.equal((await send("/a?b", { body: "c" })).text, "/a?b c".repeat(500));
     const { headers } = await send("/a", { headers: { "accept-encoding": "gzip" } });
     assert.deepEqual([headers["content-encoding"], headers["set-cookie"].length], ["gzip", 2]);
+  });
+
+  test("a body that the engine refuses gets its status, and the listener hears that it failed", async (t) => {
+    const failures = [];
+    const listener = (req) => failures.push(text(req).catch((error) => error.status));
+    const router = new Router().filter(compression()).post("/", bodyLimit(10), nodeHandler(listener));
+    const { server, open, send } = await start(t, router);
+    const long = open("/", { method: "POST" });
+    long.upload.write("x".repeat(11));
+    assert.equal((await long.response).status, 413);
+    const broken = await send("/", { body: "no gzip", headers: { "content-encoding": "gzip" } });
+    assert.deepEqual([broken.status, /cannot be decoded/.test(broken.text)], [400, true]);
+    assert.deepEqual([await Promise.all(failures), server.log.errors], [[413, 400], []]);
+  });
+
+  test("a body that is refused while middleware reads it gets its status, also past a hook on end", async (t) => {
+    const holdEnd = (_req, res, next) => {
+      const { end } = res;
+      res.end = (...args) => setTimeout(() => end.apply(res, args), 5);
+      next();
+    };
+    const parser = nodeFilter((req, _res, next) => text(req).then(() => next(), next));
+    const router = new Router()
+      .post("/", bodyLimit(10), parser, assert.fail)
+      .post("/held", bodyLimit(10), nodeFilter(holdEnd), parser, assert.fail);
+    const { server, open } = await start(t, router);
+    for (const path of ["/", "/held"]) {
+      const { upload, response } = open(path, { method: "POST" });
+      upload.write("x".repeat(11));
+      const { status, stream } = await response;
+      assert.deepEqual([status, /bodyLimit/.test(await text(stream))], [413, true]);
+    }
+    assert.deepEqual(server.log.errors, []);
   });
 
   test("a mounted listener hears that its client has left", async (t) => {

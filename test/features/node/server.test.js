@@ -65,6 +65,18 @@ test("close ends idle connections, and waits for a request in flight", async (t)
   await closed;
 });
 
+test("close also waits for a request that has not started yet, under capacity.maxDelayMs", async (t) => {
+  const listener = (req, res) => {
+    if (req.url === "/last" && server.listening) server.close();
+    res.end("served");
+  };
+  const server = await start(t, listener, { capacity: { maxDelayMs: 60_000 } });
+  const clients = [await Client.open(t, server), await Client.open(t, server)];
+  for (const client of clients) await client.send(get()).response();
+  for (const client of clients) client.send(get("/last"));
+  for (const client of clients) assert.equal((await client.response()).body, "served");
+});
+
 test("what is not supported throws, and says so", () => {
   const code = "ERR_UNSUPPORTED";
   assert.throws(() => createServer({ insecureHTTPParser: true }), { code, message: /insecureHTTPParser/ });
