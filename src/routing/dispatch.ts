@@ -11,7 +11,7 @@ import { codecsOf, Route, routeFor, type Scope, scopesOf } from "./route.js";
 import type { RouteTable } from "./route-table.js";
 import { unmatchedError } from "./unmatched.js";
 
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
+function isThenable(value: unknown): value is PromiseLike<unknown> {
   return (
     typeof value === "object" && value !== null && typeof (value as PromiseLike<unknown>).then === "function"
   );

@@ -70,7 +70,7 @@ export class Dispatcher {
     ticket.waiting = this.#waiting.add(ticket);
     ticket.waitingSince = performance.now();
     this.balancer.seekConnection(++this.#waitingCount);
-    this.#failIfHopeless(ticket);
+    this.#failIfUnreachable(ticket);
   }
 
   release(ticket: Ticket): void {
@@ -94,12 +94,12 @@ export class Dispatcher {
     }
     // If the call that has waited longest still has a chance, so have the others.
     if (waiting.first !== undefined && this.balancer.hasFailed(waiting.first.item.waitingSince)) {
-      for (const ticket of waiting.toArray()) this.#failIfHopeless(ticket);
+      for (const ticket of waiting.toArray()) this.#failIfUnreachable(ticket);
     }
     if (waiting.first !== undefined) this.balancer.seekConnection(this.#waitingCount);
   }
 
-  #failIfHopeless(ticket: Ticket): void {
+  #failIfUnreachable(ticket: Ticket): void {
     const { call, waitingSince } = ticket;
     if (call.waitForReady || !this.balancer.hasFailed(waitingSince)) return;
     const { failure } = this.balancer;

@@ -79,8 +79,8 @@ export async function connectWebSocket<Data = undefined>(
     failure: (message) => new WebSocketHandshakeError(message),
     start(response, { transport, context: { remoteAddress } }) {
       const { protocol, codecs } = handshake.judge(response);
-      const surroundings = { logger, remoteAddress, reportProtocolError() {} };
-      const connection = new WebSocketConnection(transport, surroundings, group, codecs);
+      const context = { logger, remoteAddress, reportProtocolError() {} };
+      const connection = new WebSocketConnection(transport, context, group, codecs);
       const socket = new WebSocket(connection, protocol, data as Data);
       transport.handOver(TOKEN, () => connection.open(socket));
       return socket;

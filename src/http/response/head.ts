@@ -6,7 +6,7 @@ export const NO_FIELDS: readonly string[] = [];
 export const TEXT_TYPE = "text/plain; charset=utf-8";
 
 /** @internal How a program wants its head to read in HTTP/1.1, where that is not left to the protocol. */
-export class Wording {
+class Wording {
   reason: string | undefined = undefined;
   /** All field lines in their order, with names in the case given. */
   lines: string[] | undefined = undefined;
