@@ -7,6 +7,7 @@ import { runCase } from "./cases.js";
 
 /** By then the code is compiled and the pools are filled. */
 const WARM_UP_CASES = 200;
+const SUSPECT_BYTES = 4 * 1024 * 1024;
 
 setFlagsFromString("--expose-gc");
 const collectGarbage = runInNewContext("gc");
@@ -27,5 +28,10 @@ for (let index = 0; index < cases && performance.now() < deadline; index++) {
   Atomics.store(progress, 0, seed + index);
   tally[await runCase(name, (seed + index) >>> 0)]++;
 }
-const growthBytes = baseline === undefined ? 0 : (await retainedBytes()) - baseline;
+let growthBytes = baseline === undefined ? 0 : (await retainedBytes()) - baseline;
+// Node 26 at times holds on to some megabytes of dead buffers until more code has run. A leak outlasts that.
+for (let retry = 0; retry < 8 && growthBytes > SUSPECT_BYTES; retry++) {
+  for (let index = 0; index < 10; index++) await runCase(name, (seed + index) >>> 0);
+  growthBytes = (await retainedBytes()) - baseline;
+}
 parentPort.postMessage({ ...tally, growthBytes });

@@ -44,7 +44,7 @@ export class Incoming {
   }
 
   /** As HTTP/1.1 would have them: with `Host`, and with the cookies in one field. */
-  headers(headers = new Headers()): Headers {
+  headers(headers: Headers = new Headers()): Headers {
     const { headers: given, authority } = this.req;
     for (const [name, value] of given) headers.append(name, value);
     const cookie = given.get("cookie");
