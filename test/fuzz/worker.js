@@ -7,14 +7,17 @@ import { runCase } from "./cases.js";
 
 /** By then the code is compiled and the pools are filled. */
 const WARM_UP_CASES = 200;
-const SUSPECT_BYTES = 4 * 1024 * 1024;
 
 setFlagsFromString("--expose-gc");
 const collectGarbage = runInNewContext("gc");
 
 async function retainedBytes() {
   // The memory of buffers is given back after the collection that finds them dead.
-  for (let round = 0; round < 3; round++) collectGarbage(await nextTurn());
+  for (let round = 0; round < 3; round++) {
+    await nextTurn();
+    // With any argument, newer versions of V8 collect only the young generation.
+    collectGarbage();
+  }
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
 }
@@ -28,10 +31,5 @@ for (let index = 0; index < cases && performance.now() < deadline; index++) {
   Atomics.store(progress, 0, seed + index);
   tally[await runCase(name, (seed + index) >>> 0)]++;
 }
-let growthBytes = baseline === undefined ? 0 : (await retainedBytes()) - baseline;
-// Node 26 at times holds on to some megabytes of dead buffers until more code has run. A leak outlasts that.
-for (let retry = 0; retry < 8 && growthBytes > SUSPECT_BYTES; retry++) {
-  for (let index = 0; index < 10; index++) await runCase(name, (seed + index) >>> 0);
-  growthBytes = (await retainedBytes()) - baseline;
-}
+const growthBytes = baseline === undefined ? 0 : (await retainedBytes()) - baseline;
 parentPort.postMessage({ ...tally, growthBytes });
