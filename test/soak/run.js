@@ -7,9 +7,9 @@ import { parseArgs } from "node:util";
 import { createAuthority } from "../support/certificates.js";
 import { nextTag, oneOf } from "./content.js";
 import { ANSWERS_PER_CLIENT, goodClients } from "./good-clients.js";
-import { overload } from "./shedding.js";
 import { dial, manners, watchForLeaks } from "./rude-clients.js";
 import { scripts } from "./scripts.js";
+import { overload } from "./shedding.js";
 
 const MIB = 1024 * 1024;
 const RUDE_CLIENTS = 6;
