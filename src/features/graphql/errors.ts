@@ -11,7 +11,7 @@ const MAX_LOGGED = 10;
 
 /** graphql-js reports a resolver's unfit result with a `GraphQLError` too, and prints that result in it. */
 const UNFIT_RESULT =
-  /^(?:(?:Int|Float|String|Boolean|ID|Enum "\w+") cannot represent |Expected value of type "|Expected Iterable, |Abstract type ")/;
+  /^(?:(?:Int|Float|String|Boolean|ID|Enum "\w+") cannot represent |Expected value of type "|Expected Iterable, |Abstract type "|Subscription field must return )/;
 
 /** The result as the client may see it. */
 export function formatResult(
