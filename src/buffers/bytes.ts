@@ -3,7 +3,6 @@ import { allocatePayload } from "./payload-memory.js";
 
 export const LF = 0x0a;
 export const CR = 0x0d;
-export const SPACE = 0x20;
 
 export const NO_BYTES: Buffer = Buffer.alloc(0);
 
