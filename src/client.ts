@@ -2,7 +2,7 @@
 
 export { type Agent, createAgent } from "./client/agent/agent.js";
 export type { ObservedRequest, RequestObserver, RequestOutcome } from "./client/agent/observer.js";
-export type { AgentLimits, AgentOptions, AgentTimeouts, Http2Use } from "./client/agent/options.js";
+export type { AgentLimits, AgentOptions, AgentTimeouts, Http2Mode } from "./client/agent/options.js";
 export { RequestError } from "./client/agent/request-error.js";
 export type { RequestHeaders, RequestOptions } from "./client/agent/request-options.js";
 export type { ClientResponse } from "./client/agent/response.js";

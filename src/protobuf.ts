@@ -2,10 +2,9 @@
 
 export { connectDelimited, type DelimitedClientOptions } from "./client/delimited.js";
 export { type DelimitedOptions, delimited, type ProtobufOptions, protobuf } from "./protobuf/codecs.js";
-export { type CompiledCodec, codecOf } from "./protobuf/compiled/message-codec.js";
+export { type CompiledCodec, compiledCodec } from "./protobuf/compiled/message-codec.js";
 export { WireWriter } from "./protobuf/compiled/wire-writer.js";
 export type { DelimitedDefinition } from "./protobuf/definition.js";
-export { checkFields } from "./protobuf/message.js";
 export { type DelimitedHandler, delimitedProtocol } from "./protobuf/protocol.js";
 export type { DelimitedSocket } from "./protobuf/socket.js";
 export { encodeVarintFrame, VarintFrameDecoder, type VarintFrameOptions } from "./protobuf/varint-frame.js";

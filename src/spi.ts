@@ -42,4 +42,5 @@ export { fromDuplex, type TransportOptions } from "./transport/standalone.js";
 export { type ClientHello, readClientHello } from "./transport/tls/client-hello.js";
 export type { ClientTlsOptions } from "./transport/tls/options.js";
 export { type StartTlsOptions, startTls } from "./transport/tls/start-tls.js";
-export { Upgrades } from "./upgrade/upgrades.js";
+export { upgradeHeadersRule } from "./upgrade/handshake-headers.js";
+export { namesProtocol } from "./upgrade/negotiation.js";

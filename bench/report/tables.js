@@ -32,8 +32,8 @@ export function formatComparison({ id, description, kind, unit, baseline, server
 export function formatMicro({ id, tasks }) {
   return `${id}\n${formatTable(tasks, {
     operation: (task) => task.name,
-    ns: (task) => shown(task.nanos),
-    "±": (task) => percent(task.margin),
+    ns: (task) => shown(task.meanNanos),
+    "±": (task) => percent(task.relativeMargin),
   })}`;
 }
 

@@ -37,7 +37,7 @@ export async function bench(
         onProgress?.({
           target: measurement.driver.name,
           round: isWarmup ? 0 : round,
-          done: Math.min(1, (pastSeconds + (isWarmup ? 0 : leadSeconds) + at) / plannedSeconds),
+          doneShare: Math.min(1, (pastSeconds + (isWarmup ? 0 : leadSeconds) + at) / plannedSeconds),
           perSecond: succeeded / at,
           failed,
         }),

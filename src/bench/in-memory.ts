@@ -29,10 +29,10 @@ export interface InMemoryOptions {
 export interface InMemoryResult {
   /** Its key among the tasks. */
   readonly name: string;
-  /** The mean time of one operation. */
-  readonly nanos: number;
+  /** The mean time of one operation, in nanoseconds. */
+  readonly meanNanos: number;
   /** The margin of error of that, as a share of it. */
-  readonly margin: number;
+  readonly relativeMargin: number;
 }
 
 const rules = { seconds: between(1, 0.01, 3600), warmupSeconds: between(0.25, 0, 3600) };
@@ -66,7 +66,11 @@ export async function timeInMemory(
         .add(name, sample, { async: isAsync })
         .run();
       if (result.state === "completed")
-        results.push({ name, nanos: (result.latency.mean * 1e6) / count, margin: result.latency.rme / 100 });
+        results.push({
+          name,
+          meanNanos: (result.latency.mean * 1e6) / count,
+          relativeMargin: result.latency.rme / 100,
+        });
     } finally {
       close?.();
     }

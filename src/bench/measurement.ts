@@ -164,8 +164,8 @@ export class Measurement {
         this.#rounds.map((round) => round[field]),
         first.#rounds.map((round) => round[field]),
       );
-    const cpuPerRequest = ratioOf(this.#cpuPerRequest, first.#cpuPerRequest);
-    return { perSecond: of("perSecond"), p50Ms: of("p50Ms"), cpuPerRequest };
+    const cpuMicrosPerRequest = ratioOf(this.#cpuPerRequest, first.#cpuPerRequest);
+    return { perSecond: of("perSecond"), p50Ms: of("p50Ms"), cpuMicrosPerRequest };
   }
 }
 

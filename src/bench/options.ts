@@ -1,4 +1,4 @@
-import type { Http2Use } from "../client.js";
+import type { Http2Mode } from "../client.js";
 import {
   type ClientTlsOptions,
   invalidOption,
@@ -25,7 +25,7 @@ export interface BenchProgress {
   /** From 1. It is 0 during the warm-up. */
   readonly round: number;
   /** The share of the whole run's time that has passed, from 0 to 1. */
-  readonly done: number;
+  readonly doneShare: number;
   /** Right answers per second in this turn. */
   readonly perSecond: number;
   /** Failures in this turn. */
@@ -51,7 +51,7 @@ export interface BenchOptions extends RequestTemplate {
   /** HTTP requests to send in rotation. Each may name a `path`, and has the options above as its defaults. */
   requests?: readonly (RequestTemplate & { path?: string | undefined })[] | undefined;
   /** As the agent's option of this name. Default: `"auto"`. */
-  http2?: Http2Use | undefined;
+  http2?: Http2Mode | undefined;
   /** Node's TLS options, such as `ca`. */
   tls?: ClientTlsOptions | undefined;
   /** For HTTP: a Unix socket, in place of the URL's host and port. */

@@ -65,12 +65,12 @@ export interface BenchResult {
   readonly timeline: readonly TimelinePoint[];
   /** This target's figures over those of the first one, in a comparison. */
   readonly versusFirst:
-    | Readonly<Record<"perSecond" | "p50Ms" | "cpuPerRequest", Ratio | undefined>>
+    | Readonly<Record<"perSecond" | "p50Ms" | "cpuMicrosPerRequest", Ratio | undefined>>
     | undefined;
   /** Reasons to doubt the figures. */
   readonly warnings: readonly string[];
   /** Why `passed` is false. */
-  readonly failures: readonly string[];
+  readonly failedChecks: readonly string[];
   /** Whether there were answers, all of them right, and every threshold was met. */
   readonly passed: boolean;
   /** Whether `signal` ended the run. */

@@ -1,7 +1,7 @@
 import type { Settings } from "./options.js";
 import type { BenchResult } from "./result.js";
 
-type Figures = Omit<BenchResult, "warnings" | "failures" | "passed">;
+type Figures = Omit<BenchResult, "warnings" | "failedChecks" | "passed">;
 
 const SATURATED = 0.9;
 /** The generator's own delay matters once it is this share of the latency, and more than a clock's jitter. */
@@ -13,12 +13,12 @@ const short = (value: number): number => Number(value.toPrecision(4));
 
 /** Adds to the figures what a reader should conclude. `lateMs` is the generator's mean delay in sending. */
 export function judge(figures: Figures, lateMs: number, settings: Settings): BenchResult {
-  const failures = failuresOf(figures, settings);
+  const failedChecks = failedChecksOf(figures, settings);
   return {
     ...figures,
     warnings: warningsOf(figures, lateMs, settings),
-    failures,
-    passed: failures.length === 0,
+    failedChecks,
+    passed: failedChecks.length === 0,
   };
 }
 
@@ -44,7 +44,7 @@ function warningsOf(figures: Figures, lateMs: number, { pid }: Settings): string
   return warnings;
 }
 
-function failuresOf(
+function failedChecksOf(
   figures: Figures,
   { minPerSecond = 0, maxP99Ms = Infinity, minRatio = 0 }: Settings,
 ): string[] {

@@ -76,9 +76,9 @@ async function interruptibly<T>(run: (controls: BenchOptions) => Promise<T>): Pr
   }
 }
 
-function showProgress({ target, round, done, perSecond, failed }: BenchProgress): void {
+function showProgress({ target, round, doneShare, perSecond, failed }: BenchProgress): void {
   const parts = [
-    `${bar(done, 16).padEnd(16, "·")} ${`${Math.floor(done * 100)}%`.padStart(4)}`,
+    `${bar(doneShare, 16).padEnd(16, "·")} ${`${Math.floor(doneShare * 100)}%`.padStart(4)}`,
     `${count(perSecond)}/s`,
     failed > 0 && `${count(failed)} failed`,
     round === 0 && "warming up",

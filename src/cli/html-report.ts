@@ -49,12 +49,12 @@ ${lineChart("Slowest answer, in ms", overTime("slowestMs"))}
 }
 
 function sectionOf(result: BenchResult, index: number): Markup {
-  const { target, latencyMs, warnings, failures } = result;
+  const { target, latencyMs, warnings, failedChecks } = result;
   const ratios = ratiosOf(result);
   return html`<section class="series-${index % 6}">
 <h2>${target}</h2>
 <p class="setup">${setupOf(result)}</p>
-${failures.map((text) => html`<p class="failure">${text}</p>`)}
+${failedChecks.map((text) => html`<p class="failure">${text}</p>`)}
 ${warnings.map((text) => html`<p class="warning">${text}</p>`)}
 ${tableOf(factsOf(result))}
 <h3>Latency</h3>

@@ -14,12 +14,12 @@ export function textReport(results: readonly BenchResult[]): string {
     .map(
       (result) => `${printable(`${result.target} over ${results[0].target}`)}\n${labelled(ratiosOf(result))}`,
     );
-  const notes = results.flatMap(({ target, seconds, interrupted, warnings, failures }) => {
+  const notes = results.flatMap(({ target, seconds, interrupted, warnings, failedChecks }) => {
     if (interrupted && seconds === 0) return [];
     const whose = results.length > 1 ? `${printable(target)}: ` : "";
     return [
       ...warnings.map((text) => `Warning: ${whose}${text}`),
-      ...failures.map((text) => `Failed: ${whose}${text}`),
+      ...failedChecks.map((text) => `Failed: ${whose}${text}`),
     ];
   });
   const sections = [

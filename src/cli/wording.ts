@@ -70,7 +70,7 @@ export function ratiosOf({ versusFirst, rate }: BenchResult): [label: string, va
   const rows: [string, Ratio | undefined, string, string][] = [
     ["Throughput", rate === undefined ? versusFirst?.perSecond : undefined, "faster", "slower"],
     ["Median latency", versusFirst?.p50Ms, "slower", "faster"],
-    ["CPU per request", versusFirst?.cpuPerRequest, "costlier", "cheaper"],
+    ["CPU per request", versusFirst?.cpuMicrosPerRequest, "costlier", "cheaper"],
   ];
   return rows.flatMap(([label, figures, above, below]) => {
     if (figures === undefined) return [];

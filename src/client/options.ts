@@ -1,7 +1,7 @@
 import { toFields } from "../http/response/fields.js";
-import { invalidOption, type OptionRule, option } from "../options/rules.js";
+import { type OptionRule, option } from "../options/rules.js";
 import type { ClientTlsOptions } from "../transport/tls/options.js";
-import { headersRule, isHandshakeField } from "../upgrade/handshake-headers.js";
+import { upgradeHeadersRule } from "../upgrade/handshake-headers.js";
 
 /** Rules for the options that all clients pass on to `dial`. */
 export const dialRules = {
@@ -20,9 +20,5 @@ export const signalRule = option.custom<AbortSignal, undefined>(
 );
 
 /** Reads the headers of a request for an upgrade, as names alternating with values. */
-export const upgradeFieldsRule: OptionRule<string[]> = (value, name) => {
-  const headers = headersRule(value, name);
-  const taken = Object.keys(headers).find(isHandshakeField);
-  if (taken !== undefined) throw invalidOption(name, `cannot set "${taken}", which is part of the handshake`);
-  return toFields(headers);
-};
+export const upgradeFieldsRule: OptionRule<string[]> = (value, name) =>
+  toFields(upgradeHeadersRule(value, name));

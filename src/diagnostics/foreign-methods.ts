@@ -44,7 +44,10 @@ const ADVICE = new Map(
 
 const OTHER_NAMES = new Map(Object.entries({ request: "req", response: "res", reply: "res", ws: "socket" }));
 
-/** Code of the program has failed with `error`. If it called a method of another library, says what to use. */
+/**
+ * Takes what a program's code has thrown. If that code called a method of another library, such as
+ * `res.setHeader`, a process warning says once what to use instead.
+ */
 export function diagnoseFailure(error: unknown): void {
   const call = error instanceof TypeError && /^_?([\w.]+) is not a function$/.exec(error.message)?.[1];
   if (!call) return;

@@ -16,7 +16,7 @@ export function invalidArgument(message: string): MartletError {
   return new MartletError("ERR_INVALID_ARGUMENT", message);
 }
 
-/** Anything can be thrown; callbacks that promise an `Error` pass what they caught through this. */
+/** `thrown` if it is an `Error`, and else an `ERR_THROWN_VALUE` that has it as its `cause`. */
 export function toError(thrown: unknown): Error {
   if (thrown instanceof Error) return thrown;
   const message = typeof thrown === "string" ? thrown : "A value that is not an Error was thrown";

@@ -46,7 +46,7 @@ export function writeMessage(
   message: unknown,
   policy: { compressionFor(length: number): Compression | undefined },
 ): void {
-  const offset = writer.skip(PREFIX_BYTES);
+  const offset = writer.reserve(PREFIX_BYTES);
   const start = offset + PREFIX_BYTES;
   try {
     encodeInto(writer, marshaller, message);

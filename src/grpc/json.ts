@@ -1,6 +1,5 @@
 import { Buffer } from "node:buffer";
 import {
-  create,
   createRegistry,
   type DescFile,
   type DescMessage,
@@ -10,7 +9,7 @@ import {
   type Registry,
   toJsonString,
 } from "@bufbuild/protobuf";
-import { checkFields } from "../protobuf/message.js";
+import { compiledCodec } from "../protobuf/compiled/message-codec.js";
 import type { Marshaller } from "./marshaller.js";
 import type { Marshallers } from "./method.js";
 
@@ -29,8 +28,7 @@ export function jsonFormOf({ input, output, parent }: DescMethod, extra: Registr
 function marshallerOf(schema: DescMessage, types: () => Registry): Marshaller {
   return {
     encode(message) {
-      if (message !== undefined) checkFields(schema, message);
-      const whole = create(schema, message as MessageInitShape<DescMessage>);
+      const whole = compiledCodec(schema).create(message as MessageInitShape<DescMessage>);
       return Buffer.from(toJsonString(schema, whole, { registry: types() }));
     },
     // As in the binary form, a client with a newer schema may send fields that are unknown here.

@@ -1,8 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import { codecOf } from "../protobuf/compiled/message-codec.js";
+import { compiledCodec } from "../protobuf/compiled/message-codec.js";
 import type { WireWriter } from "../protobuf/compiled/wire-writer.js";
-import { checkFields } from "../protobuf/message.js";
 
 /** Turns one message into bytes and back. It gives `Decoded` and takes `Encodable`, which may be looser. */
 export interface Marshaller<Decoded = unknown, Encodable = Decoded> {
@@ -19,15 +18,10 @@ const IN_PLACE = Symbol("encode in place");
 export function protobufMarshaller<Schema extends DescMessage>(
   schema: Schema,
 ): Marshaller<MessageShape<Schema>, MessageInitShape<Schema>> {
-  const codec = codecOf(schema);
-  const checked = (message: MessageInitShape<Schema>): MessageInitShape<Schema> => {
-    // A client's call without an argument sends the empty message.
-    if (message !== undefined) checkFields(schema, message);
-    return message;
-  };
-  const encode = (message: MessageInitShape<Schema>): Uint8Array => codec.encode(checked(message));
+  const codec = compiledCodec(schema);
+  const encode = (message: MessageInitShape<Schema>): Uint8Array => codec.encode(message);
   encode[IN_PLACE] = (writer: WireWriter, message: MessageInitShape<Schema>) =>
-    codec.encodeInto(writer, checked(message));
+    codec.encodeInto(writer, message);
   return { encode, decode: (bytes) => codec.decode(bytes) };
 }
 

@@ -40,7 +40,7 @@ export function statusFields({ code, message, details, metadata }: GrpcError): s
 /** The error that trailers report, or `undefined` for OK. A missing or unknown code is UNKNOWN. */
 export function readStatus(trailers: HeaderView): GrpcError | undefined {
   const value = trailers.first("grpc-status");
-  const code = Syntax.parseLength(value ?? "");
+  const code = Syntax.parseDigits(value ?? "");
   if (code === Code.OK) return undefined;
   const message = decodeStatusMessage(trailers.first("grpc-message") ?? "");
   const options = { details: readDetails(trailers, code), metadata: readMetadata(trailers) };

@@ -1,6 +1,5 @@
 import { MartletError } from "../errors/martlet-error.js";
 import type { ConnectionInfo } from "../transport/connection-info.js";
-import type { Ledger } from "../transport/ledger/ledger.js";
 import type { Limits } from "../transport/limits.js";
 import { BodyQueue } from "./body/body-queue.js";
 import type { Upgrade } from "./connection.js";
@@ -15,7 +14,6 @@ import { Waiters } from "./waiters.js";
 /** What an exchange needs of its connection. A `ConnectionContext` has it. */
 export interface ExchangeConnection extends ConnectionInfo {
   readonly limits: Limits;
-  readonly ledger?: Ledger | undefined;
 }
 
 /** Answers exchanges. `Router` is one. */

@@ -34,7 +34,7 @@ export class FieldScanner {
   #scanLines(reader: DataReader, from: number, limits: Limits): number {
     const { offsets } = this;
     const bytes = reader.buffer;
-    const view = Bytes.view(bytes);
+    const view = Bytes.dataView(bytes);
     const base = reader.offset;
     const end = base + reader.available;
     let line = base + (offsets.length === 0 ? from : offsets[offsets.length - 1]);

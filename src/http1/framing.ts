@@ -30,7 +30,7 @@ export function bodyLengthOf(
   }
   if (!(known & CONTENT_LENGTH)) return kind === "request" ? 0 : UNTIL_CLOSE;
   const value = headers.get("content-length") ?? "";
-  const length = Syntax.parseLength(value);
+  const length = Syntax.parseDigits(value);
   if (length !== -1) return length;
   if (value.includes(","))
     throw Refusals.badRequest(`The ${kind} has more than one Content-Length: ${quote(value)}`);

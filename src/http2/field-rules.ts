@@ -77,7 +77,7 @@ function pseudoKindOf(field: Field): number {
     case ":protocol":
       return valid(field, PROTOCOL, isToken(value));
     case ":status":
-      return valid(field, STATUS, value.length === 3 && Syntax.parseLength(value) >= 100);
+      return valid(field, STATUS, value.length === 3 && Syntax.parseDigits(value) >= 100);
     default:
       throw malformed(`${quote(name)} is not a pseudo-header`);
   }
@@ -89,7 +89,7 @@ function regularKindOf(field: Field): number {
     throw malformed(`${quote(name)} is not a field name in lower case`);
   }
   if (isConnectionSpecific(name, value)) throw malformed(`The field "${name}" is connection-specific`);
-  if (name === "content-length") return valid(field, CONTENT_LENGTH, Syntax.parseLength(value) !== -1);
+  if (name === "content-length") return valid(field, CONTENT_LENGTH, Syntax.parseDigits(value) !== -1);
   if (name === "host") return valid(field, HOST, isAuthority(value));
   const kind = name === "cookie" ? COOKIE : name === "expect" ? EXPECT : REGULAR;
   return valid(field, kind, Syntax.consistsOf(value, Syntax.FIELD_VALUE_BYTES) && !isPadded(value));

@@ -299,7 +299,7 @@ export class FrameReader {
     this.#listener.onGoAwayFrame(
       lastStreamId,
       buffer.readUInt32BE(start + 4),
-      Bytes.utf8(buffer, start + 8, end),
+      Bytes.decodeUtf8(buffer, start + 8, end),
     );
   }
 

@@ -46,7 +46,7 @@ export class SendQueue {
       output: () => this.#chunks.slice(this.#next),
       onRefused: (error) => stream.onRefused(error),
     });
-    this.account?.queue(this.length);
+    this.account?.setQueued(this.length);
   }
 
   /** Removes the first `length` bytes, which must be there. */
@@ -55,8 +55,8 @@ export class SendQueue {
     for (let left = length; left > 0; left -= pieces[pieces.length - 1].length)
       pieces.push(this.#shift(left));
     this.length -= length;
-    this.account?.advance(length);
-    this.account?.queue(this.length);
+    this.account?.noteProgress(length);
+    this.account?.setQueued(this.length);
     if (this.#next * 2 >= this.#chunks.length) {
       this.#chunks = this.#chunks.slice(this.#next);
       this.#next = 0;

@@ -26,7 +26,7 @@ export const defaultLogger: Logger = {
   debug() {},
 };
 
-/** Calls a program's listener. What it throws or rejects with is logged, and goes no further. */
+/** Calls a program's listener. What it throws or rejects with is only logged, as "`what` threw". */
 export function callListener<Args extends unknown[]>(
   logger: Logger,
   what: string,

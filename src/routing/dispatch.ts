@@ -191,7 +191,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
 
   #fail(error: unknown): void {
     // An error that an error handler passes on is still one failure.
-    if (error !== this.#recover().reported) this.#requestScope.report(error);
+    if (error !== this.#recover().reported) this.#requestScope.reportError(error);
     this.#recover().reported = error;
     this.#requestScope.run(() => this.#answer(error));
   }

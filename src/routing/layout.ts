@@ -32,7 +32,7 @@ export class Layout {
   readonly filters: Filter[] = [];
   readonly codecs: AnyCodec[] = [];
   readonly errorHandlers = new Map<object, ErrorHandler<never>>();
-  catchesOuterErrors = false;
+  catchOuterErrors = false;
   trailingSlash: Scope["trailingSlash"] | undefined;
   readonly #parents = new Set<Layout>();
   #table: RouteTable | undefined;
@@ -79,7 +79,7 @@ export class Layout {
       filters: [...this.filters],
       codecs,
       errorHandlers: this.errorHandlers,
-      catchesOuterErrors: isApplication || this.catchesOuterErrors,
+      catchOuterErrors: isApplication || this.catchOuterErrors,
       trailingSlash: this.trailingSlash ?? parent?.trailingSlash ?? "strict",
     };
   }

@@ -11,7 +11,7 @@ export interface Scope {
   /** By the prototype of the class that they handle. */
   readonly errorHandlers: ReadonlyMap<object, ErrorHandler<never>>;
   /** True of the user's outermost router, for the filters of features, and of gRPC's, for all. */
-  readonly catchesOuterErrors: boolean;
+  readonly catchOuterErrors: boolean;
   readonly trailingSlash: "strict" | "ignore";
 }
 
@@ -59,7 +59,7 @@ export class Route {
   scopeOfStep(fromEnd: number): Scope {
     let { scope } = this;
     let steps = this.handlers.length + scope.filters.length;
-    while (steps < fromEnd && scope.parent !== undefined && !scope.catchesOuterErrors) {
+    while (steps < fromEnd && scope.parent !== undefined && !scope.catchOuterErrors) {
       scope = scope.parent;
       steps += scope.filters.length;
     }

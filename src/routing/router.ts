@@ -35,11 +35,11 @@ export interface RouterOptions {
    * On its routes, its error handlers also get what the filters of the routers around it throw. This is for a
    * protocol whose clients need every error in its own form. Default: false.
    */
-  catchesOuterErrors?: boolean;
+  catchOuterErrors?: boolean;
 }
 
 const rules = {
-  catchesOuterErrors: option.boolean(false),
+  catchOuterErrors: option.boolean(false),
   trailingSlash: option.custom<RouterOptions["trailingSlash"]>(
     undefined,
     '"strict" or "ignore"',

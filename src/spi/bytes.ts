@@ -31,9 +31,9 @@ export const Bytes = Object.freeze({
   /** Encodes `text` at `offset`, where there must be room for it, and returns the offset behind it. */
   putUtf8,
   /** `buffer[start, end)` as one character for each byte. */
-  latin1: latin1Of,
+  decodeLatin1: latin1Of,
   /** `buffer[start, end)` as UTF-8, where bad sequences become U+FFFD. */
-  utf8: utf8Of,
+  decodeUtf8: utf8Of,
   /** A view for loading several bytes at a time. That of the shared read buffer is made only once. */
-  view: dataViewOf,
+  dataView: dataViewOf,
 });

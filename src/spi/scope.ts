@@ -5,13 +5,13 @@ import type { ServerRequest } from "../http/request/request.js";
 export interface RequestScope {
   /** Calls `code` in the request's async context, whoever is calling. */
   run<Result>(code: () => Result): Result;
-  /** Calls a handler in the current async context, which then is the request's for all that runs later. */
+  /** Calls a handler in the current async context, and makes that the request's, so that later code sees its stores. */
   step<Result>(handler: () => Result): Result;
-  /** Tells monitoring tools of a failure. The caller answers it. */
-  report(error: unknown): void;
+  /** Publishes a failure on the channel `martlet.request.error`. Answering the client is left to the caller. */
+  reportError(error: unknown): void;
 }
 
-/** The scope that `req` runs in. */
+/** The scope that `req` runs in, through which a protocol calls a program's code in the request's async context. */
 export function scopeOf(req: ServerRequest<unknown>): RequestScope {
   return req[SCOPE];
 }

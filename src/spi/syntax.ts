@@ -5,8 +5,7 @@ import {
   FIELD_VALUE_BYTES,
   isTunnelTarget,
   isWhitespace,
-  MAX_PORT,
-  parseLength,
+  parseDigits,
   splitList,
   TARGET_BYTES,
   TOKEN_BYTES,
@@ -19,10 +18,8 @@ import { hexValue, percentDecode, percentEncode } from "../http/url/percent-enco
 
 /** The grammar of RFC 9110, so that every protocol which carries HTTP accepts and refuses the same. */
 export const Syntax = Object.freeze({
-  /** The highest port. */
-  MAX_PORT,
-  /** One character of a token, for use in a pattern. */
-  TOKEN_CHARACTER,
+  /** One character of a token, for use in a regular expression. */
+  TOKEN_CHARACTER: TOKEN_CHARACTER as string,
   /** 1 for each byte that a method or a field name may have. */
   TOKEN_BYTES: TOKEN_BYTES as ArrayLike<number>,
   /** 1 for each byte that a field value may have. */
@@ -38,21 +35,21 @@ export const Syntax = Object.freeze({
   /** Whether `text` is what CONNECT may ask for: a host with a port. */
   isTunnelTarget,
   /** A field name in lower case. Throws `ERR_INVALID_HEADER` unless it is a token. */
-  fieldName,
+  normalizeFieldName: fieldName,
   /** `text[start, end)` without spaces and tabs around it. */
   trimmed,
   /** `part`, which was cut from `whole`, in a form that does not keep a much longer `whole` alive. */
   detached,
   /** The elements of a list, trimmed and without empty ones. A quoted string is never split. */
   splitList,
-  /** A `Content-Length` value as a number, or -1 unless it is all digits and a safe integer. */
-  parseLength,
+  /** Decimal digits, as in `Content-Length`, as a number. -1 for any other text, and past the safe integers. */
+  parseDigits,
   /** The value of the hexadecimal digit with this character code, or -1. */
   hexValue,
   /** The bytes that percent-encoded text stands for. A stray `%` stays. */
   percentDecode,
   /** `text` with all that the global pattern `unsafe` matches as percent-encoded UTF-8. */
   percentEncode,
-  /** The usual name of a status. */
+  /** The registered name of a status code, or an empty string. */
   reasonPhrase,
 });

@@ -42,11 +42,11 @@ export class TransportCharges implements AccountHolder {
 
   onSent(bytes: number): void {
     this.#sending = undefined;
-    this.#unsent.advance(bytes);
+    this.#unsent.noteProgress(bytes);
   }
 
   setUnsent(bytes: number): void {
-    this.#unsent.queue(bytes);
+    this.#unsent.setQueued(bytes);
   }
 
   /** With `wantsMore`, the protocol has left the bytes unread because they are not yet all that it needs. */
@@ -56,9 +56,9 @@ export class TransportCharges implements AccountHolder {
     const account = this.#unread;
     // A short pause in the middle of a message must not cost it its turn.
     const isGathering = wantsMore || (account.gathered > 0 && bytes >= account.gathered);
-    if (bytes > account.gathered) account.advance(bytes - account.gathered);
-    account.queue(isGathering ? 0 : bytes);
-    account.gather(isGathering ? bytes : 0);
+    if (bytes > account.gathered) account.noteProgress(bytes - account.gathered);
+    account.setQueued(isGathering ? 0 : bytes);
+    account.hold(isGathering ? bytes : 0);
   }
 
   clear(): void {

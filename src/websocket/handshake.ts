@@ -4,7 +4,6 @@ import { createHash } from "node:crypto";
 import { isToken, quote } from "../http/fields/syntax.js";
 import type { ServerRequest } from "../http/request/request.js";
 import { Refusals } from "../spi/refusals.js";
-import { Upgrades } from "../upgrade/upgrades.js";
 import { isExtensionElement } from "./extension-header.js";
 
 export const TOKEN = "websocket";
@@ -27,7 +26,7 @@ export function checkHandshake(req: ServerRequest<unknown>): void {
   const version = headers.get("sec-websocket-version");
   const isHttp2 = req.version === "2";
   if (isHttp2 ? version === undefined : !headers.hasToken("upgrade", TOKEN)) {
-    throw Upgrades.required(TOKEN, OUR_VERSION);
+    throw Refusals.upgradeRequired(TOKEN, OUR_VERSION);
   }
   if (req.method !== "GET")
     throw Refusals.badRequest(`A WebSocket handshake must use GET, not ${req.method}`);
@@ -39,7 +38,7 @@ export function checkHandshake(req: ServerRequest<unknown>): void {
   }
   if (version === undefined) throw Refusals.badRequest("Sec-WebSocket-Version is missing");
   if (version !== VERSION) {
-    throw Upgrades.required(
+    throw Refusals.upgradeRequired(
       TOKEN,
       OUR_VERSION,
       `Sec-WebSocket-Version must be ${VERSION}, not ${quote(version)}`,

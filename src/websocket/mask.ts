@@ -48,7 +48,7 @@ export function putMasked(
     targetMemory = target.buffer;
     targetView = new DataView(targetMemory);
   }
-  const from = Bytes.view(source);
+  const from = Bytes.dataView(source);
   const to = targetView;
   const base = target.byteOffset + offset;
   let i = 0;

@@ -37,7 +37,7 @@ export class MessageCharges {
   /** `newBytes` more have come of the message that is arriving, of which `bytes` are held now. */
   gather(bytes: number, totalBytes: number | undefined, newBytes: number): void {
     this.#arriving ??= this.#open();
-    this.#arriving.advance(newBytes);
+    this.#arriving.noteProgress(newBytes);
     this.#hold(this.#arriving, bytes, totalBytes);
   }
 
@@ -68,12 +68,12 @@ export class MessageCharges {
 
   setSmallInboxBytes(bytes: number): void {
     this.#inbox ??= this.#open();
-    this.#inbox.queue(bytes);
+    this.#inbox.setQueued(bytes);
   }
 
   /** The peer has read its output. */
   onDrain(): void {
-    for (const account of this.#delivered) account.advance(Infinity);
+    for (const account of this.#delivered) account.noteProgress(Infinity);
   }
 
   clear(): void {
@@ -82,7 +82,7 @@ export class MessageCharges {
   }
 
   #hold(account: Account, bytes: number, totalBytes: number | undefined): void {
-    this.#setWaiting(account, !account.gather(bytes, totalBytes));
+    this.#setWaiting(account, !account.hold(bytes, totalBytes));
   }
 
   #setWaiting(account: Account, isWaiting: boolean): void {

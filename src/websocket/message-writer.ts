@@ -177,7 +177,7 @@ export class MessageWriter {
       output: () => open.held.pieces,
       onRefused: (error) => owner.onOverload(error),
     });
-    open.account?.queue(open.held.length);
+    open.account?.setQueued(open.held.length);
   }
 }
 

@@ -77,7 +77,7 @@ export class PartialMessage {
   /** Removes what can be delivered ahead of the rest. A character that is cut off stays behind. */
   takePiece(): Message {
     if (this.isText) {
-      const text = Bytes.utf8(this.#bytes, 0, this.#checked);
+      const text = Bytes.decodeUtf8(this.#bytes, 0, this.#checked);
       this.#bytes.copyWithin(0, this.#checked, this.#length);
       this.#length -= this.#checked;
       this.#checked = 0;

@@ -5,7 +5,7 @@ import type { ServerResponse } from "../http/response/response.js";
 import { invalidOption, option, readOptions } from "../options/rules.js";
 import type { ConnectionContext, Upgrade } from "../spi/protocol.js";
 import type { ServerConnection } from "../transport/transport.js";
-import { Upgrades } from "../upgrade/upgrades.js";
+import { upgradeHeadersRule } from "../upgrade/handshake-headers.js";
 import { type SocketGroup, WebSocketConnection } from "./connection.js";
 import { WEBSOCKET_COUNTS, type WebSocketCounts } from "./counts.js";
 import { acceptExtensions } from "./extension-negotiation.js";
@@ -72,7 +72,7 @@ const rules = {
 
 const acceptanceRules = {
   data: (value: unknown) => value,
-  headers: Upgrades.headersRule,
+  headers: upgradeHeadersRule,
   protocol: option.string(undefined),
 };
 
@@ -131,11 +131,6 @@ function answer(
   const protocol = accepted.protocol ?? route.protocols.find((name) => offered.includes(name));
   if (protocol !== undefined && !offered.includes(protocol)) {
     throw invalidOption("onUpgrade().protocol", "must be one that the client offered");
-  }
-  const taken = Object.keys(accepted.headers).find(Upgrades.isHandshakeField);
-  if (taken !== undefined) {
-    const problem = `cannot set "${taken}", which is part of the handshake; a subprotocol goes in "protocol"`;
-    throw invalidOption("onUpgrade().headers", problem);
   }
   const upgrade = upgradeFor(route, req, protocol, accepted.data);
   for (const [name, value] of Object.entries(accepted.headers)) res.appendHeader(name, value);

@@ -12,7 +12,7 @@ function invalidUtf8(): WebSocketError {
 
 /** Decodes `bytes[start, end)`, or throws if they are not whole, valid characters. */
 export function decodeUtf8(bytes: Buffer, start: number, end: number): string {
-  const text = Bytes.utf8(bytes, start, end);
+  const text = Bytes.decodeUtf8(bytes, start, end);
   // Every bad sequence decodes to U+FFFD, so text without one needs no second pass.
   if (text.includes("\ufffd") && !isUtf8(bytes.subarray(start, end))) throw invalidUtf8();
   return text;

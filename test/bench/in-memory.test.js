@@ -22,7 +22,7 @@ test("functions, handlers and protocols are timed for each operation", async () 
     brief,
   );
   const { sync, promise, handler, protocol } = Object.fromEntries(
-    results.map((each) => [each.name, each.nanos]),
+    results.map((each) => [each.name, each.meanNanos]),
   );
   assert.ok(sync >= 1e4 && promise >= 1e6 && handler > 0 && protocol > 0, JSON.stringify(results));
 });

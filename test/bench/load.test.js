@@ -96,7 +96,7 @@ test("a lost connection fails its requests, and is replaced", async () => {
 test("a driver that answers at once leaves the event loop its turns, and is named as the limit", async () => {
   const progress = [];
   const driver = driverOf((request) => request.succeed());
-  const result = await bench(driver, { ...brief, onProgress: ({ done }) => progress.push(done) });
+  const result = await bench(driver, { ...brief, onProgress: ({ doneShare }) => progress.push(doneShare) });
   assert.match(result.warnings[0], /The load generator was the limit/);
   assert.equal(progress.at(-1), 1);
 });
@@ -131,12 +131,12 @@ test("targets take turns in changing order, and a threshold fails the slower one
   });
   assert.deepEqual([...turns], ["a1", "b1", "b2", "a2"]);
   assert.deepEqual([passed, results[0].passed, results[0].versusFirst], [false, true, undefined]);
-  assert.match(results[1].failures[0], /below the threshold of 0.9/);
+  assert.match(results[1].failedChecks[0], /below the threshold of 0.9/);
 });
 
 test("thresholds of throughput and latency fail a run", async () => {
-  const { failures } = await bench(answersAfter(10), { ...brief, minPerSecond: 1000, maxP99Ms: 1 });
-  assert.match(failures.join("\n"), /below the threshold of 1000.\n.*above the threshold of 1 ms/);
+  const { failedChecks } = await bench(answersAfter(10), { ...brief, minPerSecond: 1000, maxP99Ms: 1 });
+  assert.match(failedChecks.join("\n"), /below the threshold of 1000.\n.*above the threshold of 1 ms/);
 });
 
 test("a process's CPU time and memory are reported for each request", async () => {

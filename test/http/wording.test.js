@@ -30,7 +30,7 @@ test("a reason phrase goes with its status, and with no later one", async (t) =>
 test("header lines keep their order and case, and later changes apply to them", async (t) => {
   const lines = ["X-B", "1", "Content-Length", "2", "x-Gone", "1", "X-b", "2", "Connection", "keep-alive"];
   const head = await headOf(t, (_, res) => {
-    res.header("x-early", "1").setHeaderLines(lines).removeHeader("X-GONE").header("X-Late", "3").end("hi");
+    res.header("x-early", "1").setRawHeaders(lines).removeHeader("X-GONE").header("X-Late", "3").end("hi");
   });
   const expected = ["X-B: 1", "Content-Length: 2", "X-b: 2", "Connection: keep-alive", "x-late: 3"];
   assert.deepEqual(head.slice(1), expected);
@@ -50,7 +50,7 @@ test("header lines cannot contradict the framing or the close", async (t) => {
     ],
   ];
   for (const [lines, expected, fields] of cases) {
-    const head = await headOf(t, (_, res) => res.setHeaderLines(lines).sendHead().end("hi"), fields);
+    const head = await headOf(t, (_, res) => res.setRawHeaders(lines).sendHead().end("hi"), fields);
     assert.deepEqual(head.slice(1), expected);
   }
 });
@@ -58,8 +58,8 @@ test("header lines cannot contradict the framing or the close", async (t) => {
 test("a 100 that the handler sends is the only one", async (t) => {
   const router = routerOf(async (req, res) =>
     res
-      .inform(100)
-      .inform(102, { a: "b" })
+      .informational(100)
+      .informational(102, { a: "b" })
       .send(await req.body.text()),
   );
   const client = await RawClient.open(t, await serve(t, { router }));
@@ -88,13 +88,13 @@ test("a listener takes over a net.Server, and closes it at the stop", async (t) 
 forEachVersion((start) => {
   test("a bad reason, line or interim status throws, and changes nothing", async (t) => {
     const router = routerOf((_, res) => {
-      res.setHeaderLines(["X-Kept", "1"]);
+      res.setRawHeaders(["X-Kept", "1"]);
       assert.throws(() => res.status(201, "a\r\nb: c"), { code: "ERR_INVALID_STATUS" });
       for (const lines of [["a b", "1"], ["a", "1\r\n"], ["a"], ["Content-Length", "x"]])
-        assert.throws(() => res.setHeaderLines(lines), { code: "ERR_INVALID_HEADER" });
+        assert.throws(() => res.setRawHeaders(lines), { code: "ERR_INVALID_HEADER" });
       for (const status of [101, 200, 99])
-        assert.throws(() => res.inform(status), { code: "ERR_INVALID_STATUS" });
-      res.json(res.getHeaderLines());
+        assert.throws(() => res.informational(status), { code: "ERR_INVALID_STATUS" });
+      res.json(res.getRawHeaders());
     });
     const { status, headers, text } = await (await start(t, router)).send("/");
     assert.deepEqual([status, headers["x-kept"], text], [200, "1", '["X-Kept","1"]']);

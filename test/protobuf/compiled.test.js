@@ -5,7 +5,7 @@ import { create, fromBinary, ScalarType, toBinary } from "@bufbuild/protobuf";
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { isWrapperDesc, FieldDescriptorProto_Type as Type } from "@bufbuild/protobuf/wkt";
 import fc from "fast-check";
-import { codecOf } from "#internal/protobuf/compiled/message-codec.js";
+import { compiledCodec } from "#internal/protobuf/compiled/message-codec.js";
 import { WireReader } from "#internal/protobuf/compiled/wire-reader.js";
 import { WireWriter } from "#internal/protobuf/compiled/wire-writer.js";
 import { schemaOf, schemas } from "./compiled-schemas.js";
@@ -101,13 +101,13 @@ const reference = (schema, fields) => toBinary(schema, create(schema, fields));
 
 function assertEncodesAlike(schema, fields) {
   assert.deepEqual(
-    outcomeOf(() => codecOf(schema).encode(fields)),
+    outcomeOf(() => compiledCodec(schema).encode(fields)),
     outcomeOf(() => reference(schema, fields)),
   );
 }
 
 function assertDecodesAlike(schema, bytes) {
-  const ours = outcomeOf(() => codecOf(schema).decode(bytes));
+  const ours = outcomeOf(() => compiledCodec(schema).decode(bytes));
   const theirs = outcomeOf(() => fromBinary(schema, bytes));
   assert.deepEqual(ours, theirs);
   assert.deepEqual(Object.keys(ours.value ?? {}), Object.keys(theirs.value ?? {}));
@@ -125,7 +125,7 @@ const unknownField = fc
   });
 
 for (const [name, schema] of Object.entries(schemas)) {
-  const codec = codecOf(schema);
+  const codec = compiledCodec(schema);
   const plain = fieldsOf(schema, true);
   const odd = fieldsOf(schema, false);
   const encoded = fc
@@ -205,20 +205,20 @@ test("nesting is refused past protobuf-es's limit, and a cycle fails as it does 
     assertEncodesAlike(schema, nested(depth));
     assertDecodesAlike(schema, reference(schema, nested(depth)));
   }
-  assert.throws(() => codecOf(schema).decode(reference(schema, nested(101))), /recursion depth of 100/);
+  assert.throws(() => compiledCodec(schema).decode(reference(schema, nested(101))), /recursion depth of 100/);
   const cycle = {};
   cycle.next = cycle;
-  assert.throws(() => codecOf(schema).encode(cycle), RangeError);
+  assert.throws(() => compiledCodec(schema).encode(cycle), RangeError);
 });
 
 test("a map key called __proto__ is a property like any other", () => {
   const schema = schemas.proto3;
   const { localName } = schema.fields.find((field) => field.mapKey === ScalarType.STRING && field.message);
   const bytes = reference(schema, { [localName]: JSON.parse('{ "__proto__": {}, "constructor": {} }') });
-  const map = codecOf(schema).decode(bytes)[localName];
+  const map = compiledCodec(schema).decode(bytes)[localName];
   assert.deepEqual(Object.keys(map), ["__proto__", "constructor"]);
   assert.equal(Object.getPrototypeOf(map), Object.prototype);
-  assert.deepEqual(codecOf(schema).encode({ [localName]: map }), bytes);
+  assert.deepEqual(compiledCodec(schema).encode({ [localName]: map }), bytes);
 });
 
 test("names in a descriptor stay names", () => {
@@ -230,8 +230,8 @@ test("names in a descriptor stay names", () => {
     schema.fields[0].localName = name;
     const fields = { [name]: "a" };
     const writer = new WireWriter();
-    codecOf(schema).write(writer, fields, false, 1);
-    assert.deepEqual(codecOf(schema).read(new WireReader(writer.take()), 3, 1), create(schema, fields));
+    compiledCodec(schema).write(writer, fields, false, 1);
+    assert.deepEqual(compiledCodec(schema).read(new WireReader(writer.take()), 3, 1), create(schema, fields));
   }
   for (const name of ["__proto__", "hasOwnProperty", "$typeName", "$unknown", "b"]) {
     const schema = typeWith(
@@ -253,7 +253,7 @@ test("a getter may encode another message in the middle of its own", () => {
   assertEncodesAlike(schema, {
     a,
     get b() {
-      return codecOf(schema).encode({ a });
+      return compiledCodec(schema).encode({ a });
     },
   });
 });

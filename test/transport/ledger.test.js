@@ -40,7 +40,7 @@ function setUp() {
   }
   function output(...pieces) {
     const account = open({ output: () => pieces });
-    account.queue(pieces.reduce((sum, { length }) => sum + length, 0));
+    account.setQueued(pieces.reduce((sum, { length }) => sum + length, 0));
     return account;
   }
   return { ledger, pass, open, output };
@@ -51,8 +51,8 @@ const PROGRAM = { awaitsPeer: false };
 test("large claims go in order as room comes free, and small ones pass them", async () => {
   const { ledger, open } = setUp();
   const [a, b, c, small] = [open(), open(), open(), open()];
-  assert.deepEqual([a.gather(0, 6 * MIB), b.gather(0, 6 * MIB), c.gather(0, MIB)], [true, false, false]);
-  assert.equal(small.gather(0, 100 * KIB), true);
+  assert.deepEqual([a.hold(0, 6 * MIB), b.hold(0, 6 * MIB), c.hold(0, MIB)], [true, false, false]);
+  assert.equal(small.hold(0, 100 * KIB), true);
   assert.deepEqual(ledger.statistics(), {
     maxBytes: BUDGET,
     bufferedBytes: 6244 * KIB,
@@ -67,10 +67,10 @@ test("large claims go in order as room comes free, and small ones pass them", as
 test("a claim larger than the budget proceeds, also beside a handler that never ends", async () => {
   const { open, pass } = setUp();
   const alone = open();
-  assert.equal(alone.gather(0, 10 * BUDGET), true);
+  assert.equal(alone.hold(0, 10 * BUDGET), true);
   alone.clear();
-  open(PROGRAM).gather(3 * MIB, 3 * MIB);
-  assert.equal(alone.gather(0, 10 * BUDGET), false);
+  open(PROGRAM).hold(3 * MIB, 3 * MIB);
+  assert.equal(alone.hold(0, 10 * BUDGET), false);
   await pass(2000);
   assert.equal(alone.isWaiting, false);
 });
@@ -78,10 +78,10 @@ test("a claim larger than the budget proceeds, also beside a handler that never 
 test("a stalled peer loses its turn to the newest, and is not refused for that", async () => {
   const { open, pass } = setUp();
   const [stalled, older, newest] = [open(), open(), open()];
-  for (const account of [stalled, older, newest]) account.gather(64 * KIB, BUDGET);
+  for (const account of [stalled, older, newest]) account.hold(64 * KIB, BUDGET);
   await pass(2250);
   assert.deepEqual([stalled.refusal, older.isWaiting, newest.isWaiting], [undefined, true, false]);
-  assert.equal(stalled.gather(65 * KIB, BUDGET), false);
+  assert.equal(stalled.hold(65 * KIB, BUDGET), false);
 });
 
 test("a slow peer keeps its turn, and one that trickles does not", async () => {
@@ -91,9 +91,9 @@ test("a slow peer keeps its turn, and one that trickles does not", async () => {
   ]) {
     const { open, pass } = setUp();
     const [first, second] = [open(), open(PROGRAM)];
-    for (const account of [first, second]) account.gather(0, BUDGET);
+    for (const account of [first, second]) account.hold(0, BUDGET);
     for (let step = 0; step < (keeps ? 200 : 12); step++) {
-      first.advance(bytesPerStep);
+      first.noteProgress(bytesPerStep);
       await pass(STEP_MS);
     }
     assert.deepEqual([second.isWaiting, second.refusal], [keeps, undefined]);
@@ -104,7 +104,7 @@ test("a line that stands still is refused, unless a handler without a client is 
   for (const isOrphaned of [false, true]) {
     const { open, pass } = setUp();
     const [holder, waiter] = [open({ ...PROGRAM, isOrphaned }), open()];
-    for (const account of [holder, waiter]) account.gather(0, BUDGET);
+    for (const account of [holder, waiter]) account.hold(0, BUDGET);
     await pass(29_750);
     assert.equal(waiter.isWaiting, true);
     await pass(STEP_MS);
@@ -119,7 +119,7 @@ test("past the ceiling the greediest are refused, the newest of equals first, in
   const downloads = [1, 2, 3].map(() => output(Buffer.alloc(3 * MIB)));
   const uploads = [2, ...Array(17).fill(1)].map((size) => {
     const account = open();
-    account.queue(size * MIB);
+    account.setQueued(size * MIB);
     return account;
   });
   await settle();
@@ -179,7 +179,7 @@ test("in any crowd, peers that behave all finish, memory stays bounded, and ever
       assert.ok(ledger.statistics().bufferedBytes <= 6 * BUDGET);
       assert.ok(states.reduce((sum, { sent, isDone }) => sum + (isDone ? 0 : sent), 0) <= 6 * BUDGET);
       const probe = open();
-      assert.ok(probe.gather(8 * KIB, 8 * KIB), "A small request has to wait");
+      assert.ok(probe.hold(8 * KIB, 8 * KIB), "A small request has to wait");
       probe.clear();
     }
     for (const { account } of states) account.clear();
@@ -197,8 +197,8 @@ function move(state) {
     if (hasTired && manner !== "trickles") break;
     const length = Math.min(hasTired ? 1 : 256 * KIB, size - state.sent);
     state.sent += length;
-    account.advance(length);
-    account.gather(state.sent, state.isDeclared ? size : undefined, state.weight);
+    account.noteProgress(length);
+    account.hold(state.sent, state.isDeclared ? size : undefined, state.weight);
   }
   if (state.sent === size && !account.isWaiting && state.handlerSteps-- <= 0) state.isDone = true;
   if (state.isDone) account.clear();

@@ -22,15 +22,15 @@ export class CallCharges {
         onRefused: (error) => this.#call.onOverBudget(error),
         output: () => [],
       });
-    this.#unread?.queue(bytes);
-    if (readBytes > 0) this.#unread?.advance(readBytes);
+    this.#unread?.setQueued(bytes);
+    if (readBytes > 0) this.#unread?.noteProgress(readBytes);
   }
 
   /** So much of a streamed upload is held, mostly to send it again. */
   setKept(bytes: number): void {
     if (bytes >= MIN_CHARGE_BYTES)
       this.#kept ??= this.#ledger.open({ onRefused: () => this.#call.forgoReplay() });
-    this.#kept?.queue(bytes);
+    this.#kept?.setQueued(bytes);
   }
 }
 

@@ -42,12 +42,12 @@ export interface AgentLimits {
 }
 
 /** When requests go over HTTP/2. `"auto"`: if TLS settles on it by ALPN. `"always"`: in cleartext too. */
-export type Http2Use = "auto" | "always" | "never";
+export type Http2Mode = "auto" | "always" | "never";
 
 /** The options of `createAgent`. */
 export interface AgentOptions {
   /** When requests go over HTTP/2. Upgrades never do. Default: `"auto"`. */
-  http2?: Http2Use;
+  http2?: Http2Mode;
   /** Node's TLS options for `https:` URLs, such as `ca`; with `key` and `cert`, mutual TLS. */
   tls?: ClientTlsOptions;
   /** A Unix socket to which all requests go, whatever host their URLs name. */

@@ -1,5 +1,5 @@
 import { MartletError } from "../../errors/martlet-error.js";
-import { isAuthority, parseLength, quote } from "../../http/fields/syntax.js";
+import { isAuthority, parseDigits, quote } from "../../http/fields/syntax.js";
 import { fieldName, fieldValue, type HeaderValue } from "../../http/response/fields.js";
 import type { RequestHeaders } from "./request-options.js";
 
@@ -68,10 +68,10 @@ export class RequestFields {
         this.authority = value;
         return;
       case "content-length":
-        if (parseLength(value) === -1 || this.contentLength !== -1) {
+        if (parseDigits(value) === -1 || this.contentLength !== -1) {
           throw invalidHeader(`Content-Length must be one whole number of bytes, not ${quote(value)}`);
         }
-        this.contentLength = parseLength(value);
+        this.contentLength = parseDigits(value);
         return;
       case "te":
         // No transfer coding but chunked is decoded here, and HTTP/2 allows this value alone.

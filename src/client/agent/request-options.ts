@@ -3,7 +3,7 @@ import type { HeaderView } from "../../http/fields/header-view.js";
 import { isToken } from "../../http/fields/syntax.js";
 import type { HeaderValue } from "../../http/response/fields.js";
 import { type OptionRule, type OptionRules, option, readOptions } from "../../options/rules.js";
-import type { Http2Use } from "./options.js";
+import type { Http2Mode } from "./options.js";
 
 /** Header fields: an object, or pairs, as `Headers`, a `Map` and `req.headers` give them. */
 export type RequestHeaders =
@@ -38,7 +38,7 @@ export interface RequestOptions {
   /** Gets each 1xx response, such as 103 Early Hints. */
   onInformational?: (status: number, headers: HeaderView) => void;
   /** In place of the agent's `http2`. */
-  http2?: Http2Use;
+  http2?: Http2Mode;
   /** In place of the agent's `timeouts.headMs`. */
   headTimeoutMs?: number;
   /** In place of the agent's `timeouts.stallMs`. With 0, a `req.body` that is passed on may rest as well. */

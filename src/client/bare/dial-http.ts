@@ -5,7 +5,7 @@ import { readOptions } from "../../options/rules.js";
 import { limitRules } from "../../transport/settings.js";
 import type { ClientTlsOptions } from "../../transport/tls/options.js";
 import type { Transport } from "../../transport/transport.js";
-import { agentRules, type Http2Use } from "../agent/options.js";
+import { agentRules, type Http2Mode } from "../agent/options.js";
 import { dialRules, signalRule } from "../options.js";
 import { type Connected, networkConnector } from "../pool/connector.js";
 import { endpointOf } from "../url.js";
@@ -15,7 +15,7 @@ import { httpUrlOf, type PreparedRequest } from "./prepared-request.js";
 /** Where and how `dialHttp` connects. */
 export interface DialHttpOptions {
   /** As the agent's option of this name. Default: `"auto"`. */
-  http2?: Http2Use | undefined;
+  http2?: Http2Mode | undefined;
   /** Node's TLS options for an `https:` URL, such as `ca`. */
   tls?: ClientTlsOptions | undefined;
   /** A Unix socket, in place of the URL's host and port. */

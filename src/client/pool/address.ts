@@ -12,11 +12,11 @@ export type AddressSource =
   | readonly Address[]
   | ((channel: AddressWatch) => readonly Address[] | Promise<readonly Address[]>);
 
-/** Lets a function that finds addresses report their changes. Each channel passes the same one every time. */
+/** Lets a function that finds addresses report their changes. Each of its users passes the same one every time. */
 export interface AddressWatch {
-  /** Makes the channel ask again. */
+  /** Makes the channel, the proxy or the upstreams ask again. */
   readonly refresh: () => void;
-  /** Aborts when the channel is closed. */
+  /** Aborts when the channel or the agent is closed. */
   readonly signal: AbortSignal;
 }
 

@@ -5,7 +5,7 @@ import type { NodeResponse } from "./internals.js";
 
 export function copyHeadersToNode(res: ServerResponse, response: NodeResponse): void {
   if (response.headersSent) return;
-  const lines = res.getHeaderLines();
+  const lines = res.getRawHeaders();
   for (const name of response.getHeaderNames())
     if (res.getHeader(name) === undefined) response.removeHeader(name);
   const seen = new Set<string>();
@@ -19,7 +19,7 @@ export function copyHeadersToNode(res: ServerResponse, response: NodeResponse): 
 
 export function copyHeadersToNative(response: NodeResponse, res: ServerResponse): void {
   if (res.headSent) return;
-  const lines = res.getHeaderLines();
+  const lines = res.getRawHeaders();
   for (let i = 0; i < lines.length; i += 2) if (!response.hasHeader(lines[i])) res.removeHeader(lines[i]);
   for (const [name, value] of Object.entries(response.getHeaders()))
     res.header(name, Array.isArray(value) ? value.map(String) : String(value));

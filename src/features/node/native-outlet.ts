@@ -64,7 +64,7 @@ export class NativeOutlet implements Outlet {
   inform(text: string): void {
     if (this.#res.headSent || this.#res.closed) return;
     this.#socket.sentBytes += text.length;
-    this.#res.inform(parseStatus(text), parseFields(text));
+    this.#res.informational(parseStatus(text), parseFields(text));
   }
 
   end(): void {
@@ -118,7 +118,7 @@ export class NativeOutlet implements Outlet {
   #sendHead({ status, reason, lines, text }: Head): void {
     this.#head = undefined;
     this.#socket.sentBytes += text.length;
-    this.#res.status(status, reason).setHeaderLines(lines);
+    this.#res.status(status, reason).setRawHeaders(lines);
   }
 
   #addTrailers(text: string): void {

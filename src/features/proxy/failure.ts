@@ -1,11 +1,10 @@
 import { HttpError, type MartletError, type ServerRequest } from "../../index.js";
-import { Budget } from "../../spi.js";
 
 /** Any other failure is a 502. */
 const STATUSES: Readonly<Record<string, number>> = {
   ERR_HEAD_TOO_LARGE: 431,
   ERR_NO_UPSTREAM: 503,
-  [Budget.OVER_BUDGET]: 503,
+  ERR_OVER_BUDGET: 503,
   ERR_QUEUE_FULL: 503,
   ERR_QUEUE_TIMEOUT: 503,
   ERR_REQUEST_REFUSED: 503,
@@ -16,7 +15,7 @@ const STATUSES: Readonly<Record<string, number>> = {
 
 export function logFailure(error: MartletError, { connection, method, path }: ServerRequest): void {
   // The budget refuses clients that don't read, which must not be able to fill the log.
-  if (error.code === Budget.OVER_BUDGET) return;
+  if (error.code === "ERR_OVER_BUDGET") return;
   connection.logger.error({ err: error, method, path }, "An upstream failed");
 }
 

@@ -161,7 +161,7 @@ export class Invocation implements CallOwner, RequestTaker {
     const call = this.#call;
     const obeysSignal = call.code !== undefined && error instanceof Error && error.name === "AbortError";
     const scope = scopeOf(call.request);
-    if (!obeysSignal) scope.report(error);
+    if (!obeysSignal) scope.reportError(error);
     diagnoseFailure(error);
     scope.run(() => call.finish(obeysSignal ? undefined : statusFor(error, call.request)));
     this.#settle();

@@ -41,7 +41,7 @@ export abstract class RequestReader implements BodyReceiver {
   }
 
   onError(error: Error): void {
-    if (error instanceof HttpError && error.code === Budget.OVER_BUDGET) {
+    if (error instanceof HttpError && error.code === "ERR_OVER_BUDGET") {
       this.call.abort(new GrpcError(Code.RESOURCE_EXHAUSTED, error.message, { cause: error }));
       return;
     }

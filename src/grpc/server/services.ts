@@ -46,7 +46,7 @@ interface Binding extends BoundMethod {
 export class GrpcServices implements Service {
   readonly #settings: GrpcSettings;
   readonly #selectors: DialectSelector[] = [grpcSelector];
-  readonly #router = new Router({ catchesOuterErrors: true });
+  readonly #router = new Router({ catchOuterErrors: true });
   readonly #names = new Set<string>();
   /** By path. */
   readonly #bindings = new Map<string, Binding>();

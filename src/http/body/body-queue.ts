@@ -93,7 +93,7 @@ export class BodyQueue implements BodyFlow {
     if (this.#outcome !== undefined || chunk.length === 0) return;
     this.queuedBytes += chunk.length;
     if (this.#chunks.push(chunk) - Math.max(this.#next, this.#joined) === JOIN_COUNT) this.#join();
-    this.#account?.advance(chunk.length);
+    this.#account?.noteProgress(chunk.length);
     this.#deliver();
     this.#chargeQueued();
   }
@@ -103,7 +103,7 @@ export class BodyQueue implements BodyFlow {
     if (this.#account === undefined && Math.max(bytes, totalBytes ?? 0) < MIN_CHARGE_BYTES) return true;
     if (this.#outcome instanceof Error) return true;
     const wasWaiting = this.isWaiting;
-    const mayGoOn = this.#openAccount()?.gather(bytes, totalBytes, weight) ?? true;
+    const mayGoOn = this.#openAccount()?.hold(bytes, totalBytes, weight) ?? true;
     if (wasWaiting && mayGoOn) queueMicrotask(() => this.proceed());
     return mayGoOn;
   }
@@ -134,7 +134,7 @@ export class BodyQueue implements BodyFlow {
   finish(outcome: Error | "end"): void {
     this.#outcome ??= outcome;
     // What was gathered is of no use any more, and the error must not wait for a turn.
-    if (this.#outcome !== "end" && this.#receiver !== DISCARD) this.#account?.gather(0);
+    if (this.#outcome !== "end" && this.#receiver !== DISCARD) this.#account?.hold(0);
     this.#deliver();
   }
 
@@ -174,7 +174,7 @@ export class BodyQueue implements BodyFlow {
 
   cancel(): void {
     this.#receiver = DISCARD;
-    if (this.isWaiting) this.#account?.gather(0);
+    if (this.isWaiting) this.#account?.hold(0);
     this.resume();
     if (this.#outcome === undefined) this.#source.onBodyConsumed(0);
   }
@@ -186,7 +186,7 @@ export class BodyQueue implements BodyFlow {
 
   #chargeQueued(): void {
     if (this.#account !== undefined || this.queuedBytes >= MIN_CHARGE_BYTES)
-      this.#openAccount()?.queue(this.queuedBytes);
+      this.#openAccount()?.setQueued(this.queuedBytes);
   }
 
   get #isStopped(): boolean {
@@ -261,7 +261,7 @@ export class BodyQueue implements BodyFlow {
   #abandon(receiver: BodyReceiver, error: Error): void {
     this.#receiver = DISCARD;
     this.#paused = false;
-    this.#account?.gather(0);
+    this.#account?.hold(0);
     while (this.#next < this.#chunks.length) this.#shift();
     this.#tellError(receiver, error);
   }

@@ -1,7 +1,7 @@
 import { parseAccept, qualityOf } from "./accept.js";
 import { chooseEncoding } from "./accept-encoding.js";
 import { MediaType } from "./media-type.js";
-import { parseLength, splitList } from "./syntax.js";
+import { parseDigits, splitList } from "./syntax.js";
 
 /** Received header or trailer fields. Look-ups ignore case; values have one character per byte. */
 export abstract class HeaderView implements Iterable<[name: string, value: string]> {
@@ -53,7 +53,7 @@ export abstract class HeaderView implements Iterable<[name: string, value: strin
 
   /** `Content-Length` as a number. */
   get contentLength(): number | undefined {
-    const length = parseLength(this.first("content-length") ?? "");
+    const length = parseDigits(this.first("content-length") ?? "");
     return length === -1 ? undefined : length;
   }
 

@@ -51,8 +51,8 @@ export function isTunnelTarget(text: string): boolean {
   return port > 0 && port <= MAX_PORT && isAuthority(text);
 }
 
-/** A `Content-Length` value as a number, or -1 unless it is all digits and a safe integer. */
-export function parseLength(text: string): number {
+/** Decimal digits, as in `Content-Length`, as a number. -1 for any other text, and past the safe integers. */
+export function parseDigits(text: string): number {
   let length = text === "" ? -1 : 0;
   for (let i = 0; i < text.length; i++) {
     const digit = text.charCodeAt(i) - 0x30;

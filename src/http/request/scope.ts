@@ -144,7 +144,7 @@ export class RequestScope {
   }
 
   /** Tells monitoring tools of a failure. Whoever calls this also answers it. */
-  report(error: unknown): void {
+  reportError(error: unknown): void {
     if (!errors.hasSubscribers) return;
     const { request, response } = this.#exchange;
     this.run(() => errors.publish({ request, response, error }));
@@ -152,7 +152,7 @@ export class RequestScope {
 
   /** Answers a failure that no error handler is there for. */
   fail(error: unknown): void {
-    this.report(error);
+    this.reportError(error);
     this.run(() => sendError(this.#exchange, error));
   }
 
@@ -167,7 +167,7 @@ export class RequestScope {
 
   /** The client has read what the response had queued. */
   noteDrain(): void {
-    if (this.#charges !== undefined) for (const { account } of this.#charges) account.advance(Infinity);
+    if (this.#charges !== undefined) for (const { account } of this.#charges) account.noteProgress(Infinity);
   }
 
   /** A body can outlast the response and the handlers, and stays charged until its end. */

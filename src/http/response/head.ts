@@ -1,5 +1,5 @@
 import { MartletError } from "../../errors/martlet-error.js";
-import { parseLength, quote } from "../fields/syntax.js";
+import { parseDigits, quote } from "../fields/syntax.js";
 import { fieldName, fieldValue } from "./fields.js";
 
 export const NO_FIELDS: readonly string[] = [];
@@ -95,7 +95,7 @@ export class ResponseHead {
 }
 
 function declaredLength(value: string): number {
-  const length = parseLength(value);
+  const length = parseDigits(value);
   if (length !== -1) return length;
   throw new MartletError(
     "ERR_INVALID_HEADER",

@@ -111,8 +111,8 @@ export class ServerResponse {
     return values.length === 0 ? undefined : values.join(", ");
   }
 
-  /** All headers that are set, as names alternating with values, one pair for each line. */
-  getHeaderLines(): string[] {
+  /** All headers that are set, as names alternating with values, like Node's `rawHeaders`. */
+  getRawHeaders(): string[] {
     return this.#head.lines();
   }
 
@@ -120,8 +120,8 @@ export class ServerResponse {
    * Replaces all headers by `lines`, which alternates names and values. HTTP/1.1 sends them in this order and
    * case, and adds no `Date`. It still corrects the lines about framing and the connection.
    */
-  setHeaderLines(lines: readonly string[]): this {
-    if (!Array.isArray(lines)) throw invalidArgument("setHeaderLines() takes an array of names and values");
+  setRawHeaders(lines: readonly string[]): this {
+    if (!Array.isArray(lines)) throw invalidArgument("setRawHeaders() takes an array of names and values");
     if (this.#mayChangeHead()) this.#head.setLines(lines);
     return this;
   }
@@ -164,11 +164,11 @@ export class ServerResponse {
 
   /** Sends 103 Early Hints at once, usually with `link`. HTTP/1.0 clients get none. */
   earlyHints(headers: Readonly<Record<string, HeaderValue>>): this {
-    return this.inform(103, headers);
+    return this.informational(103, headers);
   }
 
   /** Sends an interim response at once: any 1xx but 101, for which there is `upgrade`. Not to HTTP/1.0. */
-  inform(status: number, headers: Readonly<Record<string, HeaderValue>> = {}): this {
+  informational(status: number, headers: Readonly<Record<string, HeaderValue>> = {}): this {
     if (!Number.isInteger(status) || status < 100 || status > 199 || status === 101) {
       const message = `An interim status must be 100, or from 102 to 199, not ${String(status)}`;
       throw new MartletError("ERR_INVALID_STATUS", message);

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { Exchange } from "../../http/exchange.js";
 import type { ResponseHead } from "../../http/response/head.js";
 import type { Upgrade } from "../../spi/protocol.js";
-import { Upgrades } from "../../upgrade/upgrades.js";
+import { namesProtocol } from "../../upgrade/negotiation.js";
 import { writeChunk, writeLastChunk } from "../message-writer.js";
 import type { Http1Connection } from "./connection.js";
 import type { Http1Head } from "./request-head.js";
@@ -80,7 +80,7 @@ export class Http1Exchange extends Exchange {
     const { method, headers, offersUpgrade } = this.head;
     return (
       method === "CONNECT" ||
-      (offersUpgrade && headers.values("upgrade").some((offer) => Upgrades.namesProtocol(offer, token)))
+      (offersUpgrade && headers.values("upgrade").some((offer) => namesProtocol(offer, token)))
     );
   }
 

@@ -43,7 +43,7 @@ export class RequestLine {
     this.targetEnd = at - start;
 
     const versionStart = ++at;
-    const view = Bytes.view(bytes);
+    const view = Bytes.dataView(bytes);
     const isUsual =
       at + 8 <= end && view.getInt32(at) === HTTP_WORD && view.getInt32(at + 4) === VERSION_WORD;
     if (isUsual) at += VERSION.length;

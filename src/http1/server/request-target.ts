@@ -14,9 +14,7 @@ export interface TargetParts {
 export function splitTarget(method: string, target: string): TargetParts {
   if (method === "CONNECT") {
     if (!Syntax.isTunnelTarget(target))
-      throw Refusals.badRequest(
-        `CONNECT needs a target of the form host:port, with a port from 1 to ${Syntax.MAX_PORT}`,
-      );
+      throw Refusals.badRequest("CONNECT needs a target of the form host:port, with a port from 1 to 65535");
     return { pathAndQuery: "", authority: target };
   }
   if (target === "*") {

@@ -79,7 +79,7 @@ export function writeRefusal(
   date: string,
   withContent: boolean,
 ): void {
-  const head = Refusals.head(error);
+  const head = Refusals.headOf(error);
   writeHead(writer, head, date, `content-length: ${head.contentLength}\r\nconnection: close\r\n\r\n`);
   if (withContent) writer.write(error.message);
 }

@@ -21,7 +21,7 @@ export function writeVerbatim(
   let isOverruled = false;
   let text = `${statusLine}\r\n`;
   for (let i = 0; i < lines.length; i += 2) {
-    const name = Syntax.fieldName(lines[i]);
+    const name = Syntax.normalizeFieldName(lines[i]);
     const value = lines[i + 1];
     if (name === "content-length" || name === "transfer-encoding") {
       const line = `${name}: ${name === "transfer-encoding" && ENDS_IN_CHUNKED.test(value) ? "chunked" : value}\r\n`;

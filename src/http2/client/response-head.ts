@@ -22,7 +22,7 @@ export function contentLengthOf(fields: readonly Field[]): number {
   for (const { kind, value } of fields) {
     if (kind !== CONTENT_LENGTH) continue;
     if (length !== -1) throw malformed("The response has content-length twice");
-    length = Syntax.parseLength(value);
+    length = Syntax.parseDigits(value);
   }
   return length;
 }

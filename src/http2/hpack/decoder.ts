@@ -99,10 +99,10 @@ export class HpackDecoder {
     const start = this.#at;
     if (length > this.#end - start) throw truncated();
     this.#at = start + length;
-    if (!isHuffman) return Bytes.latin1(block, start, start + length);
+    if (!isHuffman) return Bytes.decodeLatin1(block, start, start + length);
     const room = maxDecodedLength(length);
     const target = room <= scratch.length ? scratch : Buffer.allocUnsafe(room);
-    return Bytes.latin1(target, 0, decodeHuffman(block, start, start + length, target));
+    return Bytes.decodeLatin1(target, 0, decodeHuffman(block, start, start + length, target));
   }
 
   /** RFC 7541 §5.1. */

@@ -62,7 +62,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
     if (isFinished) this.#checkUploadWanted();
     else if (headSent) this.#stream.reset(ErrorCode.CANCEL, error);
     else {
-      const head = Refusals.head(error);
+      const head = Refusals.headOf(error);
       this.#sendHead(head, this.request.method === "HEAD");
       this.#stream.end(error.message, this.request.method === "HEAD" ? 0 : head.contentLength, []);
     }

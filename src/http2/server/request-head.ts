@@ -89,7 +89,7 @@ export class Http2Head implements RequestHead {
     if (kind === EXPECT) this.hasExpectation = true;
     if (kind === CONTENT_LENGTH) {
       if (this.contentLength !== -1) throw malformed("The request has content-length twice");
-      this.contentLength = Syntax.parseLength(value);
+      this.contentLength = Syntax.parseDigits(value);
     }
     lines.push(name, value);
   }

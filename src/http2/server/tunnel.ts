@@ -3,7 +3,7 @@ import { DataReader } from "../../buffers/data-reader.js";
 import type { ConnectionContext, Upgrade } from "../../spi/protocol.js";
 import type { Account } from "../../transport/ledger/account.js";
 import type { Ledger } from "../../transport/ledger/ledger.js";
-import { Upgrades } from "../../upgrade/upgrades.js";
+import { namesProtocol } from "../../upgrade/negotiation.js";
 import { ErrorCode } from "../errors.js";
 import type { Stream } from "../stream.js";
 import { StreamTransport } from "./stream-transport.js";
@@ -26,7 +26,7 @@ export class Tunnel {
 
   /** A plain CONNECT names no protocol, and takes any. */
   offers(token: string): boolean {
-    return this.#protocol === undefined || Upgrades.namesProtocol(this.#protocol, token);
+    return this.#protocol === undefined || namesProtocol(this.#protocol, token);
   }
 
   open(token: string, connect: Upgrade["connect"], context: ConnectionContext): void {
@@ -44,7 +44,7 @@ export class Tunnel {
   onData(chunk: Buffer): void {
     if (this.transport === undefined) this.#early.append(chunk);
     else this.transport.onStreamData(chunk);
-    this.#earlyAccount?.queue(this.#early.available);
+    this.#earlyAccount?.setQueued(this.#early.available);
   }
 
   /** No more input will wait for `open`. */

@@ -20,16 +20,16 @@ export type Read = (reader: WireReader, end: number, depth: number, earlier: Mes
 
 type CodecOf = (schema: DescMessage) => { read: Read };
 
-export function compileDecoder(schema: DescMessage, codecOf: CodecOf): Read {
-  return new DecoderSource(codecOf).compile(schema);
+export function compileDecoder(schema: DescMessage, compiledCodec: CodecOf): Read {
+  return new DecoderSource(compiledCodec).compile(schema);
 }
 
 class DecoderSource {
   readonly #scope = new Scope();
-  readonly #codecOf: CodecOf;
+  readonly #compiledCodec: CodecOf;
 
-  constructor(codecOf: CodecOf) {
-    this.#codecOf = codecOf;
+  constructor(compiledCodec: CodecOf) {
+    this.#compiledCodec = compiledCodec;
   }
 
   compile(schema: DescMessage): Read {
@@ -130,7 +130,7 @@ class DecoderSource {
   }
 
   #readOf(schema: DescMessage): string {
-    return `${this.#scope.bind(this.#codecOf(schema))}.read`;
+    return `${this.#scope.bind(this.#compiledCodec(schema))}.read`;
   }
 }
 

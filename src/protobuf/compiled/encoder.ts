@@ -24,10 +24,10 @@ type WriteOf = (schema: DescMessage) => string;
 
 export function compileEncoder(
   schema: DescMessage,
-  codecOf: (schema: DescMessage) => { write: Write },
+  compiledCodec: (schema: DescMessage) => { write: Write },
 ): Write {
   const scope = new Scope();
-  const writeOf: WriteOf = (child) => `${scope.bind(codecOf(child))}.write`;
+  const writeOf: WriteOf = (child) => `${scope.bind(compiledCodec(child))}.write`;
   const fields = schema.fields.toSorted((a, b) => a.number - b.number);
   return scope.compile(`function write(writer, message, mustBeWhole, depth) {
     if (typeof message !== "object" || Array.isArray(message) || depth > ${MAX_DEPTH}) giveUp();
@@ -126,7 +126,7 @@ function scalarSource(type: ScalarType, number: number, value: string): string {
 function delimitedSource(number: number, content: string): string {
   return `{
     writer.varint(${tagOf(number, LENGTH_DELIMITED)});
-    const offset = writer.skip(1);
+    const offset = writer.reserve(1);
     ${content}
     writer.closeLength(offset);
   }`;

@@ -13,10 +13,7 @@ const SHORT_STRING_UNITS = 42;
 const bits = new DataView(new ArrayBuffer(8));
 let spare: WireWriter | undefined;
 
-/**
- * Builds output in memory that `take` hands on without a copy. The methods that are named after protobuf's
- * scalar types give up at a value that is not plainly of that type.
- */
+/** Where `encodeInto` writes a message, behind any framing of your own. `take` hands the bytes on without a copy. */
 export class WireWriter {
   #buffer: Buffer = NO_BYTES;
   // What has been written and not taken is `buffer[start, end)`.
@@ -30,11 +27,13 @@ export class WireWriter {
     return writer;
   }
 
+  /** Drops what was not taken, and gives the writer back. Do not use it afterwards. */
   release(): void {
     this.truncate(0);
     if (this.#buffer.length <= PIECE_BYTES) spare = this;
   }
 
+  /** How many bytes were written and not yet taken. */
   get length(): number {
     return this.#end - this.#start;
   }
@@ -58,22 +57,23 @@ export class WireWriter {
   }
 
   /** Adds `length` bytes, which `setByte` must fill in, and returns their offset. */
-  skip(length: number): number {
-    this.#reserve(length);
+  reserve(length: number): number {
+    this.#makeRoom(length);
     this.#end += length;
     return this.length - length;
   }
 
+  /** Replaces a byte that was written or reserved. */
   setByte(offset: number, value: number): void {
     this.#buffer[this.#start + offset] = value;
   }
 
-  /** Fills in the length of what follows the byte that `skip(1)` has left at `offset`. */
+  /** @internal Fills in the length of what follows the byte that `reserve(1)` has left at `offset`. */
   closeLength(offset: number): void {
     const length = this.length - offset - 1;
     if (length > 0x7f) {
       const extra = varintLength(length) - 1;
-      this.#reserve(extra);
+      this.#makeRoom(extra);
       const content = this.#start + offset + 1;
       this.#buffer.copyWithin(content + extra, content, this.#end);
       this.#end += extra;
@@ -81,15 +81,18 @@ export class WireWriter {
     putVarint(this.#buffer, this.#start + offset, length);
   }
 
+  /** Adds a copy of `bytes`, as they are. */
   raw(bytes: Uint8Array): void {
-    this.#reserve(bytes.length);
+    this.#makeRoom(bytes.length);
     this.#buffer.set(bytes, this.#end);
     this.#end += bytes.length;
   }
 
+  // The methods that are named after protobuf's scalar types give up at a value that is not plainly of that type.
+
   /** @internal An unsigned 32-bit integer that needs no check, such as a tag. */
   varint(value: number): void {
-    this.#reserve(MAX_VARINT64_BYTES);
+    this.#makeRoom(MAX_VARINT64_BYTES);
     if (value < 0x80) this.#buffer[this.#end++] = value;
     else this.#end = putVarint(this.#buffer, this.#end, value);
   }
@@ -189,20 +192,20 @@ export class WireWriter {
   string(value: unknown): void {
     if (typeof value !== "string") giveUp();
     if (value.length <= SHORT_STRING_UNITS) {
-      this.#reserve(1 + value.length * 3);
+      this.#makeRoom(1 + value.length * 3);
       const at = this.#end;
       this.#end = putUtf8(this.#buffer, at + 1, value);
       this.#buffer[at] = this.#end - at - 1;
     } else {
       const length = Buffer.byteLength(value);
       this.varint(length);
-      this.#reserve(length);
+      this.#makeRoom(length);
       this.#end = putUtf8(this.#buffer, this.#end, value);
     }
   }
 
   #varint64(lowWord: number, highWord: number): void {
-    this.#reserve(MAX_VARINT64_BYTES);
+    this.#makeRoom(MAX_VARINT64_BYTES);
     let low = lowWord;
     for (let high = highWord; high !== 0; high >>>= 7) {
       this.#buffer[this.#end++] = low | 0x80;
@@ -212,7 +215,7 @@ export class WireWriter {
   }
 
   #word(value: number): void {
-    this.#reserve(4);
+    this.#makeRoom(4);
     for (let shift = 0; shift < 32; shift += 8) this.#buffer[this.#end++] = value >>> shift;
   }
 
@@ -221,7 +224,7 @@ export class WireWriter {
     this.#word(bits.getInt32(4, true));
   }
 
-  #reserve(length: number): void {
+  #makeRoom(length: number): void {
     if (this.#end + length > this.#buffer.length) this.#grow(length);
   }
 

@@ -10,9 +10,11 @@ type BaseUrl = string | URL;
 export interface OutgoingCall {
   /** The name of the client's function. */
   readonly endpoint: string;
+  /** Such as `"GET"`. */
   readonly method: string;
   /** The path and the query as they are sent, without the base URL. */
   readonly target: string;
+  /** The `caller` among the options of the call. */
   readonly caller: Principal | undefined;
   /** Aborts when the call is cancelled or timed out. */
   readonly signal: AbortSignal;

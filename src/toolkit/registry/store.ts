@@ -6,9 +6,11 @@ import type { ServiceKey } from "./token.js";
 
 /** How the disposal of one instance went. */
 export interface StopResult {
+  /** What the service is looked up by. */
   readonly key: ServiceKey;
   /** The service as messages name it, such as `Store "cold"`. */
   readonly service: string;
+  /** Whether it was disposed of without an error. */
   readonly ok: boolean;
   /** What its disposal threw, unless it is `ok`. */
   readonly error?: unknown;

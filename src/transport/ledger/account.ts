@@ -11,13 +11,13 @@ const SLOWEST_BYTES_PER_MS = 32;
 
 /** The owner of the bytes on an account. Its methods are never called from inside a call to the account. */
 export interface AccountHolder {
-  /** Let go of the bytes, and tell the peer in the protocol's way. The account has been cleared. */
+  /** The budget has refused these bytes with `ERR_OVER_BUDGET`, and cleared the account. Drop them, and tell the peer. */
   onRefused(error: MartletError): void;
-  /** After `gather` has returned false: reading can go on. */
+  /** After `hold` has returned false: reading can go on. */
   onTurn?(): void;
   /** Whether it is the peer's move, and not the program's. Only then can the account stall. Default: true. */
   readonly awaitsPeer?: boolean;
-  /** Whether the peer is done with it, and only code that may never return keeps the account open. */
+  /** @internal Whether the peer is done with it, and only code that may never return keeps the account open. */
   readonly isOrphaned?: boolean;
   /** Makes it an account of output, and lists the queued bytes that other accounts may hold too. */
   output?(): Iterable<Uint8Array>;
@@ -37,11 +37,11 @@ export class Account {
   readonly holder: AccountHolder;
   /** @internal */
   readonly isOutput: boolean;
-  /** @internal What `queue` was told last. */
+  /** @internal What `setQueued` was told last. */
   queued = 0;
   /** @internal How much of `queued` is not counted, because it is shared or spared. */
   discount = 0;
-  /** @internal What `gather` was told last. */
+  /** @internal What `hold` was told last. */
   gathered = 0;
   /** @internal The room that it has been given for gathering. */
   claimed = 0;
@@ -64,18 +64,18 @@ export class Account {
     this.isOutput = holder.output !== undefined;
   }
 
-  /** Whether `gather` has returned false, and `onTurn` is still to come. */
+  /** Whether `hold` has returned false, and `onTurn` is still to come. */
   get isWaiting(): boolean {
     return this.wanted > 0;
   }
 
-  /** Whether nothing is charged to it, and it waits for nothing. */
+  /** @internal Whether nothing is charged to it, and it waits for nothing. */
   get isEmpty(): boolean {
     return this.queued + this.gathered + this.claimed + this.wanted === 0;
   }
 
-  /** So many bytes now wait for the program to read them, or for the peer. */
-  queue(bytes: number): void {
+  /** Sets how many bytes now wait in a queue, either for the program to read them or for the peer. */
+  setQueued(bytes: number): void {
     const queued = bytes < MIN_CHARGE_BYTES ? 0 : bytes;
     if (queued === this.queued) return;
     // Nobody knows whether the bytes that left were the shared ones, so assume the worse until the next audit.
@@ -85,10 +85,11 @@ export class Account {
   }
 
   /**
-   * So many bytes are now held of something that is only of use whole, and has `totalBytes` if that is known.
-   * Each counts `weight` times. False means: read no more until `onTurn`. The charge stays until `gather(0)`.
+   * Sets how many bytes are now held of something that is only of use whole, such as a message of `totalBytes`.
+   * Each counts `weight` times (default: 1), and the charge stays until `hold(0)`. If it returns false, the
+   * budget has no room yet: read no more until `onTurn`.
    */
-  gather(bytes: number, totalBytes?: number, weight = 1): boolean {
+  hold(bytes: number, totalBytes?: number, weight = 1): boolean {
     const size = Math.max(bytes, totalBytes ?? 0);
     const needed = size < MIN_CHARGE_BYTES ? 0 : size * weight;
     this.gathered = needed === 0 ? 0 : bytes;
@@ -99,7 +100,7 @@ export class Account {
   }
 
   /** The peer has sent or taken so many more bytes, which shows that it is not stalling. */
-  advance(bytes: number): void {
+  noteProgress(bytes: number): void {
     const { now } = this.#ledger;
     const earnedMs = Math.floor(bytes / SLOWEST_BYTES_PER_MS);
     this.dueAt = Math.min(Math.max(this.dueAt, now - PATIENCE_MS) + earnedMs, now + PATIENCE_MS);
@@ -108,7 +109,7 @@ export class Account {
 
   /** Gives everything back. Call it when the bytes are gone, also after an error. */
   clear(): void {
-    this.queue(0);
-    this.gather(0);
+    this.setQueued(0);
+    this.hold(0);
   }
 }
