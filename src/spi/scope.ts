@@ -9,6 +9,8 @@ export interface RequestScope {
   step<Result>(handler: () => Result): Result;
   /** Publishes a failure on the channel `martlet.request.error`. Answering the client is left to the caller. */
   reportError(error: unknown): void;
+  /** Publishes a failure and answers it, as one that no error handler has taken. */
+  fail(error: unknown): void;
 }
 
 /** The scope that `req` runs in, through which a protocol calls a program's code in the request's async context. */
