@@ -161,6 +161,7 @@ export abstract class Exchange {
       this.interrupt(reason);
     }
     this.failBody(reason);
+    this.#scope.leaveLineIfCancelled();
     if (wasOpen) this.#notifyFinish(reason);
   }
 

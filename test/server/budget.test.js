@@ -15,7 +15,7 @@ import { metrics } from "martlet/observe";
 import { toDuplex } from "martlet/spi";
 import { webSocket } from "martlet/websocket";
 import { Shelf } from "../grpc/gen/shelf_pb.js";
-import { COLLECT, EchoService, framed, payloadOf, request, SAY } from "../grpc/wire.js";
+import { CHAT, COLLECT, EchoService, echo, framed, payloadOf, request, SAY } from "../grpc/wire.js";
 import { effort } from "../support/effort.js";
 import { RawClient } from "../support/raw-client.js";
 import { deferred, serve } from "../support/serve.js";
@@ -93,6 +93,7 @@ async function serveAll(t, handle, selectors = []) {
       grpc()
         .add(EchoService, {
           say: reply,
+          chat: echo.chat,
           async collect(requests) {
             for await (const _ of requests) return await reply();
           },
@@ -156,14 +157,13 @@ const overTcp = {
 };
 
 const GRPC = { "content-type": "application/grpc" };
+const GZIP = { ...GRPC, "grpc-encoding": "gzip" };
+const packed = (text) => framed(gzipSync(payloadOf(text)), 1);
 const overHttp2 = {
   "a body on HTTP/2": ["/bytes", LARGE],
   "a gRPC request": [SAY, request(String(LARGE)), GRPC],
-  "a compressed gRPC request": [
-    SAY,
-    framed(gzipSync(payloadOf(String(LARGE))), 1),
-    { ...GRPC, "grpc-encoding": "gzip" },
-  ],
+  "a compressed gRPC request": [SAY, packed(String(LARGE)), GZIP],
+  "a compressed message of a gRPC stream": [COLLECT, packed(String(LARGE)), GZIP],
   "a message of a gRPC stream": [COLLECT, request(String(LARGE)), GRPC],
 };
 
@@ -202,6 +202,70 @@ for (const [name, send] of Object.entries(senders)) {
     assert.equal(budgetOf(server).refused, 0);
   });
 }
+
+/** A server whose budget is taken by one request, until `release`. */
+async function serveFull(t) {
+  const [entered, release] = [deferred(), deferred()];
+  const server = await serveAll(t, () => {
+    entered.resolve();
+    return release;
+  });
+  (await RawClient.open(t, server)).send(overTcp["a body that is decoded"]);
+  await entered;
+  return { server, release: release.resolve };
+}
+
+test("the messages behind a compressed one that waits for room keep their order", async (t) => {
+  const { server, release } = await serveFull(t);
+  const body = Buffer.concat([packed("first"), request("second"), packed("third")]);
+  const answer = call(openSession(t, server), CHAT, body, GZIP);
+  await until(server, ({ waiting }) => waiting === 1);
+  release();
+  assert.match((await answer).text, /first.*second.*third/s);
+  await until(server, isEmpty);
+});
+
+test("a body that has arrived whole leaves the line when its client does", async (t) => {
+  const { server, release } = await serveFull(t);
+  const text = "x".repeat(40 * KIB);
+  const session = openSession(t, server);
+  const streams = [
+    ["/text", text],
+    ["/text", gzipSync(text), { "content-encoding": "gzip" }],
+    [SAY, request(text), GRPC],
+  ].map(([path, body, headers]) =>
+    session.request({ ":method": "POST", ":path": path, ...headers }).end(body),
+  );
+  await Promise.all(streams.map((stream) => once(stream.on("error", ignore), "finish")));
+  await until(server, ({ waiting }) => waiting === 3);
+  await new Promise((resolve) => session.ping(resolve));
+  session.destroy();
+  await until(server, ({ waiting }) => waiting === 0);
+  release();
+  await until(server, isEmpty);
+  assert.deepEqual([budgetOf(server).refused, server.log.errors], [0, []]);
+});
+
+test("a body whose client has left is read if there is room, and does not wait for it", async (t) => {
+  const outcomes = [deferred(), deferred()];
+  const router = new Router().post("/{index}", async (req) => {
+    await once(req.signal, "abort");
+    const outcome = req.body.bytes().then(({ length }) => length);
+    outcomes[req.params.index].resolve(outcome.catch(({ code }) => code));
+    await outcomes[1];
+  });
+  const options = { router, protocols: [http2({ streamWindowBytes: MIB, maxConcurrentStreams: 4 })] };
+  const server = await serve(t, { ...options, capacity: { maxBufferedBytes: MIB } });
+  for (const index of [0, 1]) {
+    const session = openSession(t, server);
+    const stream = session.request({ ":method": "POST", ":path": `/${index}` }).on("error", ignore);
+    await once(stream.end(LARGE), "finish");
+    await new Promise((resolve) => session.ping(resolve));
+    session.destroy();
+    assert.equal(await outcomes[index], [LARGE.length, "ERR_CLIENT_GONE"][index]);
+  }
+  await until(server, isEmpty);
+});
 
 test("whatever mix of clients comes and leaves, those that stay are served and every charge returns", async (t) => {
   const server = await serveAll(t, () => new Promise(setImmediate));

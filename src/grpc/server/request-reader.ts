@@ -54,11 +54,12 @@ export abstract class RequestReader implements BodyReceiver {
     this.flow.cancel();
   }
 
-  /** Charges the `bytes` that the call holds, and has it wait until there is room for `totalBytes`. */
-  protected hold(bytes: number, totalBytes: number | undefined): void {
+  /** Charges the `bytes` that the call holds, and returns false if it must wait for room for `totalBytes`. */
+  protected hold(bytes: number, totalBytes: number | undefined): boolean {
     const wasCharged = this.#isCharged;
     this.#isCharged = Math.max(bytes, totalBytes ?? 0) >= Budget.MIN_CHARGE_BYTES;
-    if (wasCharged || this.#isCharged) this.call.request.body.hold(bytes, totalBytes, Budget.PARSED_WEIGHT);
+    if (!wasCharged && !this.#isCharged) return true;
+    return this.call.request.body.hold(bytes, totalBytes, Budget.PARSED_WEIGHT);
   }
 
   /** Throws if the body ended inside a message. */

@@ -11,7 +11,9 @@ interface Read {
 export class RequestStream extends RequestReader implements AsyncIterableIterator<unknown> {
   readonly #reads: Read[] = [];
   #outcome: GrpcError | "end" | undefined;
-  /** A compressed message waits for its turn, and those behind it with it. */
+  /** The message that the deframer gave last, until it is decoded. Those behind it wait with it. */
+  #sent: Uint8Array | undefined;
+  /** Whether that message waits for a later turn of the event loop. */
   #isDeferring = false;
 
   /** Between messages, a stream may rest for as long as it likes. */
@@ -41,7 +43,11 @@ export class RequestStream extends RequestReader implements AsyncIterableIterato
     if (!this.#wantsMessage) this.flow.pause();
   }
 
-  /** The flow runs only while the deframer has no whole message, so none is left behind. */
+  onTurn(): void {
+    this.onInput();
+  }
+
+  /** The body delivers only while no whole message is here, so none is left behind. */
   onEnd(): void {
     this.checkComplete();
     this.#conclude("end");
@@ -69,27 +75,36 @@ export class RequestStream extends RequestReader implements AsyncIterableIterato
   }
 
   #serveReads(): void {
+    const { deframer } = this;
     while (this.#wantsMessage) {
-      const bytes = this.deframer.nextAsSent();
-      if (bytes === undefined) break;
-      if (this.mustDefer) this.#deliverLater(bytes);
-      else this.#deliver(bytes);
+      this.#sent ??= deframer.nextAsSent();
+      if (this.#sent === undefined) break;
+      if (deframer.wasCompressed && !this.#claimRoomToInflate(this.#sent)) return;
+      if (this.mustDefer) this.#deliverLater();
+      else this.#deliver();
     }
-    const { decodedBytes, deframer } = this;
+    if (this.#isDeferring) return;
     if (this.#wantsMessage) this.hold(deframer.heldBytes, deframer.awaitedBytes);
-    else this.hold(decodedBytes + deframer.heldBytes, 0);
+    else this.hold(this.decodedBytes + deframer.heldBytes, 0);
   }
 
-  #deliver(bytes: Uint8Array): void {
-    const value = this.decode(bytes);
+  #claimRoomToInflate({ length }: Uint8Array): boolean {
+    const { deframer } = this;
+    return this.hold(length + deframer.heldBytes, deframer.mostInflated(length) + deframer.heldBytes);
+  }
+
+  #deliver(): void {
+    const sent = this.#sent as Uint8Array;
+    this.#sent = undefined;
+    const value = this.decode(sent);
     this.#reads.shift()?.resolve({ done: false, value });
   }
 
-  #deliverLater(bytes: Uint8Array): void {
+  #deliverLater(): void {
     this.#isDeferring = true;
     this.defer(() => {
       this.#isDeferring = false;
-      this.#deliver(bytes);
+      this.#deliver();
       this.#serveReads();
       if (this.#wantsMessage) this.flow.resume();
     });

@@ -31,6 +31,13 @@ export class BodyCharge implements AccountHolder {
     this.#queue.closeAccount();
   }
 
+  /** If its reader waits for room, it gets the reason for the request's cancellation instead. */
+  leaveLine(): void {
+    if (!this.account.isWaiting) return;
+    this.account.hold(0);
+    this.#queue.refuse(this.#exchange[WAITERS].abortReason as Error);
+  }
+
   onTurn(): void {
     this.#queue.proceed();
   }

@@ -18,6 +18,8 @@ export interface BodyReceiver {
   onEnd(): void;
   /** The body was cut short, malformed or too large. Nothing follows. */
   onError(error: Error): void;
+  /** After `body.hold` has returned false: there is room now. It comes before any further chunk. */
+  onTurn?(): void;
   /** While true, a silent client is not stalling (`timeouts.stallMs`), as between the messages of a stream. */
   readonly mayIdle?: boolean;
 }
@@ -56,6 +58,8 @@ export class BodyQueue implements BodyFlow {
   #receiver: BodyReceiver | undefined;
   #outcome: Error | "end" | undefined;
   #account: Account | undefined;
+  /** Whether `hold` has returned false, and the receiver has not had `onTurn` since. */
+  #isTurnDue = false;
   #paused = false;
   #delivering = false;
 
@@ -105,6 +109,8 @@ export class BodyQueue implements BodyFlow {
     const wasWaiting = this.isWaiting;
     const mayGoOn = this.#openAccount()?.hold(bytes, totalBytes, weight) ?? true;
     if (wasWaiting && mayGoOn) queueMicrotask(() => this.proceed());
+    else if (!wasWaiting && !mayGoOn) queueMicrotask(() => this.#scope?.leaveLineIfCancelled());
+    this.#isTurnDue ||= !mayGoOn;
     return mayGoOn;
   }
 
@@ -203,7 +209,7 @@ export class BodyQueue implements BodyFlow {
 
   #deliver(): void {
     if (this.#receiver === undefined || this.#delivering || this.#isStopped) return;
-    if (this.#next === this.#chunks.length && this.#outcome === undefined) return;
+    if (this.#next === this.#chunks.length && this.#outcome === undefined && !this.#isTurnDue) return;
     const consumed =
       this.#scope === undefined || this.#receiver === DISCARD
         ? this.#callReceiver()
@@ -218,6 +224,7 @@ export class BodyQueue implements BodyFlow {
     let consumed = 0;
     let receiver = this.#receiver as BodyReceiver;
     try {
+      if (this.#isTurnDue) receiver = this.#announceTurn(receiver);
       for (
         ;
         !this.#isStopped && this.#next < this.#chunks.length;
@@ -240,6 +247,13 @@ export class BodyQueue implements BodyFlow {
       this.#delivering = false;
     }
     return consumed;
+  }
+
+  /** Returns the receiver, which may have cancelled meanwhile. A body that has failed has had no turn. */
+  #announceTurn(receiver: BodyReceiver): BodyReceiver {
+    this.#isTurnDue = false;
+    if (!(this.#outcome instanceof Error)) receiver.onTurn?.();
+    return this.#receiver as BodyReceiver;
   }
 
   #count(length: number, maxBytes: number): void {

@@ -126,9 +126,10 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
   /**
    * For code that gathers the body itself: says that it now holds `bytes` of it, out of `totalBytes` if that is
    * known, and that each counts `weight` times. They are charged to `capacity.maxBufferedBytes` until the next
-   * call or the end of the request. While there is no room, no further chunk is delivered.
+   * call or the end of the request. False means that there is no room yet, and that no further chunk is
+   * delivered until there is. A `BodyReceiver` then gets `onTurn`.
    */
-  hold(bytes: number, totalBytes?: number, weight = 1): void {
+  hold(bytes: number, totalBytes?: number, weight = 1): boolean {
     if (
       !(
         bytes >= 0 &&
@@ -139,7 +140,7 @@ export class RequestBody implements AsyncIterable<Uint8Array> {
     ) {
       throw invalidArgument("body.hold() takes whole numbers of bytes, and a weight of at least 1");
     }
-    this.#queue.hold(bytes, totalBytes, weight);
+    return this.#queue.hold(bytes, totalBytes, weight);
   }
 
   /** The chunks as they arrive. While the loop is busy, the peer is slowed down. */

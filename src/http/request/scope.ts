@@ -170,6 +170,12 @@ export class RequestScope {
     if (this.#charges !== undefined) for (const { account } of this.#charges) account.noteProgress(Infinity);
   }
 
+  /** Nobody awaits the answer to a cancelled request, so its body must not keep others from their turn. */
+  leaveLineIfCancelled(): void {
+    if (this.#charges === undefined || !this.#exchange.isCancelled) return;
+    for (const charge of this.#charges) charge.leaveLine();
+  }
+
   /** A body can outlast the response and the handlers, and stays charged until its end. */
   closeAccountsIfOver(): void {
     if (this.#charges === undefined || !this.#isOver) return;
