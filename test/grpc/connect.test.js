@@ -114,6 +114,16 @@ forEachVersion((start) => {
     }
   });
 
+  test("a message that is declared too large is refused before it is sent", async (t) => {
+    const { open } = await start(t, routerWith({}, { maxMessageBytes: 100 }));
+    const headers = { "content-type": JSON_TYPE, "content-length": 101 };
+    const { upload, response } = open(SAY, { method: "POST", headers });
+    upload.write("{");
+    const { status, stream } = await response;
+    assert.equal(status, 429);
+    assert.match(String(await stream.toArray()), /101 bytes.*maxMessageBytes/);
+  });
+
   test("a stream ends with a frame that holds its error and its trailers", async (t) => {
     function* repeat({ text }, call) {
       call.trailer("__proto__", ["a", "b"]);

@@ -15,7 +15,14 @@ import {
   requestCompression,
 } from "../../compression.js";
 import { endOfStreamToJson, errorToJson } from "../../connect-status.js";
-import { COMPRESSED, CONNECT_END_FLAG, Deframer, frame, PREFIX_BYTES } from "../../framing.js";
+import {
+  COMPRESSED,
+  CONNECT_END_FLAG,
+  Deframer,
+  frame,
+  messageTooLarge,
+  PREFIX_BYTES,
+} from "../../framing.js";
 import { GrpcError } from "../../grpc-error.js";
 import { httpStatusOf } from "../../http-status.js";
 import { metadataFields } from "../../metadata.js";
@@ -92,7 +99,14 @@ class UnaryDialect extends StreamDialect {
   protected override readonly acceptField = "accept-encoding";
 
   override createDeframer(req: ServerRequest, res: ServerResponse, maxBytes: number): Deframer {
-    if (req.method === "POST") return new BodyMessage(maxBytes, this.readHead(req, res));
+    if (req.method === "POST") {
+      const compression = this.readHead(req, res);
+      const length = req.headers.contentLength ?? 0;
+      // Refused before anybody reads the body, so that no 100 Continue invites it.
+      if (length > maxBytes)
+        throw messageTooLarge(`A message of ${length} bytes`, maxBytes, "maxMessageBytes");
+      return new BodyMessage(maxBytes, compression);
+    }
     // A page of another origin could otherwise load the response as a script or a style.
     res.header("x-content-type-options", "nosniff");
     checkVersion("parameter connect", req.query.first("connect"), "v1");
