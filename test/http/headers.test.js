@@ -56,6 +56,15 @@ describe("Accept", () => {
     );
   });
 
+  test("does not take a type whose parameter has another value than the range's, unless that is its charset", () => {
+    const types = ["a/b; version=1", "a/b; version=2; charset=utf-8"];
+    const asked = ["a/b;version=2", "a/b;version=3", "a/b;version=1;q=0, */*", "a/b;version=2;charset=utf8"];
+    assert.deepEqual(
+      asked.map((value) => accept(value).bestAccepted(types)),
+      [types[1], undefined, types[1], types[1]],
+    );
+  });
+
   test("chooses the most wanted type, the earlier on a tie, or none", () => {
     const types = ["a/a", "b/b"];
     const chosen = ["a/a;q=0.5, b/*", "b/b, a/a", "c/c"].map((value) => accept(value).bestAccepted(types));
