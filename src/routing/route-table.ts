@@ -118,7 +118,8 @@ export class RouteTable {
 
   /** A route without handlers in the scope that is responsible for a request which no route takes. */
   standInFor(req: ServerRequest): Route {
-    const [sibling] = this.routesAt(req.path);
+    // A tunnel's route matches every path, and is responsible for none.
+    const sibling = this.routesAt(req.path).find(({ method }) => method !== "CONNECT");
     if (sibling !== undefined) {
       this.match(req, { choose: (routes) => routeFor(routes, sibling.method ?? "GET", undefined) });
       req.route = undefined;

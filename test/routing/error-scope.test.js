@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { createServer, Router } from "martlet";
+import { createServer, HttpError, Router } from "martlet";
 import { request } from "martlet/testing";
 
 const handles = (text) => (_error, _req, res) => res.send(text);
@@ -54,6 +54,14 @@ for (const fails of [throws, rejects]) {
 test("a stream that fails is its handler's, though an outer filter awaits it", async () => {
   const handler = (_req, res) => res.stream({ [Symbol.iterator]: () => ({ next: throws }) });
   assert.equal(await answer(nested({ outer: awaits, handler })), "inner");
+});
+
+test("a route for tunnels does not take a 404 or a 405 from a mounted router", async () => {
+  const inner = new Router().post("/*", passes).error(HttpError, handles("inner"));
+  const empty = new Router().error(HttpError, handles("empty"));
+  const router = new Router().route("CONNECT", "*", passes).use("/a", empty).use(inner);
+  assert.equal(await answer(router), "inner");
+  assert.equal(await answer(new Router().route("CONNECT", "*", passes).use("/a", empty)), "empty");
 });
 
 test("a service that cannot be made is an error of the router that mounts it", async () => {
