@@ -1,6 +1,12 @@
 import { begin, expectPolicy, type Policy, type RunOptions, type Work } from "./policy.js";
 
-type SubstituteOf<P> = P extends Policy<infer Substitute> ? Substitute : never;
+// `infer` gives `unknown` for an interface that extends `Policy`, as `Bulkhead` does. So a policy that can only
+// give its work's result is told apart first: with work that never returns, it has no result at all.
+type SubstituteOf<P> = P extends { run(work: Work<never>): Promise<never> }
+  ? never
+  : P extends Policy<infer Substitute>
+    ? Substitute
+    : never;
 
 /** One policy out of several, the first outermost: `compose(retry(), timeout(500))` times each attempt. */
 export function compose<Policies extends readonly Policy<unknown>[]>(

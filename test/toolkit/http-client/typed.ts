@@ -1,6 +1,6 @@
 import { json, ndjson } from "martlet";
 import { createHttpClient, defineApi } from "martlet/http-client";
-import { compose, fallback, retry } from "martlet/resilience";
+import { bulkhead, circuitBreaker, compose, fallback, retry } from "martlet/resilience";
 import { z } from "zod";
 
 const Person = z.object({ name: z.string(), born: z.iso.date().transform((text) => new Date(text)) });
@@ -29,6 +29,15 @@ export async function onlyForTheCompiler(baseUrl: string) {
   (await client.search({ query: { name: "A" } })) satisfies string[];
   (await client.add({ body: { name: "Ada", born: "1815-12-10" } })) satisfies undefined;
   for await (const sum of await client.sum({ body: [1, 2] })) sum satisfies number;
+  const guarded = compose(retry(), circuitBreaker(), bulkhead());
+  (await guarded.run(() => 1)) satisfies number;
+  const substituted = await compose(
+    fallback(() => "none"),
+    circuitBreaker(),
+  ).run(() => 1);
+  substituted satisfies number | string;
+  // @ts-expect-error: the substitute is part of the type
+  substituted satisfies number;
   // @ts-expect-error: the parameter is missing
   await client.find();
   // @ts-expect-error: the path has no such parameter
