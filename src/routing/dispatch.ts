@@ -7,7 +7,7 @@ import { sendError, setErrorHead } from "../http/response/error-response.js";
 import { errorHandlerFor } from "./error-handlers.js";
 import type { Handler } from "./handler.js";
 import type { Chooser } from "./path-tree.js";
-import { codecsOf, Route, routeFor, type Scope, scopesOf } from "./route.js";
+import { codecsOf, type Mount, mountsOf, Route, routeFor } from "./route.js";
 import type { RouteTable } from "./route-table.js";
 import { unmatchedError } from "./unmatched.js";
 
@@ -34,10 +34,10 @@ class Recovery {
  */
 export class Dispatch implements Supervisor, Chooser<Route> {
   readonly #exchange: Exchange;
-  readonly #requestScope: RequestScope;
+  readonly #scope: RequestScope;
   readonly #table: RouteTable;
   /** Whose error handlers come next. */
-  #scope: Scope | undefined;
+  #mount: Mount | undefined;
   #route: Route | undefined;
   #recovery: Recovery | undefined;
   /** Calls and promises that have not finished. */
@@ -50,12 +50,12 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   constructor(exchange: Exchange, table: RouteTable) {
     this.#exchange = exchange;
     this.#table = table;
-    this.#requestScope = exchange[SCOPE];
-    this.#requestScope.supervisor = this;
+    this.#scope = exchange[SCOPE];
+    this.#scope.supervisor = this;
   }
 
   get codecs(): readonly AnyCodec[] | undefined {
-    return this.#route && codecsOf(this.#route.scope);
+    return this.#route && codecsOf(this.#route.mount);
   }
 
   /** Runs the route that matches, or else the filters around a 404 or 405. */
@@ -66,34 +66,34 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       route = this.#table.match(req, this);
     } catch (error) {
       // The predicate of a fallback has thrown.
-      this.startWithError(error, this.#table.standInFor(req).scope);
+      this.startWithError(error, this.#table.standInFor(req).mount);
       return;
     }
     this.#startWith(route ?? this.#table.standInFor(req));
   }
 
-  /** Runs the filters and error handlers of `scope` around a failure that came before any route. */
-  startWithError(error: unknown, scope: Scope): void {
-    this.#startWith(new Route(undefined, undefined, [], scope, [() => Promise.reject(error)]));
+  /** Runs the filters and error handlers of `mount` around a failure that came before any route. */
+  startWithError(error: unknown, mount: Mount): void {
+    this.#startWith(new Route(undefined, undefined, [], mount, [() => Promise.reject(error)]));
   }
 
   #startWith(route: Route): void {
     const { steps } = route;
     this.#route = route;
-    this.#scope = route.scope;
+    this.#mount = route.mount;
     this.#startOne();
     this.#isOnStack = true;
     try {
       // The scope has called the router as a step already, and a second one would cost every request.
       const result = this.#run(route, steps, 0);
       if (isThenable(result)) {
-        this.#requestScope.keepContext();
+        this.#scope.keepContext();
         this.#outermost = result;
-        this.watch(result, route.scopeOfStep(steps.length));
+        this.watch(result, route.mountOfStep(steps.length));
       }
     } catch (error) {
-      this.#requestScope.keepContext();
-      this.#trace(error, route.scopeOfStep(steps.length));
+      this.#scope.keepContext();
+      this.#trace(error, route.mountOfStep(steps.length));
       this.#fail(error);
     }
     this.#isOnStack = false;
@@ -104,8 +104,8 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     return routeFor(routes, this.#exchange.request.method, this.#recovery?.tried);
   }
 
-  /** `scope` is that of the step which gave the promise; by default, of the handlers. */
-  watch(promise: PromiseLike<unknown>, scope = this.#route?.scope): void {
+  /** `mount` is that of the step which gave the promise; by default, of the handlers. */
+  watch(promise: PromiseLike<unknown>, mount = this.#route?.mount): void {
     // Filters that `return next()` pass one promise all the way out.
     if (promise === this.#lastWatched) return;
     this.#lastWatched = promise;
@@ -115,7 +115,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       (error) => {
         // It is dealt with here, but a filter may have dropped a promise that follows from this one.
         surviveIfDropped(error);
-        this.#trace(error, scope);
+        this.#trace(error, mount);
         if (promise === this.#outermost) this.#fail(error);
         else this.failUnlessAnswered(error);
         this.#finishOne();
@@ -150,9 +150,9 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   #next(route: Route, steps: readonly Handler[], index: number): Promise<void> | undefined {
     let result: unknown;
     try {
-      result = this.#requestScope.step(this.#run, this, route, steps, index);
+      result = this.#scope.step(this.#run, this, route, steps, index);
     } catch (error) {
-      this.#trace(error, route.scopeOfStep(steps.length - index));
+      this.#trace(error, route.mountOfStep(steps.length - index));
       if (this.#isOnStack) throw error;
       // Thrown into a timer or an event listener, it would be uncaught.
       result = Promise.reject(error);
@@ -160,7 +160,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     if (!isThenable(result)) return undefined;
     // Filters are promised a real promise, whatever thenable the handler gave.
     const promise = Promise.resolve(result);
-    this.watch(promise, route.scopeOfStep(steps.length - index));
+    this.watch(promise, route.mountOfStep(steps.length - index));
     return promise as Promise<void>;
   }
 
@@ -170,10 +170,10 @@ export class Dispatch implements Supervisor, Chooser<Route> {
     tried.push(passed);
     const route = passed.pattern === undefined ? undefined : this.#table.match(request, this);
     if (route !== undefined) {
-      const entered = new Set(tried.flatMap(({ scope }) => scopesOf(scope)));
-      const filters = scopesOf(route.scope).flatMap((scope) => (entered.has(scope) ? [] : scope.filters));
+      const entered = new Set(tried.flatMap(({ mount }) => mountsOf(mount)));
+      const filters = mountsOf(route.mount).flatMap((mount) => (entered.has(mount) ? [] : mount.filters));
       this.#route = route;
-      this.#scope = route.scope;
+      this.#mount = route.mount;
       return this.#next(route, [...filters, ...route.handlers], 0);
     }
     if (response.headSent) return undefined;
@@ -183,25 +183,25 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   }
 
   /** An error belongs to the router whose step first threw it, and the routers inside that never see it. */
-  #trace(error: unknown, scope: Scope | undefined): void {
+  #trace(error: unknown, mount: Mount | undefined): void {
     if (error === this.#recover().traced) return;
     this.#recover().traced = error;
-    this.#scope = scope;
+    this.#mount = mount;
   }
 
   #fail(error: unknown): void {
     // An error that an error handler passes on is still one failure.
-    if (error !== this.#recover().reported) this.#requestScope.reportError(error);
+    if (error !== this.#recover().reported) this.#scope.reportError(error);
     this.#recover().reported = error;
-    this.#requestScope.run(() => this.#answer(error));
+    this.#scope.run(() => this.#answer(error));
   }
 
   #answer(error: unknown): void {
     const { request, response } = this.#exchange;
     this.#recover().fallback = undefined;
-    while (this.#scope !== undefined && !response.headSent && !response.closed) {
-      const handler = errorHandlerFor(this.#scope, error);
-      this.#scope = this.#scope.parent;
+    while (this.#mount !== undefined && !response.headSent && !response.closed) {
+      const handler = errorHandlerFor(this.#mount, error);
+      this.#mount = this.#mount.parent;
       if (handler === undefined) continue;
       this.#recover().fallback = { error, headWasSent: false };
       try {
@@ -223,7 +223,7 @@ export class Dispatch implements Supervisor, Chooser<Route> {
   }
 
   #startOne(): void {
-    if (this.#running++ === 0) this.#requestScope.hold();
+    if (this.#running++ === 0) this.#scope.hold();
   }
 
   #finishOne(): void {
@@ -232,8 +232,8 @@ export class Dispatch implements Supervisor, Chooser<Route> {
       const { response } = this.#exchange;
       this.#recover().fallback = undefined;
       if (!response.closed && response.headSent === headWasSent) this.#fail(error);
-      else if (this.#exchange.isCancelled) this.#requestScope.fail(error);
+      else if (this.#exchange.isCancelled) this.#scope.fail(error);
     }
-    if (--this.#running === 0) this.#requestScope.letGo();
+    if (--this.#running === 0) this.#scope.letGo();
   }
 }

@@ -3,7 +3,7 @@ import type { ErrorHandler, Filter, Handler } from "./handler.js";
 import { invalidRoute } from "./invalid-route.js";
 import { joinPatterns, type PathPattern, parsePattern } from "./path-pattern.js";
 import type { RequestPredicate } from "./predicates.js";
-import type { Scope } from "./route.js";
+import type { Mount } from "./route.js";
 import { describeRoute, type RouteInfo } from "./route-info.js";
 import { RouteTable } from "./route-table.js";
 
@@ -33,7 +33,7 @@ export class Layout {
   readonly codecs: AnyCodec[] = [];
   readonly errorHandlers = new Map<object, ErrorHandler<never>>();
   catchOuterErrors = false;
-  trailingSlash: Scope["trailingSlash"] | undefined;
+  trailingSlash: Mount["trailingSlash"] | undefined;
   readonly #parents = new Set<Layout>();
   #table: RouteTable | undefined;
   #listing: readonly RouteInfo[] | undefined;
@@ -43,7 +43,7 @@ export class Layout {
   }
 
   get listing(): readonly RouteInfo[] {
-    this.#listing ??= Object.freeze(this.#list(parsePattern(""), this.#scopeIn(undefined)));
+    this.#listing ??= Object.freeze(this.#list(parsePattern(""), this.#asMountIn(undefined)));
     return this.#listing;
   }
 
@@ -65,14 +65,14 @@ export class Layout {
   }
 
   #compile(): RouteTable {
-    const scope = this.#scopeIn(undefined);
-    this.#table = new RouteTable(scope);
-    this.#addTo(this.#table, parsePattern(""), scope);
+    const mount = this.#asMountIn(undefined);
+    this.#table = new RouteTable(mount);
+    this.#addTo(this.#table, parsePattern(""), mount);
     this.#table.addOtherSpellings();
     return this.#table;
   }
 
-  #scopeIn(parent: Scope | undefined, isApplication = false): Scope {
+  #asMountIn(parent: Mount | undefined, isApplication = false): Mount {
     const codecs = [...this.codecs, ...(parent?.codecs ?? [])];
     return {
       parent,
@@ -84,38 +84,38 @@ export class Layout {
     };
   }
 
-  #list(prefix: PathPattern, scope: Scope): RouteInfo[] {
+  #list(prefix: PathPattern, mount: Mount): RouteInfo[] {
     return this.entries.flatMap((entry) => {
       if (!("handlers" in entry)) {
         const { target } = entry;
         if (!(target instanceof Layout)) return [];
-        return target.#list(joinPatterns(prefix, entry.prefix), target.#scopeIn(scope));
+        return target.#list(joinPatterns(prefix, entry.prefix), target.#asMountIn(mount));
       }
       if (entry.accepts !== undefined) return [];
       const path = entry.path.text === "/" && prefix.text !== "" ? prefix : joinPatterns(prefix, entry.path);
-      return describeRoute(entry.method, path, scope, entry.handlers);
+      return describeRoute(entry.method, path, mount, entry.handlers);
     });
   }
 
-  #addTo(table: RouteTable, prefix: PathPattern, scope: Scope): void {
+  #addTo(table: RouteTable, prefix: PathPattern, mount: Mount): void {
     for (const entry of this.entries) {
       if ("handlers" in entry && entry.accepts !== undefined) {
-        table.addFallback(joinPatterns(prefix, entry.path), scope, entry.accepts, entry.handlers);
+        table.addFallback(joinPatterns(prefix, entry.path), mount, entry.accepts, entry.handlers);
       } else if ("handlers" in entry) {
         const path = joinPatterns(prefix, entry.path);
-        table.addRoute(entry.method, path, scope, entry.handlers);
-        if (scope.trailingSlash === "ignore" && entry.path.text !== "/")
-          table.ignoreTrailingSlash(entry.method, path, scope, entry.handlers);
+        table.addRoute(entry.method, path, mount, entry.handlers);
+        if (mount.trailingSlash === "ignore" && entry.path.text !== "/")
+          table.ignoreTrailingSlash(entry.method, path, mount, entry.handlers);
         // A mounted router's root is its prefix, with the slash or without.
         if (entry.path.text === "/" && prefix.text !== "")
-          table.addRoute(entry.method, prefix, scope, entry.handlers);
+          table.addRoute(entry.method, prefix, mount, entry.handlers);
       } else if (entry.target instanceof Layout) {
-        const inner = entry.target.#scopeIn(scope, entry.takesUnmatched);
+        const inner = entry.target.#asMountIn(mount, entry.takesUnmatched);
         if (entry.takesUnmatched) table.leaveUnmatchedTo(inner);
         if (entry.prefix.text !== "") table.addPrefix(joinPatterns(prefix, entry.prefix), inner);
         entry.target.#addTo(table, joinPatterns(prefix, entry.prefix), inner);
       } else {
-        table.addLazyMount(joinPatterns(prefix, entry.prefix), scope, entry.target);
+        table.addLazyMount(joinPatterns(prefix, entry.prefix), mount, entry.target);
       }
     }
   }

@@ -1,7 +1,7 @@
 import { type AnyCodec, readersAmong, writersAmong } from "../http/body/codec-choice.js";
 import type { Handler } from "./handler.js";
 import type { PathPattern, Segment } from "./path-pattern.js";
-import { codecsOf, type Scope } from "./route.js";
+import { codecsOf, type Mount } from "./route.js";
 import { withBranches } from "./when.js";
 
 /** One route, as `router.listRoutes()` tells of it. */
@@ -27,10 +27,10 @@ export interface RouteInfo {
 export function describeRoute(
   method: string | undefined,
   { text, segments }: PathPattern,
-  scope: Scope,
+  mount: Mount,
   handlers: readonly Handler[],
 ): RouteInfo {
-  const codecs = codecsOf(scope);
+  const codecs = codecsOf(mount);
   return {
     method,
     path: text,

@@ -6,11 +6,12 @@ import { NEVER_SHED } from "./never-shed.js";
 import { namesIn, type PathPattern, type Segment, toggleTrailingSlash } from "./path-pattern.js";
 import { type Chooser, PathTree } from "./path-tree.js";
 import { holds, type RequestPredicate } from "./predicates.js";
-import { Route, routeFor, type Scope } from "./route.js";
+import { type Mount, Route, routeFor } from "./route.js";
 
 /** A service that is made when the first request under its prefix arrives. */
 export interface LazyMount {
-  readonly scope: Scope;
+  /** The router that it is mounted in, which answers if it cannot be made. */
+  readonly parent: Mount;
   load(): Promise<void>;
 }
 
@@ -30,23 +31,23 @@ export class RouteTable {
   #lazyMounts: PathTree<LazyMount> | undefined;
   #hasNeverShed = false;
 
-  constructor(root: Scope) {
+  constructor(root: Mount) {
     this.#outermost = new Route(undefined, undefined, [], root, []);
   }
 
-  addRoute(method: string | undefined, path: PathPattern, scope: Scope, handlers: readonly Handler[]): void {
-    this.#add(path, new Route(method, path.text, namesIn(path.segments), scope, handlers));
+  addRoute(method: string | undefined, path: PathPattern, mount: Mount, handlers: readonly Handler[]): void {
+    this.#add(path, new Route(method, path.text, namesIn(path.segments), mount, handlers));
   }
 
   /** Has a route also serve its path with the trailing slash if it has none, and the reverse. */
   ignoreTrailingSlash(
     method: string | undefined,
     path: PathPattern,
-    scope: Scope,
+    mount: Mount,
     handlers: readonly Handler[],
   ): void {
     if (path.segments.at(-1)?.kind === "rest") return;
-    const route = new Route(method, path.text, namesIn(path.segments), scope, handlers);
+    const route = new Route(method, path.text, namesIn(path.segments), mount, handlers);
     this.#otherSpellings.push({ path: toggleTrailingSlash(path), route });
   }
 
@@ -57,31 +58,31 @@ export class RouteTable {
 
   addFallback(
     { text, segments }: PathPattern,
-    scope: Scope,
+    mount: Mount,
     accepts: RequestPredicate,
     handlers: readonly Handler[],
   ): void {
-    const route = new Route(undefined, text, namesIn(segments), scope, handlers);
+    const route = new Route(undefined, text, namesIn(segments), mount, handlers);
     this.#fallbacks.add(segments, route);
     this.#fallbackTests.set(route, accepts);
   }
 
-  /** Has `scope` in place of the root see the requests that no route and no prefix takes. */
-  leaveUnmatchedTo(scope: Scope): void {
-    this.#outermost = new Route(undefined, undefined, [], scope, []);
+  /** Has `mount` in place of the root see the requests that no route and no prefix takes. */
+  leaveUnmatchedTo(mount: Mount): void {
+    this.#outermost = new Route(undefined, undefined, [], mount, []);
   }
 
-  /** Has the scope's filters and error handlers see requests under `prefix` that no route takes. */
-  addPrefix({ segments }: PathPattern, scope: Scope): void {
+  /** Has the mount's filters and error handlers see requests under `prefix` that no route takes. */
+  addPrefix({ segments }: PathPattern, mount: Mount): void {
     this.#prefixes.add(
       [...segments, EVERYTHING_BELOW],
-      new Route(undefined, undefined, namesIn(segments), scope, []),
+      new Route(undefined, undefined, namesIn(segments), mount, []),
     );
   }
 
-  addLazyMount(prefix: PathPattern, scope: Scope, load: () => Promise<void>): void {
+  addLazyMount(prefix: PathPattern, parent: Mount, load: () => Promise<void>): void {
     this.#lazyMounts ??= new PathTree();
-    this.#lazyMounts.add([...prefix.segments, EVERYTHING_BELOW], { scope, load });
+    this.#lazyMounts.add([...prefix.segments, EVERYTHING_BELOW], { parent, load });
   }
 
   /** The service that must be made before `path` can be matched. */
@@ -116,14 +117,14 @@ export class RouteTable {
     return routes;
   }
 
-  /** A route without handlers in the scope that is responsible for a request which no route takes. */
+  /** A route without handlers in the mount that is responsible for a request which no route takes. */
   standInFor(req: ServerRequest): Route {
     // A tunnel's route matches every path, and is responsible for none.
     const sibling = this.routesAt(req.path).find(({ method }) => method !== "CONNECT");
     if (sibling !== undefined) {
       this.match(req, { choose: (routes) => routeFor(routes, sibling.method ?? "GET", undefined) });
       req.route = undefined;
-      return new Route(undefined, undefined, [], sibling.scope, []);
+      return new Route(undefined, undefined, [], sibling.mount, []);
     }
     const standIn = this.#search(this.#prefixes, req.path, FIRST) ?? this.#outermost;
     req.params = standIn.params(this.#prefixes.values);

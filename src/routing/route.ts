@@ -3,10 +3,10 @@ import { NO_PARAMS, type Params } from "../http/request/request.js";
 import type { ErrorHandler, Filter, Handler } from "./handler.js";
 
 /** One router at the place where it is mounted. */
-export interface Scope {
-  readonly parent: Scope | undefined;
+export interface Mount {
+  readonly parent: Mount | undefined;
   readonly filters: readonly Filter[];
-  /** Its own, then those of the scopes around it. */
+  /** Its own, then those of the mounts around it. */
   readonly codecs: readonly AnyCodec[];
   /** By the prototype of the class that they handle. */
   readonly errorHandlers: ReadonlyMap<object, ErrorHandler<never>>;
@@ -15,25 +15,25 @@ export interface Scope {
   readonly trailingSlash: "strict" | "ignore";
 }
 
-/** The scopes around and including `scope`, the outermost first. */
-export function scopesOf(scope: Scope | undefined): Scope[] {
-  return scope === undefined ? [] : [...scopesOf(scope.parent), scope];
+/** The mounts around and including `mount`, the outermost first. */
+export function mountsOf(mount: Mount | undefined): Mount[] {
+  return mount === undefined ? [] : [...mountsOf(mount.parent), mount];
 }
 
-/** The codecs to choose among in `scope`. */
-export function codecsOf(scope: Scope): readonly AnyCodec[] {
-  return scope.codecs.length === 0 ? DEFAULT_CODECS : scope.codecs;
+/** The codecs to choose among in `mount`. */
+export function codecsOf(mount: Mount): readonly AnyCodec[] {
+  return mount.codecs.length === 0 ? DEFAULT_CODECS : mount.codecs;
 }
 
 /** A route at its full path, with everything that runs for it laid out in one list. */
 export class Route {
   /** `undefined` for any method. */
   readonly method: string | undefined;
-  /** `undefined` for the stand-in that runs a scope's filters when no route matches. */
+  /** `undefined` for the stand-in that runs a mount's filters when no route matches. */
   readonly pattern: string | undefined;
-  readonly scope: Scope;
+  readonly mount: Mount;
   readonly handlers: readonly Handler[];
-  /** The filters of all its scopes, then its handlers. */
+  /** The filters of all its mounts, then its handlers. */
   readonly steps: readonly Handler[];
   readonly #names: readonly string[];
   /** Copying this gives every request the same shape, and makes `__proto__` a key like any other. */
@@ -43,27 +43,27 @@ export class Route {
     method: string | undefined,
     pattern: string | undefined,
     names: string[],
-    scope: Scope,
+    mount: Mount,
     handlers: readonly Handler[],
   ) {
     this.method = method;
     this.pattern = pattern;
-    this.scope = scope;
+    this.mount = mount;
     this.handlers = handlers;
-    this.steps = [...scopesOf(scope).flatMap(({ filters }) => filters), ...handlers];
+    this.steps = [...mountsOf(mount).flatMap(({ filters }) => filters), ...handlers];
     this.#blankParams = Object.fromEntries(names.map((name) => [name, ""]));
     this.#names = names;
   }
 
-  /** The scope that answers first for a step, counted from the end: the last step is 1. */
-  scopeOfStep(fromEnd: number): Scope {
-    let { scope } = this;
-    let steps = this.handlers.length + scope.filters.length;
-    while (steps < fromEnd && scope.parent !== undefined && !scope.catchOuterErrors) {
-      scope = scope.parent;
-      steps += scope.filters.length;
+  /** The mount that answers first for a step, counted from the end: the last step is 1. */
+  mountOfStep(fromEnd: number): Mount {
+    let { mount } = this;
+    let steps = this.handlers.length + mount.filters.length;
+    while (steps < fromEnd && mount.parent !== undefined && !mount.catchOuterErrors) {
+      mount = mount.parent;
+      steps += mount.filters.length;
     }
-    return scope;
+    return mount;
   }
 
   params(values: readonly string[]): Params {

@@ -217,7 +217,7 @@ export class Router implements RequestHandler {
       return;
     }
     const failing = (error: unknown): RequestHandler => ({
-      handle: () => new Dispatch(exchange, table).startWithError(error, lazy.scope),
+      handle: () => new Dispatch(exchange, table).startWithError(error, lazy.parent),
     });
     exchange[SCOPE].resumeAfter(lazy.load().then(() => this, failing));
   }
