@@ -58,8 +58,8 @@ export interface SocketGroup extends SocketSettings {
 export type SocketContext = Pick<ConnectionContext, "logger" | "remoteAddress" | "reportProtocolError"> &
   Partial<Pick<ConnectionContext, "ledger" | "timeouts">>;
 
-/** What most sockets never need, kept apart so that they do not pay for them. */
-class Waiters {
+/** What most sockets never need, kept apart so that they do not pay for it. */
+class RareState {
   inbox: Inbox | undefined;
   charges: MessageCharges | undefined;
   unansweredPings = 0;
@@ -83,7 +83,7 @@ export class WebSocketConnection
   #asyncContext!: AsyncResource;
   #state = 0;
   #status: CloseStatus | undefined;
-  #waiters: Waiters | undefined;
+  #rare: RareState | undefined;
 
   constructor(transport: Transport, context: SocketContext, group: SocketGroup, codecs?: CodecChain) {
     this.group = group;
@@ -170,7 +170,7 @@ export class WebSocketConnection
   }
 
   onWaitChange(): void {
-    this.#setStopped(WAITING, this.#waiters?.charges?.isWaiting === true);
+    this.#setStopped(WAITING, this.#rare?.charges?.isWaiting === true);
   }
 
   /** The close frame would never get through all that a slow peer has left to read, so that is dropped. */
@@ -186,7 +186,7 @@ export class WebSocketConnection
   }
 
   onProgressPing(): void {
-    this.#wait().unansweredPings++;
+    this.#rareState().unansweredPings++;
   }
 
   onControl(opcode: number, payload: Buffer): void {
@@ -196,8 +196,8 @@ export class WebSocketConnection
       this.#sendClose(status);
       this.#transport.end();
       this.#finish(status);
-    } else if (opcode === PONG && this.#waiters?.unansweredPings && payload.equals(PROGRESS_PING)) {
-      this.#waiters.unansweredPings--;
+    } else if (opcode === PONG && this.#rare?.unansweredPings && payload.equals(PROGRESS_PING)) {
+      this.#rare.unansweredPings--;
       this.#transport.noteProgress?.();
       if (this.#state & CLOSE_SENT) this.#transport.setTimeout(this.group.closeTimeoutMs);
     } else if (!(this.#state & DEAF)) {
@@ -209,7 +209,7 @@ export class WebSocketConnection
   onDrain(): void {
     if ((this.#state & (NEEDS_DRAIN | CLOSE_SENT)) !== NEEDS_DRAIN) return;
     this.#state &= ~NEEDS_DRAIN;
-    this.#waiters?.charges?.onDrain();
+    this.#rare?.charges?.onDrain();
     this.#releaseWriters();
     this.#call(this.group.listener.onDrain);
   }
@@ -306,18 +306,18 @@ export class WebSocketConnection
     return new Promise((resolve) => {
       // A loop that never looks at the result of `send` must still let the event loop turn.
       if (this.#state & CLOSE_SENT) setImmediate(resolve);
-      else if (this.#state & NEEDS_DRAIN) this.#wait().onDrain.push(resolve);
+      else if (this.#state & NEEDS_DRAIN) this.#rareState().onDrain.push(resolve);
       else resolve();
     });
   }
 
   closed(): Promise<CloseStatus> {
-    const waiters = this.#wait();
-    waiters.closed ??= new Promise((resolve) => {
-      if (this.#status === undefined) waiters.onClose = resolve;
+    const rare = this.#rareState();
+    rare.closed ??= new Promise((resolve) => {
+      if (this.#status === undefined) rare.onClose = resolve;
       else resolve(this.#status);
     });
-    return waiters.closed;
+    return rare.closed;
   }
 
   messages(): AsyncGenerator<Message, void, undefined> {
@@ -325,7 +325,7 @@ export class WebSocketConnection
     if (this.#state & CLOSED) inbox.end();
     return inbox.read(
       () => this.#reviewInbox(),
-      () => this.#waiters?.charges?.release(),
+      () => this.#rare?.charges?.release(),
     );
   }
 
@@ -383,7 +383,7 @@ export class WebSocketConnection
     this.subscriptions?.clear();
     this.#reader.clear();
     this.#writer.clear();
-    this.#waiters?.charges?.clear();
+    this.#rare?.charges?.clear();
     // Later, so that no program hears of the close in the middle of its own call.
     this.#later(() => this.#announceClose(status, error));
   }
@@ -399,8 +399,8 @@ export class WebSocketConnection
     if (error !== undefined && listener.onError !== undefined) this.#report(error);
     this.#call(listener.onClose, status.code, status.reason);
     this.#releaseWriters();
-    this.#waiters?.inbox?.end();
-    this.#waiters?.onClose?.(status);
+    this.#rare?.inbox?.end();
+    this.#rare?.onClose?.(status);
   }
 
   #countSent(messages: number): void {
@@ -409,7 +409,7 @@ export class WebSocketConnection
   }
 
   #releaseWriters(): void {
-    for (const resolve of this.#waiters?.onDrain.splice(0) ?? []) resolve();
+    for (const resolve of this.#rare?.onDrain.splice(0) ?? []) resolve();
   }
 
   #setStopped(causes: number, isStopped: boolean): void {
@@ -429,9 +429,9 @@ export class WebSocketConnection
     const inbox = this.#inbox();
     if (inbox.isOverflowing && !inbox.isBeingRead && !(this.#state & EXPECTS_LOOP)) {
       inbox.discard();
-      this.#waiters?.charges?.releaseAll();
+      this.#rare?.charges?.releaseAll();
     }
-    const charges = inbox.smallLength >= Budget.MIN_CHARGE_BYTES ? this.#charges() : this.#waiters?.charges;
+    const charges = inbox.smallLength >= Budget.MIN_CHARGE_BYTES ? this.#charges() : this.#rare?.charges;
     charges?.setSmallInboxBytes(inbox.smallLength);
     this.#setStopped(INBOX_FULL, inbox.isBeingRead ? inbox.isFull : inbox.isOverflowing);
   }
@@ -439,31 +439,31 @@ export class WebSocketConnection
   /** The program keeps `bytes` of the message that has just become whole. */
   #charge(bytes: number): Account | undefined {
     const isKept = bytes >= Budget.MIN_CHARGE_BYTES && !(this.#state & CLOSED);
-    return isKept ? this.#charges()?.deliver(bytes) : this.#waiters?.charges?.deliver(0);
+    return isKept ? this.#charges()?.deliver(bytes) : this.#rare?.charges?.deliver(0);
   }
 
   #chargeUntil(done: Promise<unknown>, bytes: number): void {
     const account = this.#charge(bytes);
-    if (account !== undefined) done.then(() => this.#waiters?.charges?.release(account));
+    if (account !== undefined) done.then(() => this.#rare?.charges?.release(account));
   }
 
   #charges(): MessageCharges | undefined {
     const { ledger } = this.context;
     if (ledger === undefined) return undefined;
-    const waiters = this.#wait();
-    waiters.charges ??= new MessageCharges(ledger, this);
-    return waiters.charges;
+    const rare = this.#rareState();
+    rare.charges ??= new MessageCharges(ledger, this);
+    return rare.charges;
   }
 
   #inbox(): Inbox {
-    const waiters = this.#wait();
-    waiters.inbox ??= new Inbox(this.context.ledger);
-    return waiters.inbox;
+    const rare = this.#rareState();
+    rare.inbox ??= new Inbox(this.context.ledger);
+    return rare.inbox;
   }
 
-  #wait(): Waiters {
-    this.#waiters ??= new Waiters();
-    return this.#waiters;
+  #rareState(): RareState {
+    this.#rare ??= new RareState();
+    return this.#rare;
   }
 
   /** Calls a method of the listener. If it is async, gives a promise of its end that never rejects. */

@@ -2,6 +2,7 @@
 
 import { create, type DescField, type DescMessage, type Message, ScalarType } from "@bufbuild/protobuf";
 import { scalarZeroValue } from "@bufbuild/protobuf/reflect";
+import { Bindings, literal } from "./bindings.js";
 import {
   coversField,
   LENGTH_DELIMITED,
@@ -12,7 +13,6 @@ import {
   wireTypeOf,
   wrappedField,
 } from "./coverage.js";
-import { literal, Scope } from "./scope.js";
 import type { WireReader } from "./wire-reader.js";
 
 /** Reads up to `end`. A field that comes twice is merged into its `earlier` value. */
@@ -25,7 +25,7 @@ export function compileDecoder(schema: DescMessage, compiledCodec: CodecOf): Rea
 }
 
 class DecoderSource {
-  readonly #scope = new Scope();
+  readonly #bindings = new Bindings();
   readonly #compiledCodec: CodecOf;
 
   constructor(compiledCodec: CodecOf) {
@@ -33,9 +33,9 @@ class DecoderSource {
   }
 
   compile(schema: DescMessage): Read {
-    const numbers = this.#scope.bind(new Set(schema.fields.map(({ number }) => number)));
+    const numbers = this.#bindings.bind(new Set(schema.fields.map(({ number }) => number)));
     const cases = schema.fields.filter(coversField).map((field) => this.#cases(field));
-    return this.#scope.compile(`function read(reader, end, depth, earlier) {
+    return this.#bindings.compile(`function read(reader, end, depth, earlier) {
       if (depth > ${MAX_DEPTH}) giveUp();
       let message = earlier;
       if (message === undefined) { ${this.#emptyMessage(schema)} }
@@ -61,7 +61,7 @@ class DecoderSource {
     const properties = Object.entries(model).map(([name, value]: [string, unknown]) => {
       if (Array.isArray(value)) return [literal(name), "[]"];
       if (typeof value !== "object" || value instanceof Uint8Array)
-        return [literal(name), this.#scope.bind(value)];
+        return [literal(name), this.#bindings.bind(value)];
       return [literal(name), "case" in (value as object) ? "{ case: undefined }" : "{}"];
     });
     const prototype = Object.getPrototypeOf(model);
@@ -69,7 +69,7 @@ class DecoderSource {
       return `message = { ${properties.map(([name, value]) => `${name}: ${value}`).join(", ")} };`;
     }
     const assignments = properties.map(([name, value]) => `message[${name}] = ${value};`);
-    return `message = Object.create(${this.#scope.bind(prototype)}); ${assignments.join(" ")}`;
+    return `message = Object.create(${this.#bindings.bind(prototype)}); ${assignments.join(" ")}`;
   }
 
   #cases(field: DescField): string {
@@ -96,7 +96,7 @@ class DecoderSource {
     // protobuf-es keeps a number that a closed enum lacks among the unknown fields.
     const known = field.enum?.open === false && new Set(field.enum.values.map(({ number }) => number));
     return `const value = ${this.#value(field, earlier)};
-      ${known ? `if (!${this.#scope.bind(known)}.has(value)) giveUp();` : ""}
+      ${known ? `if (!${this.#bindings.bind(known)}.has(value)) giveUp();` : ""}
       ${target} = ${field.oneof ? `{ case: ${name}, value }` : "value"};`;
   }
 
@@ -106,7 +106,7 @@ class DecoderSource {
       else if (tag === ${tagOf(2, wireTypeOf(field))}) value = ${this.#value(field, "value")};
       else giveUp();`;
     // Assigning to "__proto__" would replace the map's prototype.
-    return `let key = ${this.#scope.bind(scalarZeroValue(keyType, false))}, value;
+    return `let key = ${this.#bindings.bind(scalarZeroValue(keyType, false))}, value;
       ${eachUntilEnd(part)}
       if (key === "__proto__") giveUp();
       ${target}[key] = value ?? ${this.#missingValue(field)};`;
@@ -116,7 +116,7 @@ class DecoderSource {
     if (field.message !== undefined)
       return `${this.#readOf(field.message)}(reader, reader.position, 0, undefined)`;
     if (field.scalar === ScalarType.BYTES) return "new Uint8Array(0)";
-    return this.#scope.bind(field.enum?.values[0].number ?? scalarZeroValue(scalarOf(field), false));
+    return this.#bindings.bind(field.enum?.values[0].number ?? scalarZeroValue(scalarOf(field), false));
   }
 
   /** The expression that reads one of the field's values. */
@@ -130,7 +130,7 @@ class DecoderSource {
   }
 
   #readOf(schema: DescMessage): string {
-    return `${this.#scope.bind(this.#compiledCodec(schema))}.read`;
+    return `${this.#bindings.bind(this.#compiledCodec(schema))}.read`;
   }
 }
 

@@ -3,6 +3,7 @@
 
 import { type DescField, type DescMessage, ScalarType, type UnknownField } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence } from "@bufbuild/protobuf/wkt";
+import { Bindings, literal } from "./bindings.js";
 import {
   coversField,
   isImplicit,
@@ -13,7 +14,6 @@ import {
   tagOf,
   wrappedField,
 } from "./coverage.js";
-import { literal, Scope } from "./scope.js";
 import type { WireWriter } from "./wire-writer.js";
 
 /** `mustBeWhole` is set inside a message object, where protobuf-es takes no plain objects. */
@@ -26,16 +26,16 @@ export function compileEncoder(
   schema: DescMessage,
   compiledCodec: (schema: DescMessage) => { write: Write },
 ): Write {
-  const scope = new Scope();
-  const writeOf: WriteOf = (child) => `${scope.bind(compiledCodec(child))}.write`;
+  const bindings = new Bindings();
+  const writeOf: WriteOf = (child) => `${bindings.bind(compiledCodec(child))}.write`;
   const fields = schema.fields.toSorted((a, b) => a.number - b.number);
-  return scope.compile(`function write(writer, message, mustBeWhole, depth) {
+  return bindings.compile(`function write(writer, message, mustBeWhole, depth) {
     if (typeof message !== "object" || Array.isArray(message) || depth > ${MAX_DEPTH}) giveUp();
     const isWhole = message.$typeName === ${literal(schema.typeName)};
     if (!isWhole && (mustBeWhole || message.$typeName !== undefined)) giveUp();
     let value;
     ${fields.map((field) => fieldSource(field, writeOf)).join("\n")}
-    if (isWhole && message.$unknown !== undefined) ${scope.bind(writeUnknown)}(writer, message.$unknown);
+    if (isWhole && message.$unknown !== undefined) ${bindings.bind(writeUnknown)}(writer, message.$unknown);
   }`);
 }
 

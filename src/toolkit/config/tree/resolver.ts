@@ -5,7 +5,7 @@ import { isSecret } from "../reading/scalars.js";
 import { Entry } from "./entry.js";
 import { formatKey, type Path } from "./key.js";
 import { copy, isNull, isSection, list, merge, type Node, section } from "./node.js";
-import { applyAssignments, type Scope } from "./substitution.js";
+import { applyAssignments, type OtherValues } from "./substitution.js";
 import { type Variable, variablesUnder } from "./variables.js";
 
 /** All that one source says. */
@@ -31,7 +31,7 @@ export function buildTree(layers: readonly Layer[], filters: readonly ConfigFilt
 }
 
 /** Gives each key its value: substitutions first, then the environment, then the filters. */
-class Resolver implements Scope {
+class Resolver implements OtherValues {
   readonly root: Entry;
   readonly #filters: readonly ConfigFilter[];
   readonly #count = valueCounter();

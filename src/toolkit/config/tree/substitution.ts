@@ -4,7 +4,7 @@ import { formatKey, type Path } from "./key.js";
 import { isSection, isSubstitution, list, merge, type Node, type Part, type Substitution } from "./node.js";
 
 /** How substitutions reach other values. */
-export interface Scope {
+export interface OtherValues {
   /** A finished copy of the value at `path`, or undefined if there is none. */
   copyOf(path: Path): Node | undefined;
   /** A copy of `node` that counts against the limit on values. */
@@ -12,11 +12,11 @@ export interface Scope {
 }
 
 /** Carries out the HOCON assignments to the key at `path`, in order. */
-export function applyAssignments(assignments: Part[][], path: Path, scope: Scope): Node | undefined {
+export function applyAssignments(assignments: Part[][], path: Path, others: OtherValues): Node | undefined {
   let value: Node | undefined;
   for (const parts of assignments) {
     const pieces = parts.flatMap((part) =>
-      isSubstitution(part) ? (find(part, value, path, scope) ?? []) : part,
+      isSubstitution(part) ? (find(part, value, path, others) ?? []) : part,
     );
     const next = concatenate(pieces, path);
     if (next !== undefined) value = value && isSection(value) && isSection(next) ? merge(value, next) : next;
@@ -24,15 +24,20 @@ export function applyAssignments(assignments: Part[][], path: Path, scope: Scope
   return value;
 }
 
-function find(wanted: Substitution, earlier: Node | undefined, own: Path, scope: Scope): Node | undefined {
+function find(
+  wanted: Substitution,
+  earlier: Node | undefined,
+  own: Path,
+  others: OtherValues,
+): Node | undefined {
   const path = wanted.path ?? own;
   const lookUp = (target: Path): Node | undefined => {
-    if (!own.every((name, i) => name === target[i])) return scope.copyOf(target);
+    if (!own.every((name, i) => name === target[i])) return others.copyOf(target);
     // A key that refers to itself, or to something within itself, means its earlier value.
     const inner = target
       .slice(own.length)
       .reduce<Node | undefined>((node, name) => node?.children?.get(name), earlier);
-    return inner && scope.duplicate(inner);
+    return inner && others.duplicate(inner);
   };
   const found = (wanted.base && lookUp([...wanted.base, ...path])) ?? lookUp(path);
   if (found !== undefined || wanted.isOptional) return found;

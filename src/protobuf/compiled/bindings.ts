@@ -6,7 +6,7 @@ export function literal(text: string): string {
 }
 
 /** The values that one generated function can reach. They are passed in, and never written out as code. */
-export class Scope {
+export class Bindings {
   readonly #values: unknown[] = [];
 
   /** The name under which the code finds `value`. */
