@@ -1,10 +1,11 @@
 import type { Buffer } from "node:buffer";
 import { channel } from "node:diagnostics_channel";
 import { HttpError, type ServerRequest, type ServerResponse } from "../../index.js";
+import { scopeOf } from "../../spi.js";
 import type { Application } from "./application.js";
 import { DETACH_SIGNAL, type NodeRequest, type NodeResponse, nodeError } from "./internals.js";
 import { NativeOutlet } from "./native-outlet.js";
-import { BodyFeed, completeRequest, createRequest } from "./request.js";
+import { BodyFeed, closeSilently, completeRequest, createRequest } from "./request.js";
 import { createResponse, setOutlet } from "./response.js";
 import { type NodeSocket, reportClientError, type SocketUser } from "./socket.js";
 import { offeredProtocol, surrenderSocket } from "./upgrade.js";
@@ -45,6 +46,8 @@ export class Bridge implements SocketUser {
     setOutlet(response, this.#outlet);
     response[BRIDGE] = this;
     response.shouldKeepAlive = wantsKeepAlive(req);
+    // Node takes "2.0" for a version without chunks, and would allow neither trailers nor an implicit length.
+    if (req.version === "2") response.useChunkedEncodingByDefault = true;
     response.socket = socket;
     response.on("finish", onFinish);
     socket.user = this;
@@ -154,27 +157,24 @@ export class Bridge implements SocketUser {
 
   /** Answers for a body that a limit, a filter or the budget has refused, since a failed `req` closes its socket. */
   #refuse(error: HttpError): void {
-    const res = this.#res;
     // Not at once: middleware that holds the answer back needs its `res` until then.
-    res.onFinish(() => {
+    this.#res.onFinish(() => {
       this.socket.abandon();
       this.request.destroy(error);
     });
-    res.discardContent();
-    for (const [name, value] of Object.entries(error.headers)) res.header(name, value);
-    res.header("x-content-type-options", "nosniff").header("connection", "close");
-    res.status(error.status).send(error.message);
+    this.#answerWith(error);
+  }
+
+  #answerWith(error: HttpError): void {
+    this.#res.header("connection", "close");
+    scopeOf(this.#req).fail(error);
   }
 
   #onRequestTimeout(): void {
     const error = nodeError("ERR_HTTP_REQUEST_TIMEOUT", "Request timeout");
     if (reportClientError(this.socket, error)) return;
-    const res = this.#res;
-    if (!res.headSent && !res.closed)
-      res
-        .status(408)
-        .header("connection", "close")
-        .send("The request did not arrive in time (requestTimeout)");
+    if (!this.#res.headSent && !this.#res.closed)
+      this.#answerWith(new HttpError(408, "The request did not arrive in time (requestTimeout)"));
     this.socket.destroy(error);
   }
 
@@ -185,10 +185,10 @@ export class Bridge implements SocketUser {
       finishes.publish({ request, response, socket, server: this.application.server });
     (request[DETACH_SIGNAL] as (() => void) | undefined)?.call(request);
     // Ending and closing the streams takes five ticks, which are wasted if nobody can hear of them.
-    const isUnheard = request._eventsCount === 0 && response._eventsCount === 1 && this.#feed === undefined;
+    const hasOnlyOurListener = response._eventsCount === 1 && response.listenerCount("finish") === 1;
+    const isUnheard = hasOnlyOurListener && request._eventsCount === 0 && this.#feed === undefined;
     const isBodyWanted = request._consuming || request._readableState.resumeScheduled;
-    if (isUnheard && !isBodyWanted && request._dumpAndCloseReadable !== undefined)
-      request._dumpAndCloseReadable();
+    if (isUnheard && !isBodyWanted) closeSilently(request);
     else if (!isBodyWanted && !(this.isPassedOn && this.#feed !== undefined)) request._dump();
     response.socket = null;
     this.#release();
@@ -203,7 +203,9 @@ export class Bridge implements SocketUser {
     if (socket.user !== this) return;
     socket.user = undefined;
     socket._httpMessage = null;
-    if (socket.timeout) socket.setTimeout(0);
+    // As in Node, `keepAliveTimeout` takes the place of the socket's own timeout, unless it is 0.
+    if (socket.timeout && (socket.server.keepAliveTimeout > 0 || !socket.isManaged)) socket.setTimeout(0);
+    else socket.touch();
     if (this.request.complete || !this.#req.hasUnreadBody) socket.awaitNextRequest();
   }
 
@@ -212,11 +214,13 @@ export class Bridge implements SocketUser {
   }
 
   #close(): void {
-    const { response } = this;
+    const { response, socket } = this;
     if (response._closed) return;
     response.destroyed = true;
     response._closed = true;
     response.emit("close");
+    // The socket of an HTTP/2 stream ends with its request, and a program that keeps sockets must hear of that.
+    if (socket.transport === undefined && socket.user === undefined) socket.destroy();
   }
 }
 

@@ -1,26 +1,17 @@
 import type { ConnectionInfo, Server, ServerRequest } from "../../index.js";
+import { cancelFlushOnExit, flushOnExit } from "./exit-flush.js";
 import { type NodeServer, nodeError } from "./internals.js";
 import { NodeSocket, reportClientError, sockets } from "./socket.js";
-
-/** The sockets of all servers. */
-const everyOpen = new Set<NodeSocket>();
-let isExitWatched = false;
-
-/**
- * Node writes at once, so a program may answer and then exit. The engine writes at the end of the turn, or
- * when a transport is destroyed.
- */
-function flushAtExit(): void {
-  for (const { transport } of everyOpen) if (transport?.bufferedBytes) transport.destroy();
-}
 
 /** The open connections of a server, each with its socket, and the events about them. */
 export class Connections {
   readonly #server: NodeServer;
   readonly #open = new Set<NodeSocket>();
+  readonly #flushesOnExit: boolean;
 
-  constructor(server: NodeServer) {
+  constructor(server: NodeServer, flushesOnExit: boolean) {
     this.#server = server;
+    this.#flushesOnExit = flushesOnExit;
   }
 
   get size(): number {
@@ -28,8 +19,6 @@ export class Connections {
   }
 
   follow(engine: Server): void {
-    if (!isExitWatched) process.on("exit", flushAtExit);
-    isExitWatched = true;
     engine
       .on("connectionOpened", (connection) => this.#onOpened(connection))
       .on("connectionClosed", (connection, error) => this.#onClosed(connection, error))
@@ -72,7 +61,7 @@ export class Connections {
     socket.isManaged = true;
     sockets.set(connection, socket);
     this.#open.add(socket);
-    everyOpen.add(socket);
+    if (this.#flushesOnExit) flushOnExit(socket);
     if (server.timeout) socket.setTimeout(server.timeout);
     server.emit("connection", socket);
     if (socket.encrypted) server.emit("secureConnection", socket);
@@ -82,7 +71,7 @@ export class Connections {
     const socket = sockets.get(connection);
     if (socket === undefined) return;
     this.#open.delete(socket);
-    everyOpen.delete(socket);
+    cancelFlushOnExit(socket);
     if (!socket.isTakenOver) socket.onClose(error !== undefined && "syscall" in error ? error : undefined);
   }
 

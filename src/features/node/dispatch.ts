@@ -1,9 +1,10 @@
 import { channel } from "node:diagnostics_channel";
 import type { ServerRequest, ServerResponse } from "../../index.js";
+import { Budget } from "../../spi.js";
 import type { Application } from "./application.js";
 import { Bridge } from "./bridge.js";
 import { socketOf } from "./socket.js";
-import { addHandshake, emitUpgrade, offeredProtocol } from "./upgrade.js";
+import { emitUpgrade, offeredProtocol } from "./upgrade.js";
 
 const starts = channel("http.server.request.start");
 
@@ -14,11 +15,8 @@ export function openBridge(
   res: ServerResponse,
 ): Bridge | undefined {
   const socket = socketOf(req, application.server);
-  const protocol = offeredProtocol(req);
-  if (protocol !== undefined && emitUpgrade(application, socket, req, res)) return undefined;
-  const bridge = new Bridge(application, socket, req, res);
-  if (protocol !== undefined && req.version === "2") addHandshake(bridge.request);
-  return bridge;
+  if (offeredProtocol(req) !== undefined && emitUpgrade(application, socket, req, res)) return undefined;
+  return new Bridge(application, socket, req, res);
 }
 
 /** Emits the event that Node's server would for this request. */
@@ -37,6 +35,14 @@ export function emitRequest({ server }: Application, bridge: Bridge, req: Server
   try {
     server.emit(asksFirst ? "checkContinue" : "request", request, response);
   } finally {
-    bridge.proceed(!asksFirst);
+    bridge.proceed(!asksFirst && mayReadAhead(req));
   }
+}
+
+/**
+ * Node fills `req` before the program reads it. What is there has left the memory budget, which is harmless for
+ * one request on a connection, but not for the hundreds of HTTP/2.
+ */
+function mayReadAhead({ version, headers }: ServerRequest): boolean {
+  return version !== "2" || (headers.contentLength ?? Infinity) < Budget.MIN_CHARGE_BYTES;
 }

@@ -10,9 +10,10 @@ export function copyHeadersToNode(res: ServerResponse, response: NodeResponse): 
     if (res.getHeader(name) === undefined) response.removeHeader(name);
   const seen = new Set<string>();
   for (let i = 0; i < lines.length; i += 2) {
-    if (seen.has(lines[i])) response.appendHeader(lines[i], lines[i + 1]);
+    const key = lines[i].toLowerCase();
+    if (seen.has(key)) response.appendHeader(lines[i], lines[i + 1]);
     else response.setHeader(lines[i], lines[i + 1]);
-    seen.add(lines[i]);
+    seen.add(key);
   }
   response.statusCode = res.statusCode;
 }

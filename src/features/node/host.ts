@@ -6,7 +6,7 @@ import { Application } from "./application.js";
 import { Connections } from "./connections.js";
 import { FrontRouter } from "./front-router.js";
 import type { NodeServer } from "./internals.js";
-import { engineOptionsOf, hasEngineOptions, type NodeServerOptions } from "./options.js";
+import { engineOptionsOf, flushesOnExit, hasEngineOptions, type NodeServerOptions } from "./options.js";
 
 /**
  * Runs the engine behind one of Node's servers. A `net.Server` does the binding, so `listen` takes all that
@@ -20,9 +20,11 @@ export class Host {
   #tls: TlsOptions | undefined;
   #port: NetServer;
   #engine: Promise<Server> | undefined;
+  /** Set from a `close` until the `'close'` event. */
+  #closing: Promise<unknown> | undefined;
 
   constructor(server: NodeServer, options: NodeServerOptions, tls: TlsOptions | undefined) {
-    this.connections = new Connections(server);
+    this.connections = new Connections(server, flushesOnExit(options));
     this.#server = server;
     this.#options = options;
     this.#tls = tls;
@@ -56,7 +58,7 @@ export class Host {
     const port = this.#port;
     if (typeof callback === "function") {
       if (port.listening) this.#server.once("close", callback);
-      // This one gets Node's own error.
+      // A server that never listened gives the callback Node's own ERR_SERVER_NOT_RUNNING.
       else this.#server.once("close", () => new NetServer().close(callback));
     }
     // The engine's wrapper around `close` would stop it with a deadline, and Node has none.
@@ -121,6 +123,13 @@ export class Host {
     );
     this.#port = this.#createPort();
     this.#engine = undefined;
-    Promise.resolve(stopping).then(() => process.nextTick(() => this.#server.emit("close")));
+    // A second `close` waits for the connections that the first has left open, and both share one event.
+    const closing = Promise.all([this.#closing, stopping]);
+    this.#closing = closing;
+    closing.then(() => {
+      if (this.#closing !== closing) return;
+      this.#closing = undefined;
+      process.nextTick(() => this.#server.emit("close"));
+    });
   }
 }

@@ -12,13 +12,14 @@ export interface NodeRequest extends IncomingMessage {
   joinDuplicateHeaders: boolean | undefined;
   _consuming: boolean;
   _dumped: boolean;
-  _readableState: { resumeScheduled: boolean };
+  _readableState: Record<
+    "resumeScheduled" | "ended" | "endEmitted" | "destroyed" | "closed" | "closeEmitted",
+    boolean
+  >;
   /** Sets the headers, or the trailers once `complete` is true. */
   _addHeaderLines(lines: string[], count: number): void;
   /** Throws the rest of the body away. */
   _dump(): void;
-  /** Marks an empty stream as ended and closed, without events. Node 20 lacks it. */
-  _dumpAndCloseReadable?(): void;
   _eventsCount: number;
   [key: symbol]: unknown;
 }
@@ -49,6 +50,7 @@ export interface NodeResponse extends Omit<ServerResponse, "socket"> {
 }
 
 export interface NodeServer extends Server {
+  highWaterMark?: number;
   httpAllowHalfOpen?: boolean;
   joinDuplicateHeaders?: boolean;
   keepAliveTimeoutBuffer?: number;

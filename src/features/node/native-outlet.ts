@@ -8,7 +8,7 @@ import type { NodeSocket } from "./socket.js";
 
 /** A first chunk below this size waits for the end of the tick, since it is usually the whole body. */
 const MAX_HELD_LENGTH = 64 * 1024;
-/** A chunk of this size always has to wait for the peer, and so does its callback. */
+/** More than the engine can still hold of a response when it asks for the next write. */
 const MAX_COPIED_BYTES = 1024 * 1024;
 /** The empty chunk and the end of the trailers. */
 const LAST_CHUNK_BYTES = 5;
@@ -48,7 +48,7 @@ export class NativeOutlet implements Outlet {
     if (mayHold) this.#held = chunk;
     else if (chunk.length > 0 || this.#held === undefined) {
       this.flush();
-      this.#send(callback === undefined ? chunk : detach(chunk), false);
+      this.#send(chunk, false);
     }
     if (callback !== undefined) {
       if (this.#callbacks === undefined) this.#callbacks = [callback];
@@ -81,7 +81,7 @@ export class NativeOutlet implements Outlet {
   flush(): void {
     const held = this.#held;
     this.#held = undefined;
-    if (held !== undefined) this.#send(detach(held), false);
+    if (held !== undefined) this.#send(held, false);
   }
 
   /** Nothing more can be sent. */
@@ -99,8 +99,8 @@ export class NativeOutlet implements Outlet {
       if (this.#head !== undefined) this.#sendHead(this.#head);
       if (isLast) {
         if (this.#isChunked) this.#addTrailers(this.#response._trailer);
-        res.end(chunk);
-      } else if (!res.write(chunk)) this.#awaitDrain(chunk.length);
+        res.end(copyOf(chunk));
+      } else if (!this.#writeCopy(chunk)) this.#awaitDrain(chunk.length);
     } catch (err) {
       // Node would send such a response and leave the client to trip over it, so the program expects no throw.
       socket.connection.logger.error(
@@ -113,6 +113,13 @@ export class NativeOutlet implements Outlet {
     const length = res.bodyBytes - before;
     socket.sentBytes += this.#isChunked && length > 0 ? length + length.toString(16).length + 4 : length;
     socket.touch();
+  }
+
+  /** Of a large chunk only the end is copied. Its callback waits for a drain, and by then the rest has left. */
+  #writeCopy(chunk: Uint8Array | string): boolean {
+    if (typeof chunk === "string" || chunk.length <= MAX_COPIED_BYTES) return this.#res.write(copyOf(chunk));
+    this.#res.write(chunk.subarray(0, -MAX_COPIED_BYTES));
+    return this.#res.write(copyOf(chunk.subarray(-MAX_COPIED_BYTES)));
   }
 
   #sendHead({ status, reason, lines, text }: Head): void {
@@ -167,7 +174,7 @@ export class NativeOutlet implements Outlet {
   }
 }
 
-/** A program may reuse its buffer once it is called back, while the engine may still hold it. */
-function detach(chunk: Uint8Array | string): Uint8Array | string {
-  return typeof chunk === "string" || chunk.length > MAX_COPIED_BYTES ? chunk : Buffer.from(chunk);
+/** A program may reuse its buffer after a callback or `'finish'`, while the engine may still hold it. */
+function copyOf(chunk: Uint8Array | string): Uint8Array | string {
+  return typeof chunk === "string" ? chunk : Buffer.from(chunk);
 }

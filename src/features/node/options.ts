@@ -1,6 +1,7 @@
 import { maxHeaderSize } from "node:http";
 import type { ServerOptions as HttpsOptions } from "node:https";
 import type { ServerOptions, TlsOptions } from "../../index.js";
+import { option, readOptions } from "../../spi.js";
 import { type NodeServer, unsupported } from "./internals.js";
 
 const ENGINE_OPTIONS = [
@@ -18,7 +19,13 @@ const ENGINE_OPTIONS = [
 /** The options of `node:http` and `node:https`, and those of Martlet's `createServer` that fit beside them. */
 export interface NodeServerOptions
   extends HttpsOptions,
-    Pick<ServerOptions, (typeof ENGINE_OPTIONS)[number]> {}
+    Pick<ServerOptions, (typeof ENGINE_OPTIONS)[number]> {
+  /**
+   * Sends what was written last if the program calls `process.exit()` right after an answer. For that, the
+   * server listens for the process's `'exit'` event while it has connections. Default: `true`.
+   */
+  flushOnExit?: boolean;
+}
 
 const TLS_OPTIONS =
   `key cert pfx passphrase ca ciphers crl dhparam ecdhCurve honorCipherOrder maxVersion minVersion
@@ -55,6 +62,10 @@ export function checkSupported(options: NodeServerOptions & { httpValidation?: s
     throw unsupported("requireHostHeader: false", "HTTP/1.1 needs a Host");
 }
 
+export function flushesOnExit({ flushOnExit }: NodeServerOptions): boolean {
+  return readOptions("", { flushOnExit }, { flushOnExit: option.boolean(true) }).flushOnExit;
+}
+
 export function hasEngineOptions(options: NodeServerOptions): boolean {
   return ENGINE_OPTIONS.some((name) => options[name] !== undefined);
 }
@@ -62,7 +73,7 @@ export function hasEngineOptions(options: NodeServerOptions): boolean {
 /** Whether the options ask for what `node:https` does. */
 export function asksForTls(options: NodeServerOptions): boolean {
   return ["tls", "key", "cert", "pfx", "SNICallback", "pskCallback"].some(
-    (name) => name in options && options[name as keyof object] !== undefined,
+    (name) => options[name as keyof object] !== undefined,
   );
 }
 

@@ -70,7 +70,8 @@ class Replay implements Outlet {
     if (whole === undefined) return stream;
     this.#isInputOver = true;
     response.end(whole);
-    return response.finished ? (stream.read() ?? Buffer.alloc(0)) : stream;
+    // Without a size, Node 26 would read only the first chunk.
+    return response.finished ? (stream.read(stream.readableLength) ?? Buffer.alloc(0)) : stream;
   }
 
   finish(): void {

@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import type { BodyFlow, BodyReceiver, HeaderView, ServerRequest } from "../../index.js";
 import type { MessageClasses } from "./application.js";
 import type { NodeRequest } from "./internals.js";
@@ -19,6 +20,11 @@ export function createRequest(
   // Body parsers look no further unless one of these two announces a body, which HTTP/2 need not do.
   if (req.hasUnreadBody && !headers.has("content-length") && !headers.has("transfer-encoding"))
     lines.push("transfer-encoding", "chunked");
+  if (isStreamWebSocket(req)) {
+    // It has none of the fields that a library for HTTP/1.1 insists on (RFC 8441 §5).
+    const key = randomBytes(16).toString("base64");
+    lines.push("connection", "Upgrade", "upgrade", "websocket", "sec-websocket-key", key);
+  }
   socket.receivedBytes += method.length + target.length + HEAD_OVERHEAD_BYTES;
   request.httpVersionMajor = version === "2" ? 2 : 1;
   request.httpVersionMinor = version === "1.1" ? 1 : 0;
@@ -29,6 +35,11 @@ export function createRequest(
   request.joinDuplicateHeaders = socket.server.joinDuplicateHeaders;
   request._addHeaderLines(lines, lines.length);
   return request;
+}
+
+/** Whether `req` opens a WebSocket over HTTP/2. */
+export function isStreamWebSocket({ version, method, headers }: ServerRequest): boolean {
+  return version === "2" && method !== "CONNECT" && headers.has("sec-websocket-version");
 }
 
 function linesOf(headers: HeaderView, socket: NodeSocket): string[] {
@@ -44,6 +55,17 @@ function linesOf(headers: HeaderView, socket: NodeSocket): string[] {
 export function completeRequest(request: NodeRequest): void {
   request.complete = true;
   request.push(null);
+}
+
+/** Leaves an empty `request` as reading it to its end would, without the events and their ticks. */
+export function closeSilently(request: NodeRequest): void {
+  const state = request._readableState;
+  request._dumped = true;
+  state.ended = true;
+  state.endEmitted = true;
+  state.destroyed = true;
+  state.closed = true;
+  state.closeEmitted = true;
 }
 
 /** Moves a body into an `IncomingMessage`, as fast as the program reads it. */
@@ -113,9 +135,12 @@ export class BodyFeed implements BodyReceiver {
     // Node lets the program react to the last chunk before it ends the stream.
     afterTicksAndPromises(() => {
       const trailers = linesOf(this.#req.body.trailers, this.#socket);
+      // Once this is set, added lines count as trailers.
       this.#request.complete = true;
       this.#request._addHeaderLines(trailers, trailers.length);
       completeRequest(this.#request);
+      // The response may have finished before the body.
+      this.#socket.awaitNextRequest();
     });
   }
 

@@ -16,7 +16,7 @@ const UNSUPPORTED_EVENTS = new Set([
 const hosts = new WeakMap<object, Host>();
 const hostOf = (server: object): Host => hosts.get(server) as Host;
 
-/** In place of all that would touch a handle or a parser of Node's. */
+/** These replace the members of Node's server that would touch its handle or its parsers. */
 const methods: ThisType<NodeServer> & Record<string, unknown> = {
   listen(...args: unknown[]) {
     const callback = typeof args.at(-1) === "function" ? (args.pop() as () => void) : undefined;
@@ -30,6 +30,11 @@ const methods: ThisType<NodeServer> & Record<string, unknown> = {
   get listening() {
     return hosts.get(this)?.port.listening ?? false;
   },
+  // Libraries such as supertest 6 close a server only if it has a handle.
+  get _handle() {
+    return (hosts.get(this)?.port as { _handle?: unknown } | undefined)?._handle ?? null;
+  },
+  set _handle(_) {},
   address() {
     return hostOf(this).port.address();
   },

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { X509Certificate } from "node:crypto";
-import { type AddressInfo, Socket } from "node:net";
+import { type AddressInfo, Socket, type SocketConstructorOpts } from "node:net";
 import type {
   ConnectionInfo,
   ServerConnection,
@@ -28,7 +28,8 @@ export interface SocketUser {
 
 /**
  * What a program sees as `req.socket`: one for each HTTP/1.1 connection, and one for each HTTP/2 stream. It
- * reads nothing until an upgrade makes it the connection of its transport.
+ * reads nothing until an upgrade makes it the connection of its transport. From then on it does what `toDuplex`
+ * does, but cannot be that stream: programs have known this object, as a `net.Socket`, since `'connection'`.
  */
 export class NodeSocket extends Socket implements ServerConnection {
   readonly server: NodeServer;
@@ -43,6 +44,7 @@ export class NodeSocket extends Socket implements ServerConnection {
   _httpMessage: NodeResponse | null = null;
   /** Whether `server` accepted the connection, rather than a native server in which it is mounted. */
   isManaged = false;
+  /** Whether an upgrade has given the connection to the program. */
   isTakenOver = false;
   encrypted: true | undefined;
   requestCount = 0;
@@ -54,7 +56,7 @@ export class NodeSocket extends Socket implements ServerConnection {
   #hasPeerEnded = false;
 
   constructor(server: NodeServer, connection: ConnectionInfo, transport: Transport | undefined) {
-    super({ allowHalfOpen: true });
+    super({ allowHalfOpen: true, highWaterMark: server.highWaterMark } as SocketConstructorOpts);
     this.server = server;
     this.connection = connection;
     this.transport = transport;
@@ -98,6 +100,11 @@ export class NodeSocket extends Socket implements ServerConnection {
   /** Restarts the time of `setTimeout`. */
   touch(): void {
     if (this.timeout) (this as unknown as { _unrefTimer(): void })._unrefTimer();
+  }
+
+  /** What has arrived since an upgrade and is unread, which the transport charges to the memory budget. */
+  get heldBytes(): number {
+    return this.readableLength;
   }
 
   onData(): void {
@@ -198,30 +205,27 @@ export class NodeSocket extends Socket implements ServerConnection {
     return super.destroy(error);
   }
 
+  override read(size?: number): Buffer | string | null {
+    const data = super.read(size);
+    // `_read` comes while the bytes are still here, so the transport would go on charging them.
+    if (data !== null && this.readableLength === 0) this._read();
+    return data;
+  }
+
   override _read(): void {
     if (this.isTakenOver) this.transport?.resume();
   }
 
   override _write(data: Buffer | string, encoding: BufferEncoding, done: Callback): void {
     // A stream's writer may reuse its buffer once `done` is called, and a transport may hold on to it.
-    const chunk = typeof data === "string" ? Buffer.from(data, encoding) : Buffer.from(data);
-    const rest = this.user === undefined ? chunk : this.user.onRawWrite(chunk);
-    this.touch();
-    this.#onDrained = (error) => {
-      this.sentBytes += chunk.length;
-      done(error);
-    };
-    if (rest === undefined || this.transport?.write(rest)) this.#releaseWriter(undefined);
-    else if (this.transport === undefined)
-      this.#releaseWriter(unsupported("writing to the socket of an HTTP/2 request", "write to the response"));
-    else if (!this.isTakenOver) this.#pollForDrain();
+    this.#send(typeof data === "string" ? Buffer.from(data, encoding) : Buffer.from(data), done);
   }
 
   override _writev(writes: { chunk: Buffer | string; encoding: BufferEncoding }[], done: Callback): void {
     const chunks = writes.map(({ chunk, encoding }) =>
       typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk,
     );
-    this._write(Buffer.concat(chunks), "binary", done);
+    this.#send(Buffer.concat(chunks), done);
   }
 
   override _final(done: Callback): void {
@@ -239,6 +243,19 @@ export class NodeSocket extends Socket implements ServerConnection {
     this.#releaseWriter(error ?? nodeError("ECANCELED", "The connection closed before the write was sent"));
     done(error);
     process.nextTick(() => this.emit("close", error !== null));
+  }
+
+  #send(chunk: Buffer, done: Callback): void {
+    const rest = this.user === undefined ? chunk : this.user.onRawWrite(chunk);
+    this.touch();
+    this.#onDrained = (error) => {
+      this.sentBytes += chunk.length;
+      done(error);
+    };
+    if (rest === undefined || this.transport?.write(rest)) this.#releaseWriter(undefined);
+    else if (this.transport === undefined)
+      this.#releaseWriter(unsupported("writing to the socket of an HTTP/2 request", "write to the response"));
+    else if (!this.isTakenOver) this.#pollForDrain();
   }
 
   #pollForDrain(): void {

@@ -1,18 +1,18 @@
 import { Buffer } from "node:buffer";
-import { randomBytes } from "node:crypto";
 import type { ServerRequest, ServerResponse, Transport } from "../../index.js";
 import type { Application } from "./application.js";
-import { type NodeRequest, unsupported } from "./internals.js";
-import { BodyFeed, completeRequest, createRequest } from "./request.js";
+import { unsupported } from "./internals.js";
+import { BodyFeed, completeRequest, createRequest, isStreamWebSocket } from "./request.js";
 import { parseFields, parseStatus } from "./response-head.js";
 import type { NodeSocket, SocketUser } from "./socket.js";
 
 const MAX_HEAD_BYTES = 64 * 1024;
 
 /** The token under which the engine switches a request that asks for it. The peer never chooses that name. */
-export function offeredProtocol({ method, version, headers }: ServerRequest): string | undefined {
+export function offeredProtocol(req: ServerRequest): string | undefined {
+  const { method, version, headers } = req;
   if (method === "CONNECT") return "CONNECT";
-  if (version === "2") return headers.has("sec-websocket-version") ? "websocket" : undefined;
+  if (version === "2") return isStreamWebSocket(req) ? "websocket" : undefined;
   if (!headers.has("upgrade") || version === "1.0" || !headers.hasToken("connection", "upgrade"))
     return undefined;
   if (headers.hasToken("upgrade", "websocket")) return "websocket";
@@ -27,11 +27,13 @@ export function emitUpgrade(
   res: ServerResponse,
 ): boolean {
   const event = req.method === "CONNECT" ? "connect" : "upgrade";
+  const { receivedBytes } = socket;
   const request = createRequest(classes, req, socket);
   request.upgrade = true;
-  if (event === "upgrade") {
-    if (req.version === "2") addHandshake(request);
-    if (!(server.shouldUpgradeCallback?.(request) ?? server.listenerCount(event) > 0)) return false;
+  if (event === "upgrade" && !(server.shouldUpgradeCallback?.(request) ?? server.listenerCount(event) > 0)) {
+    // The head is counted again when it becomes an ordinary request.
+    socket.receivedBytes = receivedBytes;
+    return false;
   }
   if (req.hasUnreadBody) new BodyFeed(req, request, socket, (error) => request.destroy(error));
   else completeRequest(request);
@@ -60,21 +62,6 @@ export function surrenderSocket(
   };
   socket.user = undefined;
   res.upgrade({ token, upgrade: () => ({ writesHead: true, connect }) });
-}
-
-/** A WebSocket over HTTP/2 has none of the fields that a library for HTTP/1.1 insists on (RFC 8441 §5). */
-export function addHandshake(request: NodeRequest): void {
-  const key = randomBytes(16).toString("base64");
-  const lines = [
-    ...request.rawHeaders,
-    "connection",
-    "Upgrade",
-    "upgrade",
-    "websocket",
-    "sec-websocket-key",
-    key,
-  ];
-  request._addHeaderLines(lines, lines.length);
 }
 
 /** Reads the HTTP/1.1 answer that a program writes to the socket of a stream, and gives it in HTTP/2. */
