@@ -10,7 +10,7 @@ import { request } from "martlet/testing";
 import { WebSocket, WebSocketServer } from "ws";
 import { deferred, serve } from "../../support/serve.js";
 import { forEachVersion } from "../../support/versions.js";
-import { emitted } from "./support.js";
+import { Client, emitted, get } from "./support.js";
 
 forEachVersion((start) => {
   test("a mounted listener answers within the native filters", async (t) => {
@@ -28,6 +28,17 @@ forEachVersion((start) => {
     assert.equal((await send("/a?b", { body: "c" })).text, "/a?b c".repeat(500));
     const { headers } = await send("/a", { headers: { "accept-encoding": "gzip" } });
     assert.deepEqual([headers["content-encoding"], headers["set-cookie"].length], ["gzip", 2]);
+  });
+
+  test("a listener may reuse a buffer once it is called back", async (t) => {
+    const [large, small] = [Buffer.alloc(1_200_000, "a"), Buffer.alloc(20_000, "a")];
+    const listener = async (req, res) => {
+      await null;
+      if (req.url === "/end") res.end(small, () => small.fill("b"));
+      else res.write(large, () => res.end(void large.fill("b")));
+    };
+    const { send } = await start(t, new Router().get("/*", nodeHandler(listener)));
+    for (const path of ["/end", "/write"]) assert.ok(/^a+$/.test((await send(path)).text), path);
   });
 
   test("a body that the engine refuses gets its status, and the listener hears that it failed", async (t) => {
@@ -123,6 +134,24 @@ forEachVersion((start) => {
     assert.equal((await send("/pieces")).text, `${"B".repeat(1_500_000)}.`);
   });
 
+  test("middleware that writes several pieces from its end loses none", async (t) => {
+    const middleware = (_req, res, next) => {
+      const { end } = res;
+      res.end = (chunk) => res.write("<") && res.write(chunk) && end.call(res, ">");
+      next();
+    };
+    const router = new Router().filter(nodeFilter(middleware)).get("/", (_, res) => res.send("a"));
+    assert.equal((await (await start(t, router)).send("/")).text, "<a>");
+  });
+
+  test("middleware keeps lines whose names differ only in case", async (t) => {
+    const router = new Router()
+      .filter((_req, res, next) => res.setRawHeaders(["Set-Cookie", "a=1", "set-cookie", "b=2"]) && next())
+      .filter(nodeFilter((_req, _res, next) => next()))
+      .get("/", (_, res) => res.end());
+    assert.deepEqual((await (await start(t, router)).send("/")).headers["set-cookie"], ["a=1", "b=2"]);
+  });
+
   test("middleware that answers or fails keeps the handlers from running", async (t) => {
     const ways = {
       "/answer": (res) => res.status(429).send("slow down"),
@@ -173,6 +202,21 @@ test("a mounted server gets its upgrades, and a mounted listener may take the so
     assert.equal(String((await once(socket, "message"))[0]), path);
     socket.close();
   }
+});
+
+test("what an upgraded socket has not read is charged to the budget until it is read", async (t) => {
+  const mounted = createServer();
+  const server = await serve(t, { router: new Router().get("/", nodeHandler(mounted)) });
+  const charged = () => server.statistics().default.budget.bufferedBytes;
+  const client = await Client.open(t, server);
+  client.send(get("/", "Connection: Upgrade\r\nUpgrade: other\r\n"));
+  const [, socket] = await once(mounted, "upgrade");
+  client.send("x".repeat(10_000));
+  await once(socket, "readable").then(() => new Promise(setImmediate));
+  assert.equal(charged(), 10_000);
+  socket.read();
+  assert.equal(charged(), 0);
+  socket.destroy();
 });
 
 test("a mounted listener runs in a test without a port", async () => {

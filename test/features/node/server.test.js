@@ -139,6 +139,13 @@ test("the timeouts of Node's server apply", async (t) => {
   assert.equal(await rest(get()), "timeout");
 });
 
+test("keepAliveTimeout also starts when the body ends after the response", async (t) => {
+  const server = Object.assign(await start(t, hello), { keepAliveTimeout: 1, keepAliveTimeoutBuffer: 0 });
+  const client = await Client.open(t, server);
+  await client.send(post(2)).response();
+  assert.equal(await client.send("hi").rest(), "");
+});
+
 test("maxRequestsPerSocket and maxConnections apply", async (t) => {
   const server = Object.assign(await start(t, hello), { maxRequestsPerSocket: 2, maxConnections: 1 });
   const client = await Client.open(t, server);
@@ -230,6 +237,34 @@ test("over HTTP/2, a body without a length is announced, and a reset spares othe
   await assert.rejects(text(cut), { code: "ERR_HTTP2_STREAM_ERROR" });
 });
 
+test("over HTTP/2, a response has its length and its trailers, and its socket closes", async (t) => {
+  const server = await start(t, undefined, { protocols: [http2()] });
+  const client = session(t, server);
+  const whole = client.request();
+  const [req, res] = await once(server, "request");
+  res.end("hi");
+  const [[headers]] = await Promise.all([once(whole, "response"), once(req.socket, "close")]);
+  assert.equal(headers["content-length"], "2");
+  const pieces = client.request().resume();
+  const [, next] = await once(server, "request");
+  next.setHeader("Trailer", "X-Sum").addTrailers({ "X-Sum": "1" });
+  next.end("hi");
+  assert.equal((await once(pieces, "trailers"))[0]["x-sum"], "1");
+});
+
+test("over HTTP/2, a body that nobody reads yet stays under the budget", async (t) => {
+  const server = await start(t, undefined, { protocols: [http2()] });
+  const client = session(t, server);
+  const stream = client.request({ ":method": "POST" });
+  const [req, res] = await once(server, "request");
+  await promisify(stream.write).call(stream, "x".repeat(10_000));
+  await promisify(client.ping).call(client);
+  assert.equal(req.readableLength, 0);
+  stream.end();
+  assert.equal((await text(req)).length, 10_000);
+  res.end();
+});
+
 test("a WebSocket over HTTP/2 reaches a library that knows only HTTP/1.1", async (t) => {
   const server = await start(t, undefined, { protocols: [http2()] });
   new WebSocketServer({ server, path: "/" }).on("connection", (socket) =>
@@ -249,6 +284,16 @@ test("a WebSocket over HTTP/2 reaches a library that knows only HTTP/1.1", async
   stream.write(Buffer.from([0x82, 0x81, 0, 0, 0, 0, 7]));
   assert.deepEqual([...(await once(stream, "data"))[0]], [0x82, 1, 7]);
   assert.equal((await once(client.request({ ...fields, ":path": "/other" }), "response"))[0][":status"], 400);
+});
+
+test("a request listener may accept a WebSocket over HTTP/2 itself", async (t) => {
+  const sockets = new WebSocketServer({ noServer: true });
+  const listener = (req) => sockets.handleUpgrade(req, req.socket, Buffer.alloc(0), (ws) => ws.send("a"));
+  const client = session(t, await start(t, listener, { protocols: [http2()] }));
+  await once(client, "remoteSettings");
+  const fields = { ":method": "CONNECT", ":protocol": "websocket", ":path": "/" };
+  const stream = client.request({ ...fields, "sec-websocket-version": "13" });
+  assert.deepEqual([...(await once(stream, "data"))[0]], [0x81, 1, 0x61]);
 });
 
 test("with a certificate it stands in for node:https, and can take a new one", async (t) => {

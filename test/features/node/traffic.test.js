@@ -142,6 +142,40 @@ for (const [name, start] of [
       assert.equal((await client.response()).body.replace(/(.)\1*/g, "$1"), "abc");
     });
 
+    test("a second close waits for the request in flight, too", async (t) => {
+      const { client, req, res } = await receive(t, get());
+      const { server } = req.socket;
+      const events = [];
+      assert.ok(server._handle);
+      server.close(() => events.push("first")).close((error) => events.push(error.code));
+      assert.equal(server._handle, null);
+      await nextTurn();
+      events.push("answer");
+      res.end();
+      client.socket.end();
+      await once(server, "close");
+      assert.deepEqual(events, ["answer", "first", "ERR_SERVER_NOT_RUNNING"]);
+    });
+
+    test("a listener for finish alone hears it before the close", async (t) => {
+      const { res } = await receive(t, get());
+      const wasClosed = await new Promise((resolve) => res.on("finish", () => resolve(res.closed)).end());
+      assert.equal(wasClosed, false);
+    });
+
+    test("an idle connection closes at server.timeout if there is no keepAliveTimeout", async (t) => {
+      const server = await start(t, (_, res) => res.end("hi"), { keepAliveTimeout: 0 });
+      server.on("request", (req) => req.setTimeout(1));
+      assert.match(await (await Client.open(t, server)).send(get()).rest(), /hi$/);
+    });
+
+    test("the socket has the server's highWaterMark, and counts an ignored upgrade once", async (t) => {
+      const listener = (req, res) => res.end(`${req.readableHighWaterMark} ${req.socket.bytesRead}`);
+      const client = await open(t, listener, { highWaterMark: 1234 });
+      const request = get("/", "Connection: Upgrade\r\nUpgrade: other\r\n");
+      assert.equal((await client.send(request).response()).body, `1234 ${request.length}`);
+    });
+
     test("a program writes its own 101, also on a reused connection", async (t) => {
       const server = await start(t, (_, res) => res.end("hi"));
       const client = await Client.open(t, server);
