@@ -40,7 +40,7 @@ export interface BenchOptions extends RequestTemplate {
   warmupSeconds?: number | undefined;
   /** The turns that each target takes. Default: 1 for one target, and 5 for several. */
   rounds?: number | undefined;
-  /** Default: 64. */
+  /** How many connections are open to a target at a time. Default: 64. */
   connections?: number | undefined;
   /** Unanswered requests on each connection: pipelined ones, streams or messages. Default: 1. */
   depth?: number | undefined;

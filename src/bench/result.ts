@@ -69,7 +69,7 @@ export interface BenchResult {
     | undefined;
   /** Reasons to doubt the figures. */
   readonly warnings: readonly string[];
-  /** Why `passed` is false. */
+  /** Why `passed` is false, with one sentence for each reason. */
   readonly failedChecks: readonly string[];
   /** Whether there were answers, all of them right, and every threshold was met. */
   readonly passed: boolean;

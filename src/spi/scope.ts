@@ -5,7 +5,7 @@ import type { ServerRequest } from "../http/request/request.js";
 export interface RequestScope {
   /** Calls `code` in the request's async context, whoever is calling. */
   run<Result>(code: () => Result): Result;
-  /** Calls a handler in the current async context, and makes that the request's, so that later code sees its stores. */
+  /** Calls a handler in the current async context, and keeps that as the request's for all later code. */
   step<Result>(handler: () => Result): Result;
   /** Publishes a failure on the channel `martlet.request.error`. Answering the client is left to the caller. */
   reportError(error: unknown): void;

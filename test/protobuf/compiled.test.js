@@ -211,6 +211,18 @@ test("nesting is refused past protobuf-es's limit, and a cycle fails as it does 
   assert.throws(() => compiledCodec(schema).encode(cycle), RangeError);
 });
 
+test("what is no object of fields is refused, and does not become an empty message", () => {
+  const codec = compiledCodec(schemas.proto3);
+  const writer = new WireWriter();
+  for (const value of [null, 5, "text", [], Promise.resolve({}), new Map()]) {
+    assert.throws(() => codec.create(value), { code: "ERR_INVALID_ARGUMENT" });
+    assert.throws(() => codec.encode(value), { code: "ERR_INVALID_ARGUMENT" });
+    assert.throws(() => codec.encodeInto(writer, value), { code: "ERR_INVALID_ARGUMENT" });
+  }
+  assert.equal(writer.length, 0);
+  assert.equal(codec.encode(undefined).length, 0);
+});
+
 test("a map key called __proto__ is a property like any other", () => {
   const schema = schemas.proto3;
   const { localName } = schema.fields.find((field) => field.mapKey === ScalarType.STRING && field.message);

@@ -52,7 +52,10 @@ export interface AgentOptions {
   tls?: ClientTlsOptions;
   /** A Unix socket to which all requests go, whatever host their URLs name. */
   socketPath?: string;
-  /** An HTTP proxy to tunnel through: its URL, or `"environment"` for `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`. */
+  /**
+   * An HTTP proxy to tunnel through: its URL, or `"environment"` for `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`.
+   * Default: none, whatever the environment says.
+   */
   forwardProxy?: string | URL;
   /** Connections to one origin, not counting those that have switched protocols. Default: 256. */
   maxConnections?: number;
@@ -62,9 +65,9 @@ export interface AgentOptions {
   timeouts?: Partial<AgentTimeouts>;
   /** Sizes past which a response is refused. */
   limits?: Partial<AgentLimits>;
-  /** Windows and keep-alive pings of HTTP/2 connections. */
+  /** Windows and keep-alive pings of HTTP/2 connections. Here, the default of `maxOverheadFrames` is 10,000. */
   http2Session?: Partial<Omit<ClientSessionOptions, "maxHeaderListBytes">>;
-  /** Told of each request, as for tracing and metrics. */
+  /** Functions that are told of each request, such as `agentObserver` of `metrics()` and `tracing()`. Default: none. */
   observers?: readonly RequestObserver[];
   /**
    * Gives the budget of the server that the agent works for, `req.connection.ledger`. Connections and bodies that

@@ -17,13 +17,19 @@ export type CallCredentials = (method: Method) => MetadataInit | Promise<Metadat
 export interface ChannelOptions {
   /** What the calls speak. `"connect"` and `"grpc-web"` also get through proxies with only HTTP/1.1. Default: `"grpc"`. */
   protocol?: "grpc" | "grpc-web" | "connect";
-  /** Default: `"auto"`, which for gRPC is HTTP/2. For the others, TLS decides by ALPN, and cleartext is HTTP/1.1. */
+  /**
+   * The version of HTTP that carries the calls. Default: `"auto"`, which is HTTP/2 for gRPC. For Connect and
+   * gRPC-Web, it lets ALPN decide under TLS, and is HTTP/1.1 in cleartext.
+   */
   httpVersion?: "auto" | "1.1" | "2";
   /** Node's TLS options; with `key` and `cert`, mutual TLS. Default: cleartext, except for `https://`. */
   tls?: ClientTlsOptions;
   /** The `:authority` of calls. If it is a name, the certificate must have it. Default: the address. */
   authority?: string;
-  /** An HTTP proxy to tunnel through: its URL, or `"environment"` for `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`. */
+  /**
+   * An HTTP proxy to tunnel through: its URL, or `"environment"` for `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`.
+   * Default: none, whatever the environment says.
+   */
   forwardProxy?: string | URL;
   /** Adds metadata to every call. Needs TLS or a Unix socket, unless `allowCleartextCredentials` is set. */
   credentials?: CallCredentials;

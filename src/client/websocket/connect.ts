@@ -25,7 +25,10 @@ export interface WebSocketClientOptions<Data = undefined> extends SocketOptions 
   signal?: AbortSignal;
   /** Node's TLS options for a `wss:` URL, such as `ca`. */
   tls?: ClientTlsOptions;
-  /** An HTTP proxy to tunnel through: its URL, or `"environment"` for `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`. */
+  /**
+   * An HTTP proxy to tunnel through: its URL, or `"environment"` for `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`.
+   * Default: none, whatever the environment says.
+   */
   forwardProxy?: string | URL;
   /** Becomes `socket.data`. */
   data?: Data;
