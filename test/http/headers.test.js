@@ -80,6 +80,10 @@ describe("a media type", () => {
     assert.equal(String(type), 'text/html; charset=UTF-8; note="a;\\"b"');
   });
 
+  test("leaves out a parameter without a value, and keeps an empty one in quotes", () => {
+    assert.equal(String(MediaType.of('a/b; charset=; note=""')), 'a/b; note=""');
+  });
+
   test("is two tokens around a slash", () => {
     for (const text of ["", "text", "text/", "/html", "a/b/c", "a b/c"]) {
       assert.equal(MediaType.parse(text), undefined);

@@ -27,8 +27,9 @@ export class MediaType {
     for (const pair of pairs) {
       const equals = pair.indexOf("=");
       const name = pair.slice(0, Math.max(equals, 0)).trim().toLowerCase();
-      if (isToken(name) && !parameters.has(name))
-        parameters.set(name, unquote(pair.slice(equals + 1).trim()));
+      const value = pair.slice(equals + 1).trim();
+      // Only a quoted value can be empty (RFC 9110 §5.6.6), and `charset=` must not pass for an unknown charset.
+      if (isToken(name) && value !== "" && !parameters.has(name)) parameters.set(name, unquote(value));
     }
     return new MediaType(names[0], names[1], parameters);
   }
