@@ -191,7 +191,7 @@ export class Http2Exchange extends Exchange implements StreamListener {
 
   onClose(error: Error | undefined): void {
     if (this.#stopUpload !== undefined) this.#owner.pinger.forget(this.#stopUpload);
-    this.#tunnel?.onClose();
+    this.#tunnel?.closeEarlyAccount();
     const stream = this.#stream;
     const isCutShort = this.isCancelled || !stream.isSent;
     if (isCutShort && this.#handlers === "running") {

@@ -37,7 +37,7 @@ export class Tunnel {
     transport.handOver(token, () => connect(transport, context));
     if (this.#early.available > 0) transport.onStreamData(this.#early.readBytes(this.#early.available));
     this.#early.compact();
-    this.onClose();
+    this.closeEarlyAccount();
     if (!stream.isReceiving) transport.onStreamEnd();
   }
 
@@ -48,7 +48,7 @@ export class Tunnel {
   }
 
   /** No more input will wait for `open`. */
-  onClose(): void {
+  closeEarlyAccount(): void {
     this.#earlyAccount?.clear();
     this.#earlyAccount = undefined;
   }
