@@ -1,3 +1,4 @@
+// Needs its own process, because each of its many collections takes longer on a larger heap.
 // A program may keep whatever it is given. A small string or message must then not keep a large one alive.
 import assert from "node:assert/strict";
 import { test } from "node:test";

@@ -3,7 +3,7 @@ import { readdirSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join, sep } from "node:path";
 import { parseArgs } from "node:util";
-import { clearCoverage, coverageFolder, reportCoverage } from "./runner/coverage.js";
+import { clearCoverage, reportCoverage, withCoverage } from "./runner/coverage.js";
 import { currentMajor, supportedMajors } from "./runner/majors.js";
 import { nameOf, plan, TESTS } from "./runner/plan.js";
 import { runFile } from "./runner/run-file.js";
@@ -18,7 +18,7 @@ const { values: flags, positionals: filters } = parseArgs({
     verbose: { type: "boolean", default: false },
     node: { type: "string", default: currentMajor },
     // More than the cores, since a file spends part of its time waiting for timers.
-    jobs: { type: "string", default: String(availableParallelism() + 2) },
+    jobs: { type: "string", default: String(availableParallelism() + 4) },
     deadline: { type: "string", default: "300" },
   },
 });
@@ -38,10 +38,9 @@ function selectFiles() {
 }
 
 async function runOne(run) {
-  const { files, node } = run;
-  const env = flags.coverage ? { ...run.env, NODE_V8_COVERAGE: coverageFolder } : run.env;
-  const paths = files.map((file) => join(TESTS, file));
-  const result = { name: nameOf(run), ...(await runFile(paths, { node, env, deadlineMs })) };
+  const options = { ...(flags.coverage ? withCoverage(run) : run), deadlineMs };
+  const paths = run.files.map((file) => join(TESTS, file));
+  const result = { name: nameOf(run), ...(await runFile(paths, options)) };
   const { name, problem, output, passed, seconds } = result;
   if (problem || flags.verbose) console.log(output);
   console.log(problem ? `✖ ${name} ${problem}` : `✔ ${name}: ${passed} in ${seconds.toFixed(1)} s`);

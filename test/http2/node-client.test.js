@@ -6,6 +6,7 @@ import { buffer, text } from "node:stream/consumers";
 import { test } from "node:test";
 import { Router } from "martlet";
 import { createAuthority } from "../support/certificates.js";
+import { effort } from "../support/effort.js";
 import { serveHttp2 } from "../support/frame-client.js";
 import { deferred } from "../support/serve.js";
 
@@ -89,7 +90,7 @@ test("thousands of streams, some reset or answered early, give back their slots 
     },
   ];
   const worker = async (_, first) => {
-    for (let turn = 0; turn < 500; turn++) await kinds[(first + turn) % kinds.length]();
+    for (let turn = 0; turn < effort(500); turn++) await kinds[(first + turn) % kinds.length]();
   };
   await Promise.all(Array.from({ length: 8 }, worker));
   assert.deepEqual(server.log.entries, []);

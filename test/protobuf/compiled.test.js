@@ -8,9 +8,11 @@ import fc from "fast-check";
 import { compiledCodec } from "#internal/protobuf/compiled/message-codec.js";
 import { WireReader } from "#internal/protobuf/compiled/wire-reader.js";
 import { WireWriter } from "#internal/protobuf/compiled/wire-writer.js";
+import { effort } from "../support/effort.js";
+import { omitStacks } from "../support/stacks.js";
 import { schemaOf, schemas } from "./compiled-schemas.js";
 
-const RUNS = { seed: 15, numRuns: Number(process.env.RUNS ?? 100) };
+const RUNS = { seed: 15, numRuns: Number(process.env.RUNS ?? effort(100)) };
 
 const text = fc.oneof(
   fc.string({ maxLength: 50, size: "max" }),
@@ -176,7 +178,8 @@ for (const [name, schema] of Object.entries(schemas)) {
     fc.assert(property, RUNS);
   });
 
-  test(`${name}: each field reads odd bytes under every wire type as protobuf-es does`, () => {
+  test(`${name}: each field reads odd bytes under every wire type as protobuf-es does`, (t) => {
+    omitStacks(t);
     const contents = [
       "",
       "00",

@@ -5,8 +5,14 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { root } from "../../scripts/entry-points.js";
 
-export const coverageFolder = join(root, "coverage/tmp");
+const coverageFolder = join(root, "coverage/tmp");
 const DIST = pathToFileURL(join(root, "dist/")).href;
+
+/** Makes a planned process write its coverage. */
+export function withCoverage(run) {
+  const nodeFlags = [...run.nodeFlags, `--import=${new URL("own-coverage.js", import.meta.url)}`];
+  return { ...run, nodeFlags, env: { ...run.env, NODE_V8_COVERAGE: coverageFolder } };
+}
 
 export function clearCoverage() {
   rmSync(coverageFolder, { recursive: true, force: true });

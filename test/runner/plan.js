@@ -1,15 +1,19 @@
 // Which processes run the test files. What a file needs is read from its source, so nobody keeps a list.
 import { readFileSync } from "node:fs";
-import { basename, delimiter, dirname, join } from "node:path";
+import { delimiter, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { nodeOf } from "./majors.js";
 
 export const TESTS = fileURLToPath(new URL("..", import.meta.url));
-const MAX_FILES_PER_PROCESS = 10;
+const MAX_FILES_PER_PROCESS = 50;
 
 /** Signs that a file changes or measures its whole process, or has hooks that would apply to other files. */
 const NEEDS_OWN_PROCESS =
-  /^(before|after)(Each)?\(|process\.(on|once|listeners|listenerCount|chdir)\(|setFlagsFromString|mock\.timers|globalThis|@opentelemetry|^\/\/ Needs its own process/m;
+  /^(before|after)(Each)?\(|process\.(on|once|listeners|listenerCount|chdir)\(|\.register\(\)|globalThis|^\/\/ Needs its own process/m;
+/** A fake clock would take over the timers that clients of other files, such as `fetch`, keep running. */
+const FAKES_CLOCK = /mock\.timers/;
+/** Most code runs too briefly in a test for inlining to pay back the time that it takes to compile. */
+const QUICK_FLAGS = ["--no-turbo-inlining"];
 
 /** The source of a test file, and of the test code that it imports. */
 function sourceOf(path, seen = new Set()) {
@@ -22,32 +26,41 @@ function sourceOf(path, seen = new Set()) {
   return [source, ...imports.map((each) => sourceOf(each, seen))].join("\n");
 }
 
-/** Files that stand alone come first, since the slow ones are among them. */
+/** The largest groups come first, and the files that stand alone fill the cores around them. */
 function shareProcesses(files) {
-  const alone = files.filter((file) => NEEDS_OWN_PROCESS.test(sourceOf(join(TESTS, file))));
-  const rest = files.filter((file) => !alone.includes(file));
-  const groups = alone.map((file) => [file]);
-  // Neighbours load the same modules.
-  while (rest.length > 0) groups.push(rest.splice(0, MAX_FILES_PER_PROCESS));
-  return groups;
+  const [plain, withFakeClock, alone] = [[], [], []];
+  for (const file of files) {
+    const source = sourceOf(join(TESTS, file));
+    if (NEEDS_OWN_PROCESS.test(source)) alone.push([file]);
+    else (FAKES_CLOCK.test(source) ? withFakeClock : plain).push(file);
+  }
+  return [...inGroups(plain), ...inGroups(withFakeClock), ...alone];
+}
+
+/** Groups of equal length. Neighbours stay together, since they load and warm up the same modules. */
+function inGroups(files) {
+  const count = Math.ceil(files.length / MAX_FILES_PER_PROCESS);
+  const start = (index) => Math.round((index * files.length) / count);
+  return Array.from({ length: count }, (_, index) => files.slice(start(index), start(index + 1)));
 }
 
 function titleOf(files) {
-  const short = (file, i) => (dirname(file) === dirname(files[i - 1] ?? "?/?") ? basename(file) : file);
-  return files.length === 1 ? files[0] : files.map(short).join(", ").replaceAll(".test.js", "");
+  return files.length === 1 ? files[0] : `${files.length} files from ${files[0]} to ${files.at(-1)}`;
 }
 
 export function nameOf({ files, major, transport }) {
   return `${titleOf(files)} (Node ${major}, ${transport})`;
 }
 
-/** Gives a `{ files, major, transport, node, env }` for each process. */
+/** Gives a `{ files, major, transport, node, nodeFlags, env }` for each process. */
 export function plan(files, major, { quick, interop }) {
   const node = nodeOf(major);
   const PATH = [dirname(node), process.env.PATH].join(delimiter);
   const run = (files, transport) => {
     const env = { ...process.env, PATH, TEST_TRANSPORT: transport, TEST_QUICK: quick ? "1" : undefined };
-    return { files, major, transport, node, env };
+    // Tests trust only their own authorities, and Node 20 takes longer to read such a file than to start.
+    if (!interop) env.NODE_EXTRA_CA_CERTS = undefined;
+    return { files, major, transport, node, nodeFlags: quick ? QUICK_FLAGS : [], env };
   };
   if (interop) return files.map((file) => run([file], "handle"));
   if (quick) return shareProcesses(files).map((group) => run(group, "handle"));

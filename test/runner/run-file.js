@@ -10,11 +10,15 @@ const SHARED_PROCESS = fileURLToPath(new URL("shared-process.js", import.meta.ur
  * Gives `{ problem, output, passed, failed, skipped, skipReasons, seconds }`. `problem` is undefined if the file
  * passed. `file` may be an array, whose files then share the process.
  */
-export async function runFile(file, { node = process.execPath, env = process.env, deadlineMs }) {
+export async function runFile(
+  file,
+  { node = process.execPath, nodeFlags = [], env = process.env, deadlineMs },
+) {
   const startedAt = performance.now();
   const files = [file].flat();
   const isShared = files.length > 1;
-  const child = spawn(node, ["--test-reporter=spec", ...(isShared ? [SHARED_PROCESS] : []), ...files], {
+  const program = isShared ? [SHARED_PROCESS, ...files] : files;
+  const child = spawn(node, [...nodeFlags, "--test-reporter=spec", ...program], {
     // Under an outer `node --test`, NODE_TEST_CONTEXT would make the file report in a binary format.
     env: { ...env, NODE_TEST_CONTEXT: undefined, FORCE_COLOR: undefined },
     stdio: ["ignore", "pipe", "pipe"],
@@ -38,7 +42,7 @@ export async function runFile(file, { node = process.execPath, env = process.env
   let problem;
   if (isLate) problem = `was killed after ${deadlineMs / 1000} s`;
   else if (code !== 0) problem = `ended with ${signal ?? `code ${code}`}`;
-  else if (count("tests") + count("suites") === marks) problem = "reported no tests";
+  else if (count("tests") + count("suites") <= marks) problem = "reported no tests";
   else if (isShared && marks < files.length) problem = "ended before its last file";
   const seconds = (performance.now() - startedAt) / 1000;
   // A file that was killed, or died outside a test, counts as one failure.

@@ -17,10 +17,10 @@ export async function output(program, args, options = {}) {
   return stdout;
 }
 
-/** Starts a program that is killed after the test. `child.text` has all that it has printed. */
+/** Starts a program that is killed after the test, and whose coverage counts. `child.text` has all that it has printed. */
 export async function launch(t, program, args, env = {}) {
   const child = spawn(program, args, {
-    env: { ...process.env, PATH, ...env },
+    env: { ...process.env, PATH, NODE_V8_COVERAGE: process.env.TEST_COVERAGE, ...env },
     stdio: ["ignore", "pipe", "pipe"],
   });
   child.text = "";

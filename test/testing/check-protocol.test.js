@@ -1,3 +1,4 @@
+// Needs its own process, because each check collects garbage, which takes longer on a larger heap.
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { Router } from "martlet";

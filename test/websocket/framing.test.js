@@ -8,6 +8,7 @@ import { writeFrame, writeMaskedFrame } from "#internal/websocket/frame-writer.j
 import { putMasked } from "#internal/websocket/mask.js";
 import { MessageReader } from "#internal/websocket/message-reader.js";
 import { effort } from "../support/effort.js";
+import { omitStacks } from "../support/stacks.js";
 import { BINARY, CONTINUATION, frame, PING, TEXT } from "../support/websocket-peer.js";
 
 const check = (...args) => fc.assert(fc.property(...args), { seed: 6455, numRuns: effort(300) });
@@ -89,7 +90,8 @@ test("a damaged stream gives the same outcome however it is split", () => {
   });
 });
 
-test("text is refused at the very byte after which nothing could make it valid", () => {
+test("text is refused at the very byte after which nothing could make it valid", (t) => {
+  omitStacks(t);
   const edges = [0x41, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc1, 0xc2, 0xe0, 0xe1, 0xed, 0xf0, 0xf4, 0xf5];
   const endings = [[], ...[0x80, 0xa0].flatMap((byte) => [[byte], [byte, 0x80], [byte, 0x80, 0x80]])];
   function explore(prefix) {

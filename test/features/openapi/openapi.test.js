@@ -21,9 +21,11 @@ const bodyOf = (document, path) => document.paths[path].post.requestBody.content
 const GIVEN = { openapi: "3.0.3", info: { title: "Café", version: "1.0", description: "no" }, paths: {} };
 
 /** The router's document, once the validator has accepted it and followed its references. */
+/** It compiles the schema of OpenAPI once. */
+const validator = new Validator();
+
 async function validDocument(router, options) {
   const document = buildOpenApi(router, options);
-  const validator = new Validator();
   assert.deepEqual(await validator.validate(structuredClone(document)), { valid: true });
   assert.equal(validator.version, "3.1");
   validator.resolveRefs();

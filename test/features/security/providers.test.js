@@ -107,6 +107,7 @@ test("a plain password in the store is refused, and not quoted", async () => {
   assert.throws(() => basicAuth({ users: { "a:b": { passwordHash } } }), /colon/);
   assert.throws(() => basicAuth({ users: {}, realm: 'a"b' }), /realm/);
   await assert.rejects(hashPassword(""), /not empty/);
+  assert.match(await hashPassword("pw"), /^\$scrypt\$ln=15,/);
 });
 
 test("a bearer token gives the name, the roles and the claims, and stays out of JSON", async () => {

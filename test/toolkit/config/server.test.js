@@ -84,7 +84,7 @@ test("the stronger source decides whether a section is on", async (t) => {
 
 test("CORS and security rules come from configuration, for both HTTP versions", async (t) => {
   const jwk = { kty: "oct", alg: "HS256", k: Buffer.alloc(32, 1).toString("base64url") };
-  const passwordHash = await hashPassword("pw");
+  const passwordHash = await hashPassword("pw", { cost: 4 });
   const file = yaml(`server:
     http2: true
     cors: { origins: "https://app.example", maxAgeMs: 10m }
