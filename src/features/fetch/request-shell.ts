@@ -1,6 +1,7 @@
 // A `Request` class or a `fetch` that was saved before the globals were wrapped reads the state of the request
 // that it is given. Up to Node 22 that is kept under symbols, which a stand-in can answer for. Since Node 24 it
 // is in private fields, so the stand-in must be made by Node's constructor, at least in its cheapest form.
+// Its URL and headers cannot be filled in later, because such a class reads them without a call that we would see.
 
 import type { Incoming } from "./incoming.js";
 import { NativeRequest } from "./native.js";

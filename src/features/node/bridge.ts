@@ -109,7 +109,8 @@ export class Bridge implements SocketUser {
   }
 
   #watch(): void {
-    const { server } = this.application;
+    // Behind `nodeFilter`, the application's server is only a placeholder, with default timeouts.
+    const { server } = this.socket;
     // In a native server, that one's timeouts apply.
     if (this.socket.isManaged || server.listening)
       this.#feed?.limitTo(server.requestTimeout, () => this.#onRequestTimeout());

@@ -75,7 +75,9 @@ export class BodyFeed implements BodyReceiver {
   readonly #socket: NodeSocket;
   readonly #onFailure: (error: Error) => void;
   #flow: BodyFlow | undefined;
+  #limit: { delayMs: number; onExpiry(): void } | undefined;
   #deadline: NodeJS.Timeout | undefined;
+  #hasStarted = false;
   #isOver = false;
 
   /** The feed starts when the program first reads, unless `start` comes earlier. */
@@ -113,13 +115,19 @@ export class BodyFeed implements BodyReceiver {
   }
 
   start(): void {
+    this.#hasStarted = true;
     this.claim();
     this.#flow?.resume();
+    this.#setDeadline();
   }
 
-  /** Calls `onExpiry` if the body is still arriving after `delayMs`. */
+  /**
+   * Calls `onExpiry` if the body is still arriving after `delayMs`. The time runs only from `start`: until then
+   * the feed would not hear that the body has ended, or that native code has read it.
+   */
   limitTo(delayMs: number, onExpiry: () => void): void {
-    if (!this.#isOver && delayMs > 0) this.#deadline ??= setTimeout(onExpiry, delayMs).unref();
+    if (delayMs > 0) this.#limit = { delayMs, onExpiry };
+    this.#setDeadline();
   }
 
   onData(chunk: Uint8Array): void {
@@ -153,6 +161,11 @@ export class BodyFeed implements BodyReceiver {
   cancel(): void {
     this.#stop();
     this.#flow?.cancel();
+  }
+
+  #setDeadline(): void {
+    if (this.#limit === undefined || !this.#hasStarted || this.#isOver) return;
+    this.#deadline ??= setTimeout(this.#limit.onExpiry, this.#limit.delayMs).unref();
   }
 
   #stop(): void {

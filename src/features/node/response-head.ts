@@ -42,7 +42,9 @@ export class Head {
     if (headers === response[STORED_HEADERS]) this.#addStored(headers as Record<string, [string, unknown]>);
     else if (headers) this.#addGiven(headers);
     if (response.sendDate && !(this.#seen & DATE)) this.#add("Date", currentDate());
-    if (!(this.#seen & CONNECTION || response._removedConnection)) this.#addPersistence(response);
+    // The engine closes only if a line says so, so that one stays even if the program has removed the field.
+    const isOmitted = response._removedConnection && response.shouldKeepAlive;
+    if (!(this.#seen & CONNECTION || isOmitted)) this.#addPersistence(response);
     this.#addFraming(response);
     this.text += "\r\n";
   }
