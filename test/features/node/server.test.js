@@ -6,10 +6,11 @@ import https from "node:https";
 import { connect, createServer as createNetServer } from "node:net";
 import { text } from "node:stream/consumers";
 import { test } from "node:test";
+import { setTimeout as delay } from "node:timers/promises";
 import { promisify } from "node:util";
 import { Router } from "martlet";
 import { http2 } from "martlet/http2";
-import { createServer } from "martlet/node";
+import { createServer, nodeFilter } from "martlet/node";
 import { webSocket } from "martlet/websocket";
 import { WebSocket, WebSocketServer } from "ws";
 import { createAuthority } from "../../support/certificates.js";
@@ -137,6 +138,19 @@ test("the timeouts of Node's server apply", async (t) => {
   );
   server.setTimeout(10, (socket) => socket.end("timeout"));
   assert.equal(await rest(get()), "timeout");
+});
+
+test("requestTimeout spares a body that has arrived, also if native code reads it behind middleware", async (t) => {
+  const router = new Router().filter(nodeFilter((_req, _res, next) => next())).post("/", async (req, res) => {
+    const body = await req.body.text();
+    await delay(15);
+    res.send(body);
+  });
+  const client = await Client.open(
+    t,
+    Object.assign(await start(t, hello, { router }), { requestTimeout: 1 }),
+  );
+  assert.equal((await client.send(`${post(2)}hi`).response()).body, "hi");
 });
 
 test("keepAliveTimeout also starts when the body ends after the response", async (t) => {

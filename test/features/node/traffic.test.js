@@ -157,6 +157,15 @@ for (const [name, start] of [
       assert.deepEqual(events, ["answer", "first", "ERR_SERVER_NOT_RUNNING"]);
     });
 
+    test("shouldKeepAlive = false closes the connection, even if the Connection field is removed", async (t) => {
+      const { client, req, res } = await receive(t, get());
+      req.socket.server.keepAliveTimeout = 0;
+      res.removeHeader("Connection");
+      res.shouldKeepAlive = false;
+      res.end("hi");
+      assert.match(await client.rest(), /hi$/);
+    });
+
     test("a listener for finish alone hears it before the close", async (t) => {
       const { res } = await receive(t, get());
       const wasClosed = await new Promise((resolve) => res.on("finish", () => resolve(res.closed)).end());
