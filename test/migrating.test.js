@@ -7,7 +7,7 @@ import { fileURLToPath } from "node:url";
 import { Code, createChannel, createClient } from "martlet/grpc";
 import { WebSocket } from "ws";
 import { EchoService } from "../examples/gen/demo/echo_pb.js";
-import { freePort, launch, untilListening } from "./support/processes.js";
+import { freePort, launch, untilListening, WITHOUT_COVERAGE } from "./support/processes.js";
 
 const page = await readFile(new URL("../docs/migrating.md", import.meta.url), "utf8");
 
@@ -68,11 +68,8 @@ for (const [name, check] of Object.entries(checks)) {
     assert.equal(programs.length, 2);
     for (const code of programs) {
       const port = await freePort();
-      const child = await launch(t, process.execPath, [
-        "--input-type=module",
-        "--eval",
-        code.replace("8080", port),
-      ]);
+      const args = ["--input-type=module", "--eval", code.replace("8080", port)];
+      const child = await launch(t, process.execPath, args, WITHOUT_COVERAGE);
       await untilListening(child, port);
       await check(`127.0.0.1:${port}`);
     }

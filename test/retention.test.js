@@ -45,16 +45,21 @@ function assertSmallAreAlone(held, count) {
 }
 
 const COUNT = 60;
-const request = (i) => ({
-  path: `/${ID}${i}/${filler(40)}?id=${ID}${i}&more=${filler(10)}`,
-  headers: {
-    "x-id": `${ID}${i}`,
-    "x-list": `${ID}${i}, ${filler(40)}`,
-    cookie: `id=${ID}${i}; more=${filler(40)}`,
-    "content-type": "application/x-www-form-urlencoded",
-  },
-  body: `id=${ID}${i}&more=${filler(64)}`,
-});
+/** The filler lies right beside what is picked, and so in every string that this could be a view of. */
+function request(id, pick) {
+  const beside = (...picks) => filler(picks.includes(pick) ? 40 : 0);
+  return {
+    path: `/${id}/${beside("path parameter", "header")}?id=${id}&more=${beside("query parameter")}`,
+    headers: {
+      "x-pick": pick,
+      "x-id": id,
+      "x-list": `${id}, more${beside("list element", "header")}`,
+      cookie: `id=${id}; more=${beside("cookie")}`,
+      "content-type": "application/x-www-form-urlencoded",
+    },
+    body: `id=${id}&more=${beside("form field")}`,
+  };
+}
 
 forEachVersion((start) => {
   test("a header value, parameter, cookie or form field keeps little of its request alive", async (t) => {
@@ -78,8 +83,8 @@ forEachVersion((start) => {
     for (const name of Object.keys(picks)) {
       await t.test(name, async () => {
         for (let i = 0; i < COUNT; i++) {
-          const { path, headers, body } = request(i);
-          await send(path, { headers: { ...headers, "x-pick": name }, body });
+          const { path, headers, body } = request(`${ID}${i}`, name);
+          await send(path, { headers, body });
         }
         assert.equal(held[name][7], `${ID}7`);
         await assertFreesLittle(held[name], COUNT);

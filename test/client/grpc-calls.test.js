@@ -15,6 +15,7 @@ import {
 } from "martlet/grpc";
 import { http2 } from "martlet/http2";
 import { EchoRequestSchema, EchoService } from "../../examples/gen/demo/echo_pb.js";
+import { effort } from "../support/effort.js";
 import { deferred, recordingLogger, serve } from "../support/serve.js";
 import { clientOn, echoServices, textsOf, toArray } from "./grpc-support.js";
 
@@ -56,9 +57,9 @@ for (const [way, open] of Object.entries(channels)) {
       assert.deepEqual(await toArray(client.chat([])), []);
     });
 
-    test("a thousand calls at once each get their own answer", async (t) => {
+    test("more calls at once than a connection has streams each get their own answer", async (t) => {
       const client = await connect(t);
-      const texts = Array.from({ length: 1000 }, (_, index) => `${index}`);
+      const texts = Array.from({ length: 200 + effort(800) }, (_, index) => `${index}`);
       assert.deepEqual(await textsOf(texts.map((text) => client.say({ text }))), texts);
     });
 

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { mkdir, rename, stat, symlink, truncate, utimes, writeFile } from "node:fs/promises";
+import { mkdirSync, utimesSync, writeFileSync } from "node:fs";
+import { rename, stat, symlink, truncate, utimes, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { setTimeout as delay } from "node:timers/promises";
@@ -15,6 +16,7 @@ import { effort } from "../support/effort.js";
 import { scratchFolder } from "../support/processes.js";
 import { forEachVersion } from "../support/versions.js";
 
+const realNow = Date.now;
 const LARGE = randomBytes(300_000);
 const MODIFIED = "Tue, 02 Jan 2024 03:04:05 GMT";
 const EARLIER = "Mon, 01 Jan 2024 00:00:00 GMT";
@@ -42,9 +44,9 @@ async function site(t) {
   const folder = await scratchFolder(t);
   for (const [name, content] of Object.entries(FILES)) {
     const path = join(folder, name);
-    await mkdir(dirname(path), { recursive: true });
-    await writeFile(path, content);
-    await utimes(path, new Date(MODIFIED), new Date(MODIFIED));
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, content);
+    utimesSync(path, new Date(MODIFIED), new Date(MODIFIED));
   }
   return join(folder, "public");
 }
@@ -56,7 +58,9 @@ forEachVersion((start) => {
   async function startSite(t, options) {
     const root = await site(t);
     // A file's change time cannot be set, but its date is never later than the clock.
-    t.mock.method(Date, "now", () => Date.parse(MODIFIED));
+    // This is no mock, which would record a stack for each of the many calls.
+    Date.now = () => Date.parse(MODIFIED);
+    t.after(() => (Date.now = realNow));
     const { send, open } = await start(t, routerFor(root, options));
     const get = (path, headers, method = "GET") => send(`/files${path}`, { headers, method });
     return { root, get, open };

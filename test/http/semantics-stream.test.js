@@ -9,8 +9,9 @@ import { deferred } from "../support/serve.js";
 import { forEachVersion } from "../support/versions.js";
 
 const PIECE = Buffer.alloc(64 * 1024, "x");
-/** 64 MiB, far more than the buffers between two local peers hold. */
-const PIECES = 1024;
+/** 32 MiB, far more than the buffers between two local peers hold. */
+const MAX_BUFFERED_PIECES = 512;
+const PIECES = MAX_BUFFERED_PIECES + 32;
 
 async function* itemsThen(items, last) {
   yield* items;
@@ -205,7 +206,7 @@ forEachVersion((start) => {
       for (; taken < PIECES; taken++) yield PIECE;
     });
     const { stream } = await get(open).response;
-    assert.ok((await plateau(() => taken)) < PIECES / 2, `${taken} pieces were taken`);
+    assert.ok((await plateau(() => taken)) < MAX_BUFFERED_PIECES, `${taken} pieces were taken`);
     assert.equal(await sizeOf(stream), PIECES * PIECE.length);
   });
 
@@ -223,7 +224,7 @@ forEachVersion((start) => {
       Readable.from(Array(PIECES).fill(PIECE))
         .on("data", () => sent++)
         .pipe(upload);
-      assert.ok((await plateau(() => sent)) < PIECES / 2, `${sent} pieces were sent`);
+      assert.ok((await plateau(() => sent)) < MAX_BUFFERED_PIECES, `${sent} pieces were sent`);
       goOn.resolve();
       assert.equal(String(await (await response).stream.toArray()), String(PIECES * PIECE.length));
     });

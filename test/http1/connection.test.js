@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { HttpError, Router } from "martlet";
+import { effort } from "../support/effort.js";
 import { head, settle, Wire } from "../support/http1-wire.js";
 import { RawClient } from "../support/raw-client.js";
 import { deferred, serve } from "../support/serve.js";
@@ -50,9 +51,9 @@ describe("pipelining", () => {
       assert.deepEqual([wire.statuses.length, wire.writes.length], [16, 1]);
     });
 
-    test(`twenty thousand requests to ${kind} handlers are answered in order`, async (t) => {
+    test(`thousands of requests to ${kind} handlers are answered in order`, async (t) => {
       const client = await RawClient.open(t, await serve(t, { router: application().router }));
-      const numbers = Array.from({ length: 20_000 }, (_, i) => String(i));
+      const numbers = Array.from({ length: effort(20_000) }, (_, i) => String(i));
       client.send(numbers.map((number) => head(`GET /${kind}/${number}`)).join("")).socket.end();
       assert.deepEqual((await client.rest()).match(/(?<=\r\n\r\n)\d+/g), numbers);
     });

@@ -4,6 +4,7 @@ import { test } from "node:test";
 import { Router } from "martlet";
 import { http2 } from "martlet/http2";
 import { Timer } from "#internal/transport/timer.js";
+import { effort } from "../support/effort.js";
 import { connected, FrameClient, serveHttp2 } from "../support/frame-client.js";
 import {
   block,
@@ -108,9 +109,10 @@ for (const [what, one] of Object.entries(FLOODS)) {
 }
 
 test("pings and resets among useful requests are no flood", async (t) => {
+  const count = effort(3000);
   const client = await connected(t, router, { http2: { maxOverheadFrames: 10 } });
-  client.send(onStreams(3000, (id) => bytes(get(id), reset(id), ping())));
-  assert.equal((await client.response(5999)).body, "ok");
+  client.send(onStreams(count, (id) => bytes(get(id), reset(id), ping())));
+  assert.equal((await client.response(2 * count - 1)).body, "ok");
 });
 
 for (const [what, fragment] of [

@@ -9,9 +9,11 @@ const MAX_FILES_PER_PROCESS = 50;
 
 /** Signs that a file changes or measures its whole process, or has hooks that would apply to other files. */
 const NEEDS_OWN_PROCESS =
-  /^(before|after)(Each)?\(|process\.(on|once|listeners|listenerCount|chdir)\(|\.register\(\)|globalThis|^\/\/ Needs its own process/m;
+  /^(before|after)(Each)?\(|^process\.chdir|process\.(on|once|listeners|listenerCount)\(|globalThis|^\/\/ Needs its own process/m;
 /** A fake clock would take over the timers that clients of other files, such as `fetch`, keep running. */
 const FAKES_CLOCK = /mock\.timers/;
+/** With a global tracer, every other file would be tested with tracing on. */
+const TRACES = /support\/tracing\.js/;
 /** Most code runs too briefly in a test for inlining to pay back the time that it takes to compile. */
 const QUICK_FLAGS = ["--no-turbo-inlining"];
 
@@ -28,13 +30,14 @@ function sourceOf(path, seen = new Set()) {
 
 /** The largest groups come first, and the files that stand alone fill the cores around them. */
 function shareProcesses(files) {
-  const [plain, withFakeClock, alone] = [[], [], []];
+  const [plain, withFakeClock, withTracer, alone] = [[], [], [], []];
   for (const file of files) {
     const source = sourceOf(join(TESTS, file));
-    if (NEEDS_OWN_PROCESS.test(source)) alone.push([file]);
+    if (TRACES.test(source)) withTracer.push(file);
+    else if (NEEDS_OWN_PROCESS.test(source)) alone.push([file]);
     else (FAKES_CLOCK.test(source) ? withFakeClock : plain).push(file);
   }
-  return [...inGroups(plain), ...inGroups(withFakeClock), ...alone];
+  return [...[plain, withFakeClock, withTracer].flatMap(inGroups), ...alone];
 }
 
 /** Groups of equal length. Neighbours stay together, since they load and warm up the same modules. */

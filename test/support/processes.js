@@ -11,6 +11,9 @@ import { promisify } from "node:util";
 
 const PATH = [process.env.PATH, "/usr/sbin"].join(delimiter);
 
+/** For `launch`, where a program reaches no code that other tests do not. It then starts faster. */
+export const WITHOUT_COVERAGE = { NODE_V8_COVERAGE: undefined };
+
 /** Runs a program to its end, and gives its standard output. Rejects if it is missing or fails. */
 export async function output(program, args, options = {}) {
   const { stdout } = await promisify(execFile)(program, args, { timeout: 150_000, ...options });
@@ -39,7 +42,7 @@ export async function launch(t, program, args, env = {}) {
 /** Starts a file of `examples/` on a free port, and adds the `url` and `port` that it prints. */
 export async function launchExample(t, file, env = {}) {
   const path = fileURLToPath(new URL(`../../examples/${file}`, import.meta.url));
-  const child = await launch(t, process.execPath, [path], { PORT: "0", ...env });
+  const child = await launch(t, process.execPath, [path], { PORT: "0", ...WITHOUT_COVERAGE, ...env });
   for (;;) {
     const [url, port] = /https?:\/\/127\.0\.0\.1:(\d+)(?=\s)/.exec(child.text) ?? [];
     if (url !== undefined) return Object.assign(child, { url, port: Number(port) });

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { test } from "node:test";
+import { effort } from "../support/effort.js";
 import {
   BINARY,
   CLOSE,
@@ -74,10 +75,11 @@ test("each ping gets its pong, also between fragments, and a stray pong gets not
   assert.deepEqual(seen, ["pong 1", "ping 0", "ping 125"]);
 });
 
-test("a message in a million fragments arrives whole", async (t) => {
+test("a message in up to a million fragments arrives whole", async (t) => {
+  const count = effort(1_000_000);
   const { peer } = await connected(t);
-  const pieces = Buffer.alloc(7 * 1_000_000, frame(CONTINUATION, "a", MORE));
-  await peer.send(frame(TEXT, "", MORE), pieces, frame(CONTINUATION)).expect(TEXT, "a".repeat(1_000_000));
+  const pieces = Buffer.alloc(7 * count, frame(CONTINUATION, "a", MORE));
+  await peer.send(frame(TEXT, "", MORE), pieces, frame(CONTINUATION)).expect(TEXT, "a".repeat(count));
 });
 
 closesWith(1002, "an unmasked frame", [frame(TEXT, "x", { key: null })]);

@@ -9,10 +9,15 @@ import { compression } from "martlet/compression";
 import { request } from "martlet/testing";
 import { forEachVersion } from "../../support/versions.js";
 
+const QUICK_BROTLI = { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 4 } };
 const formats = {
   gzip: [zlib.gzipSync, zlib.gunzipSync, zlib.createGunzip],
   deflate: [zlib.deflateSync, zlib.inflateSync, zlib.createInflate],
-  br: [zlib.brotliCompressSync, zlib.brotliDecompressSync, zlib.createBrotliDecompress],
+  br: [
+    (bytes) => zlib.brotliCompressSync(bytes, QUICK_BROTLI),
+    zlib.brotliDecompressSync,
+    zlib.createBrotliDecompress,
+  ],
   ...(zlib.zstdCompressSync && {
     zstd: [zlib.zstdCompressSync, zlib.zstdDecompressSync, zlib.createZstdDecompress],
   }),

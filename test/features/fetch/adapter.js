@@ -162,7 +162,8 @@ export function testAdapter(startRouter, options) {
 
   test("a body that fetch() has decoded stays readable, however it is passed on", async (t) => {
     const text = "some text ".repeat(5000);
-    const encoders = { gzip: gzipSync, br: brotliCompressSync, zstd: zlib.zstdCompressSync };
+    const br = (bytes) => brotliCompressSync(bytes, { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 1 } });
+    const encoders = { gzip: gzipSync, br, zstd: zlib.zstdCompressSync };
     const router = new Router().get("/", (req, res) => {
       const encoding = req.query.first("encoding");
       const body = encoding.split(", ").reduce((bytes, coding) => encoders[coding](bytes), text);

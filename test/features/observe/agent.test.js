@@ -1,21 +1,17 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { SpanKind, SpanStatusCode } from "@opentelemetry/api";
-import { InMemorySpanExporter, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-base";
-import { NodeTracerProvider } from "@opentelemetry/sdk-trace-node";
 import { Router } from "martlet";
 import { metrics, tracing } from "martlet/observe";
 import { proxy } from "martlet/proxy";
 import { freePort } from "../../support/processes.js";
 import { serve } from "../../support/serve.js";
+import { exporter } from "../../support/tracing.js";
 import { agentFor, mirror, nodeHttp1 } from "../../support/upstreams.js";
 
-const exporter = new InMemorySpanExporter();
-new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
 const traces = tracing();
 
 test("one trace runs from an agent through a proxy to its upstream", async (t) => {
-  exporter.reset();
   const observers = [traces.agentObserver];
   const upstream = await nodeHttp1(t, mirror);
   const gateway = await serve(t, {
@@ -41,7 +37,6 @@ test("one trace runs from an agent through a proxy to its upstream", async (t) =
 });
 
 test("a status, a failure and an abort each show in spans and metrics", async (t) => {
-  exporter.reset();
   const figures = metrics({ process: false });
   const agent = agentFor(t, { observers: [traces.agentObserver, figures.agentObserver] });
   const controller = new AbortController();

@@ -1,8 +1,6 @@
 import assert from "node:assert/strict";
-import { beforeEach, test } from "node:test";
+import { test } from "node:test";
 import { propagation, SpanKind, SpanStatusCode, trace } from "@opentelemetry/api";
-import { InMemorySpanExporter, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-base";
-import { NodeTracerProvider } from "@opentelemetry/sdk-trace-node";
 import { Router } from "martlet";
 import { forwarded } from "martlet/forwarded";
 import { Code, grpc } from "martlet/grpc";
@@ -13,13 +11,9 @@ import { outboundCredentials } from "martlet/security";
 import { request } from "martlet/testing";
 import { EchoService } from "../../../examples/gen/demo/echo_pb.js";
 import { serve } from "../../support/serve.js";
+import { exporter, tracerProvider } from "../../support/tracing.js";
 import { forEachVersion } from "../../support/versions.js";
 import { clientOf, drain, echoServices } from "./echo.js";
-
-const exporter = new InMemorySpanExporter();
-const tracerProvider = new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] });
-tracerProvider.register();
-beforeEach(() => exporter.reset());
 
 const traces = tracing();
 const [TRACE_ID, PARENT_ID] = ["1".repeat(32), "2".repeat(16)];

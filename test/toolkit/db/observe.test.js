@@ -1,16 +1,12 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { SpanKind, SpanStatusCode } from "@opentelemetry/api";
-import { InMemorySpanExporter, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-base";
-import { NodeTracerProvider } from "@opentelemetry/sdk-trace-node";
 import { Router } from "martlet";
 import { dbHealthCheck, dbMetrics, dbTracing } from "martlet/db";
 import { health, metrics, tracing } from "martlet/observe";
 import { serve } from "../../support/serve.js";
+import { exporter } from "../../support/tracing.js";
 import { collect, failWith, fakeDriver, open, openFake } from "./support.js";
-
-const exporter = new InMemorySpanExporter();
-new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
 
 test("readiness follows the database", async (t) => {
   const hooks = {};

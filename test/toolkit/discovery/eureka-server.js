@@ -81,7 +81,7 @@ export async function eurekaServer(t) {
     const isZipped = body !== undefined && req.headers["accept-encoding"]?.includes("gzip");
     res
       .writeHead(status, isZipped ? { "content-encoding": "gzip" } : {})
-      .end(isZipped ? gzipSync(body) : body);
+      .end(isZipped ? gzipSync(body, { level: 1 }) : body);
     eureka.requests.push(`${req.method} ${status}`);
     eureka.emit(`${req.method} ${status}`, req);
   });

@@ -1,12 +1,11 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { SpanKind } from "@opentelemetry/api";
-import { InMemorySpanExporter, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-base";
-import { NodeTracerProvider } from "@opentelemetry/sdk-trace-node";
 import { ndjson } from "martlet";
 import { tracing } from "martlet/observe";
 import { retry } from "martlet/resilience";
 import { outboundCredentials } from "martlet/security";
+import { exporter } from "../../support/tracing.js";
 import { callOf, peer } from "./support.js";
 
 // It lists every port of the host, so only the client keeps it from the second server.
@@ -93,9 +92,6 @@ test("a redirect that is not followed is an error that says why", async (t) => {
 });
 
 test("each request is a client span, named by its path's pattern, and the trace goes on", async (t) => {
-  const exporter = new InMemorySpanExporter();
-  const tracerProvider = new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] });
-  tracerProvider.register();
   const server = await peer(t);
   const statuses = [];
   const call = callOf(server, { path: "/people/{id}" }, { tracing: tracing(), credentials });
