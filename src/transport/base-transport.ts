@@ -3,7 +3,7 @@ import type { Buffer } from "node:buffer";
 import { DataReader } from "../buffers/data-reader.js";
 import { WriteBuffer } from "../buffers/write-buffer.js";
 import { MartletError, toError } from "../errors/martlet-error.js";
-import { FLUSH, flushSoon } from "./flush-queue.js";
+import { FLUSH, flushAfterRead, flushSoon } from "./flush-queue.js";
 import { MIN_CHARGE_BYTES } from "./ledger/account.js";
 import { TIGHT_WATERMARK_BYTES, watermarkOf } from "./ledger/ledger.js";
 import type { TransportSettings } from "./settings.js";
@@ -13,6 +13,8 @@ import { TransportCharges } from "./transport-charges.js";
 
 /** Output leaves in steps of this size, so that a slow peer's progress through a large write is seen. */
 const MAX_SEND_BYTES = 512 * 1024;
+/** A larger answer is worth a write by itself, and leaves while it is still in the processor's cache. */
+const MAX_BATCHED_BYTES = 4096;
 /** How far reading runs ahead of a pull-style consumer, and of any other without a turn from the ledger. */
 const READ_AHEAD_BYTES = 64 * 1024;
 /** After `end`, how long a silent peer gets to close its side (RFC 9112 §9.6). */
@@ -418,7 +420,7 @@ export abstract class BaseTransport implements Transport {
 
   #deliver(hasNewBytes = true): void {
     const { reader } = this;
-    // Claiming the flush keeps writes from scheduling one: they all leave when the connection returns.
+    // Claiming the flush keeps writes from scheduling one: they all leave together.
     const flushes = !(this.#state & FLUSH_DUE);
     this.#state |= FLUSH_DUE;
     if (hasNewBytes && reader.available > 0 && !(this.#state & (PAUSED | DISCARDING | CLOSED))) {
@@ -429,7 +431,9 @@ export abstract class BaseTransport implements Transport {
     reader.compact();
     if (reader.available > this.#settings.limits.maxUnreadBytes) this.#overflow();
     this.#reviewInput();
-    if (flushes) this[FLUSH]();
+    if (!flushes) return;
+    if (this.output.length > 0 && this.output.length <= MAX_BATCHED_BYTES) flushAfterRead(this);
+    else this[FLUSH]();
   }
 
   #deliverEnd(): void {

@@ -1,3 +1,6 @@
+// A busy server reads from all connections that are ready, and then writes to all of them. The code of each
+// phase stays in the processor's cache, and a peer on this machine is woken once rather than for each answer.
+
 /** The key of the method that sends what waits. A symbol, so that no subclass overrides it by accident. */
 export const FLUSH = Symbol("flush");
 
@@ -6,19 +9,49 @@ export interface Flushable {
   [FLUSH](): void;
 }
 
+/** How long answers wait for the reads of other connections, whose handlers may be slow. */
+const MAX_WAIT_MS = 1;
+/** Learning where a turn ends takes an immediate, so a quiet process does that for one read in this many. */
+const QUIET_READS = 16;
+
 let queue: Flushable[] = [];
+let queuedSinceMs = 0;
+let awaitsTurnEnd = false;
+let readsUntilProbe = QUIET_READS;
+
+/** Flushes by the end of this turn of the event loop, when the async handlers that one read started have answered. */
+export function flushSoon(flushable: Flushable): void {
+  if (queue.push(flushable) === 1) queuedSinceMs = performance.now();
+  awaitTurnEnd();
+}
+
+/** Flushes the answer to a read: at once if it is the first of this turn, and otherwise with those that follow. */
+export function flushAfterRead(flushable: Flushable): void {
+  if (awaitsTurnEnd) {
+    readsUntilProbe = 0;
+    flushSoon(flushable);
+    if (performance.now() - queuedSinceMs > MAX_WAIT_MS) flushAll();
+    return;
+  }
+  flushable[FLUSH]();
+  if (--readsUntilProbe > 0) return;
+  readsUntilProbe = QUIET_READS;
+  awaitTurnEnd();
+}
+
+function awaitTurnEnd(): void {
+  if (awaitsTurnEnd) return;
+  awaitsTurnEnd = true;
+  setImmediate(onTurnEnd);
+}
+
+function onTurnEnd(): void {
+  awaitsTurnEnd = false;
+  flushAll();
+}
 
 function flushAll(): void {
   const due = queue;
   queue = [];
   for (const flushable of due) flushable[FLUSH]();
-}
-
-/**
- * Flushes at the end of this turn of the event loop. By then the async handlers that one read started
- * have answered, and share a write. The writes of all connections also follow each other closely, so a
- * peer on this machine is woken once rather than for each: a quarter of the cost of a 1 KiB JSON POST.
- */
-export function flushSoon(flushable: Flushable): void {
-  if (queue.push(flushable) === 1) setImmediate(flushAll);
 }
