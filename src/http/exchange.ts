@@ -11,6 +11,14 @@ import type { ResponseHead } from "./response/head.js";
 import { ServerResponse } from "./response/response.js";
 import { Waiters } from "./waiters.js";
 
+// V8 does not inline the constructor of a base class that has fields or `#private` members, which costs a
+// small request about 5%. So `Exchange` only declares its properties, and hides them behind symbols.
+const STATE = Symbol("state");
+const IS_BODY_PENDING = Symbol("is body pending");
+const QUEUE_IF_MADE = Symbol("body queue, if made");
+const WAITERS_IF_MADE = Symbol("waiters, if made");
+const NOTIFY_FINISH = Symbol("notify finish");
+
 /** What an exchange needs of its connection. A `ConnectionContext` has it. */
 export interface ExchangeConnection extends ConnectionInfo {
   readonly limits: Limits;
@@ -34,23 +42,32 @@ export function clientGone(cause?: Error): MartletError {
  */
 export abstract class Exchange {
   /** The connection that carries it. */
-  readonly connection: ExchangeConnection;
+  declare readonly connection: ExchangeConnection;
   /** What handlers get as `req`. */
-  readonly request: ServerRequest;
+  declare readonly request: ServerRequest;
   /** What handlers get as `res`. */
-  readonly response: ServerResponse;
-  readonly #scope = new RequestScope(this);
-  #state: "open" | "complete" | "cancelled" = "open";
-  #isBodyPending: boolean;
-  #queue: BodyQueue | undefined;
-  #waiters: Waiters | undefined;
+  declare readonly response: ServerResponse;
+  /** @internal */
+  declare readonly [SCOPE]: RequestScope;
+  /** @internal */
+  declare private [STATE]: "open" | "complete" | "cancelled";
+  /** @internal */
+  declare private [IS_BODY_PENDING]: boolean;
+  /** @internal */
+  declare private [QUEUE_IF_MADE]: BodyQueue | undefined;
+  /** @internal */
+  declare private [WAITERS_IF_MADE]: Waiters | undefined;
 
   /** With `hasBody`, the protocol goes on to call `pushBody`, and then `endBody` or `failBody`. */
   constructor(connection: ExchangeConnection, head: RequestHead, hasBody: boolean) {
     this.connection = connection;
     this.request = new ServerRequest(head, this);
     this.response = new ServerResponse(this);
-    this.#isBodyPending = hasBody;
+    this[SCOPE] = new RequestScope(this);
+    this[STATE] = "open";
+    this[IS_BODY_PENDING] = hasBody;
+    this[QUEUE_IF_MADE] = undefined;
+    this[WAITERS_IF_MADE] = undefined;
   }
 
   /** Sends a 1xx response. `fields` alternates names and values. */
@@ -77,42 +94,42 @@ export abstract class Exchange {
 
   /** Whether the response was cut short, by either side. */
   get isCancelled(): boolean {
-    return this.#state === "cancelled";
+    return this[STATE] === "cancelled";
   }
 
   /** Whether the response is complete or cancelled. */
   get isFinished(): boolean {
-    return this.#state !== "open";
+    return this[STATE] !== "open";
   }
 
   /** Whether more of the request body is still to come. */
   get isBodyPending(): boolean {
-    return this.#isBodyPending;
+    return this[IS_BODY_PENDING];
   }
 
   /** Whether somebody has begun to read the body and has not given up. */
   get isBodyBeingRead(): boolean {
-    return this.#queue?.isBeingRead ?? false;
+    return this[QUEUE_IF_MADE]?.isBeingRead ?? false;
   }
 
   /** Whether its reader lets the body pause for any length of time. */
   get mayBodyIdle(): boolean {
-    return this.#queue?.mayIdle ?? false;
+    return this[QUEUE_IF_MADE]?.mayIdle ?? false;
   }
 
   /** Whether its reader waits for room in the server's budget, so that no more of it should be taken in. */
   get isBodyWaiting(): boolean {
-    return this.#queue?.isWaiting ?? false;
+    return this[QUEUE_IF_MADE]?.isWaiting ?? false;
   }
 
   /** Whether its reader has room set aside in that budget, so that it may come at full speed. */
   get hasBodyRoom(): boolean {
-    return this.#queue?.hasRoom ?? false;
+    return this[QUEUE_IF_MADE]?.hasRoom ?? false;
   }
 
   /** How much of the body has arrived and waits to be read. */
   get queuedBodyBytes(): number {
-    return this.#queue?.queuedBytes ?? 0;
+    return this[QUEUE_IF_MADE]?.queuedBytes ?? 0;
   }
 
   /** Adds to the request body. The chunk must never change. */
@@ -123,25 +140,25 @@ export abstract class Exchange {
   /** The request body is complete. */
   endBody(trailers?: HeaderView): void {
     const queue = this[BODY_QUEUE];
-    this.#isBodyPending = false;
+    this[IS_BODY_PENDING] = false;
     if (trailers !== undefined) queue.trailers = trailers;
     queue.finish("end");
-    this.#scope.closeAccountsIfOver();
+    this[SCOPE].closeAccountsIfOver();
   }
 
   /** The rest of the request body will not come. Its reader gets `error`. */
   failBody(error: Error): void {
-    if (!this.#isBodyPending) return;
+    if (!this[IS_BODY_PENDING]) return;
     const queue = this[BODY_QUEUE];
-    this.#isBodyPending = false;
+    this[IS_BODY_PENDING] = false;
     queue.finish(error);
-    this.#scope.closeAccountsIfOver();
+    this[SCOPE].closeAccountsIfOver();
   }
 
   /** The peer has caught up since `writeBody` returned false. */
   drain(): void {
-    this.#scope.noteDrain();
-    this.#waiters?.drain();
+    this[SCOPE].noteDrain();
+    this[WAITERS_IF_MADE]?.drain();
   }
 
   /**
@@ -154,22 +171,22 @@ export abstract class Exchange {
 
   /** Nothing more can be sent or received. Aborts `req.signal`, unless the response is complete. */
   cancel(reason: Error): void {
-    const wasOpen = this.#state === "open";
-    if (wasOpen || this.#isBodyPending) this[WAITERS].cutOffBy = reason;
+    const wasOpen = this[STATE] === "open";
+    if (wasOpen || this[IS_BODY_PENDING]) this[WAITERS].cutOffBy = reason;
     if (wasOpen) {
-      this.#state = "cancelled";
+      this[STATE] = "cancelled";
       this.interrupt(reason);
     }
     this.failBody(reason);
-    this.#scope.leaveLineIfCancelled();
-    if (wasOpen) this.#notifyFinish(reason);
+    this[SCOPE].leaveLineIfCancelled();
+    if (wasOpen) this[NOTIFY_FINISH](reason);
   }
 
   /** Marks the response as complete. Only `switchProtocols` has to call this itself. */
   finish(): void {
-    if (this.#state !== "open") return;
-    this.#state = "complete";
-    this.#notifyFinish(undefined);
+    if (this[STATE] !== "open") return;
+    this[STATE] = "complete";
+    this[NOTIFY_FINISH](undefined);
   }
 
   /** Calls `listener` when the response is complete or cancelled; at once if it already is. */
@@ -181,31 +198,26 @@ export abstract class Exchange {
   }
 
   /** @internal */
-  get [SCOPE](): RequestScope {
-    return this.#scope;
-  }
-
-  /** @internal */
   get [WAITERS](): Waiters {
-    this.#waiters ??= new Waiters(this.#scope, this.#state !== "open");
-    return this.#waiters;
+    this[WAITERS_IF_MADE] ??= new Waiters(this[SCOPE], this[STATE] !== "open");
+    return this[WAITERS_IF_MADE];
   }
 
   /** @internal */
   get [BODY_QUEUE](): BodyQueue {
-    if (this.#queue === undefined) {
-      this.#queue = new BodyQueue(this, this.#scope);
-      if (!this.#isBodyPending) this.#queue.finish("end");
+    if (this[QUEUE_IF_MADE] === undefined) {
+      this[QUEUE_IF_MADE] = new BodyQueue(this, this[SCOPE]);
+      if (!this[IS_BODY_PENDING]) this[QUEUE_IF_MADE].finish("end");
     }
-    return this.#queue;
+    return this[QUEUE_IF_MADE];
   }
 
   /** @internal */
   [COMPLETE](chunk: Uint8Array | string, length: number, trailers: readonly string[]): void {
-    if (this.#state !== "open") return;
-    this.#state = "complete";
+    if (this[STATE] !== "open") return;
+    this[STATE] = "complete";
     this.writeEnd(chunk, length, trailers);
-    this.#notifyFinish(undefined);
+    this[NOTIFY_FINISH](undefined);
   }
 
   /** @internal */
@@ -215,8 +227,9 @@ export abstract class Exchange {
     this.writeAbort(reason);
   }
 
-  #notifyFinish(error: Error | undefined): void {
-    this.#waiters?.finish(error, this.connection.logger);
-    this.#scope.releaseIfDone();
+  /** @internal */
+  private [NOTIFY_FINISH](error: Error | undefined): void {
+    this[WAITERS_IF_MADE]?.finish(error, this.connection.logger);
+    this[SCOPE].releaseIfDone();
   }
 }
