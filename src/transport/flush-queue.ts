@@ -1,6 +1,9 @@
 // A busy server reads from all connections that are ready, and then writes to all of them. The code of each
 // phase stays in the processor's cache, and a peer on this machine is woken once rather than for each answer.
 
+// Not the global, which a program's tests may replace by a fake that never fires.
+import { setImmediate } from "node:timers";
+
 /** The key of the method that sends what waits. A symbol, so that no subclass overrides it by accident. */
 export const FLUSH = Symbol("flush");
 
