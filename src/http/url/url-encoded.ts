@@ -8,6 +8,8 @@ import { isEncoded, percentDecode } from "./percent-encoding.js";
 
 /** A field of two bytes takes a hundred in memory, so their number needs a limit of its own. */
 const MAX_FIELDS = 100_000;
+/** The length of UTF-8's byte-order mark. */
+const MARK_BYTES = 3;
 
 /** Parses a query or a form (WHATWG URL §5.1). `text` has one character per byte. */
 export function parseUrlEncoded(text: string, toText: (bytes: Buffer) => string = String): Parameters {
@@ -39,5 +41,16 @@ export function decodeForm(bytes: Buffer, charset: string | undefined): Paramete
   // A line break that belongs to a value is escaped.
   let end = narrow.length;
   while (narrow[end - 1] === LF || narrow[end - 1] === CR) end--;
-  return parseUrlEncoded(latin1Of(narrow, 0, end), (field) => decodeText(field, isWide ? "utf-8" : encoding));
+  const text = latin1Of(narrow, startsWithMark(bytes) ? MARK_BYTES : 0, end);
+  return parseUrlEncoded(text, (field) => decodeField(field, isWide ? "utf-8" : encoding));
+}
+
+/** Only the whole body can have a byte-order mark. In a field it is a character, which `decodeText` would drop. */
+function decodeField(field: Buffer, encoding: string): string {
+  const text = decodeText(field, encoding);
+  return encoding === "utf-8" && startsWithMark(field) ? `\ufeff${text}` : text;
+}
+
+function startsWithMark(bytes: Buffer): boolean {
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
 }
