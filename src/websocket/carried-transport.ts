@@ -3,6 +3,7 @@ import { MartletError } from "../errors/martlet-error.js";
 import { unwatchSignal, watchSignal } from "../spi/abort-listeners.js";
 import type { ConnectionContext } from "../spi/protocol.js";
 import { BaseTransport } from "../transport/base-transport.js";
+import type { ServerConnection } from "../transport/transport.js";
 import { GOING_AWAY, INTERNAL_ERROR, NORMAL_CLOSURE } from "./errors.js";
 import type { Message } from "./message.js";
 import type { WebSocket } from "./socket.js";
@@ -21,6 +22,7 @@ export class CarriedTransport extends BaseTransport {
   readonly #socket: WebSocket<unknown>;
   readonly #gathered: Uint8Array[] = [];
   #gatheredBytes = 0;
+  #isGathering = false;
   #isSending = false;
   #isClosed = false;
 
@@ -34,7 +36,8 @@ export class CarriedTransport extends BaseTransport {
     if (typeof data !== "string") {
       this.#gathered.push(data);
       this.#gatheredBytes += data.length;
-      if (this.#gatheredBytes >= MAX_GATHERED_BYTES) this.deliverGathered();
+      // A message that has waited for room in the budget comes by itself, outside any read.
+      if (!this.#isGathering || this.#gatheredBytes >= MAX_GATHERED_BYTES) this.#deliverGathered();
       return;
     }
     const error = new MartletError("ERR_WEBSOCKET_TEXT", "This WebSocket carries binary messages only");
@@ -44,7 +47,14 @@ export class CarriedTransport extends BaseTransport {
   }
 
   /** The messages of one read arrive together, as on TCP: clients such as mqtt.js send one for each field. */
-  deliverGathered(): void {
+  readFrom(connection: ServerConnection): void {
+    this.#isGathering = true;
+    connection.onData();
+    this.#isGathering = false;
+    this.#deliverGathered();
+  }
+
+  #deliverGathered(): void {
     const pieces = this.#gathered.splice(0);
     this.#gatheredBytes = 0;
     if (pieces.length > 0) this.received(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces));

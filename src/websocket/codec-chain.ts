@@ -2,7 +2,8 @@ import { Buffer, kMaxLength } from "node:buffer";
 import { invalidArgument } from "../errors/martlet-error.js";
 import { Bytes } from "../spi/bytes.js";
 import { isWireCode } from "./close-frame.js";
-import { extensionFailed, invalidData, messageTooBig, WebSocketError } from "./errors.js";
+import { Deflate, MAX_INFLATION } from "./deflate.js";
+import { extensionFailed, invalidData, MESSAGE_TOO_BIG, messageTooBig, WebSocketError } from "./errors.js";
 import type { WebSocketCodec, WebSocketExtension } from "./extension.js";
 import { FIN, OPCODE_BITS, TEXT } from "./frame.js";
 
@@ -89,9 +90,34 @@ export class CodecChain {
     return isText ? payload : compact(payload);
   }
 
+  /** The most that `decode` can make of `length` bytes, or `undefined` if a program's own codec has a say. */
+  mostDecoded(first: number, length: number): number | undefined {
+    return this.#isOnlyDeflated(first) ? length * MAX_INFLATION : undefined;
+  }
+
+  /**
+   * Like `decode`, but gives `undefined` for a message over `maxBytes`, which can then be decoded again. A
+   * program's own codec may have state and must see each message once, so it is never tried.
+   */
+  tryDecode(first: number, received: Buffer, maxBytes: number): Buffer | undefined {
+    if (!this.#isOnlyDeflated(first)) return undefined;
+    try {
+      return this.decode(first, received, maxBytes);
+    } catch (error) {
+      if (error instanceof WebSocketError && error.closeCode === MESSAGE_TOO_BIG) return undefined;
+      throw error;
+    }
+  }
+
   /** Makes the next message refer to no earlier one. */
   reset(): void {
     for (const { extension, codec } of this.#stages) guarded(extension, () => codec.reset?.());
+  }
+
+  #isOnlyDeflated(first: number): boolean {
+    return this.#stages.every(
+      ({ extension, codec }) => codec instanceof Deflate || bitOf(extension) & ~first,
+    );
   }
 }
 

@@ -44,6 +44,8 @@ const NEEDS_DRAIN = 1 << 7;
 /** A message waits for room in the server's budget. */
 const WAITING = 1 << 8;
 const STOPPED = PAUSED | INBOX_FULL | WAITING;
+/** A message that has waited for room to be decoded is about to be finished. */
+const FINISH_DUE = 1 << 9;
 
 const NO_CLOSE_FRAME: CloseStatus = { code: ABNORMAL_CLOSURE, reason: "" };
 
@@ -107,7 +109,7 @@ export class WebSocketConnection
   }
 
   get wantsFrames(): boolean {
-    return !(this.#state & (STOPPED | CLOSED));
+    return !(this.#state & (STOPPED | FINISH_DUE | CLOSED));
   }
 
   get transport(): Transport {
@@ -167,6 +169,15 @@ export class WebSocketConnection
   onPartial(bytes: number, totalBytes: number | undefined, newBytes: number): void {
     if ((totalBytes ?? bytes) >= Budget.MIN_CHARGE_BYTES)
       this.#charges()?.gather(bytes, totalBytes, newBytes);
+  }
+
+  claimRoom(bytes: number, mostBytes: number | undefined): boolean {
+    if (this.#state & DEAF) return true;
+    // Only `maxMessageBytes` bounds a program's own codec, and that claim would keep short messages in line.
+    // They go without one for as long as the backlog, which takes what they grow to, is small.
+    if (mostBytes === undefined && bytes < Budget.MIN_CHARGE_BYTES && !this.context.ledger?.isTight)
+      return true;
+    return this.#charges()?.claim(bytes, Math.min(mostBytes ?? Infinity, this.group.maxMessageBytes)) ?? true;
   }
 
   onWaitChange(): void {
@@ -289,7 +300,8 @@ export class WebSocketConnection
   close(status: CloseStatus): void {
     this.#sendClose(status);
     this.#state |= DEAF;
-    // The peer's answer has to be read.
+    // The peer's answer has to be read, and a message that nobody will get needs no room.
+    if (this.#reader.isWaiting) this.#charge(0);
     this.#setStopped(PAUSED | INBOX_FULL, false);
   }
 
@@ -415,7 +427,25 @@ export class WebSocketConnection
   #setStopped(causes: number, isStopped: boolean): void {
     this.#state = isStopped ? this.#state | causes : this.#state & ~causes;
     if (this.#state & STOPPED) this.#transport.pause();
+    else if (this.#reader.isWaiting) this.#finishSoon();
     else this.#transport.resume();
+  }
+
+  /** The transport stays paused until then, so that neither a frame nor the end of the input can overtake. */
+  #finishSoon(): void {
+    if (this.#state & FINISH_DUE) return;
+    this.#state |= FINISH_DUE;
+    this.#later(() => {
+      this.#state &= ~FINISH_DUE;
+      try {
+        if (this.wantsFrames) this.#reader.finishWaiting(this);
+      } catch (error) {
+        // No transport is on the stack to catch what is not the peer's fault.
+        if (error instanceof WebSocketError) this.#onWireError(error);
+        else this.terminate(toError(error));
+      }
+      this.#setStopped(0, false);
+    });
   }
 
   #expectNoLoop(): void {

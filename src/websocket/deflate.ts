@@ -16,6 +16,8 @@ const FLUSH_MARK_BYTES = 4;
 const TAIL = Buffer.of(0x00, 0x00, 0xff, 0xff, 0x01, 0x00, 0x00, 0xff, 0xff);
 /** Each final block costs a new context, and takes a peer only two bytes. Real senders use one at most. */
 const MAX_FINAL_BLOCKS = 16;
+/** The most that DEFLATE can make of a byte. */
+export const MAX_INFLATION = 1032;
 
 /** What was agreed for one direction. */
 export interface DeflateDirection {
@@ -65,40 +67,46 @@ export class Deflate implements WebSocketCodec {
     this.#sent = Bytes.EMPTY;
   }
 
-  /** Inflates the next message, and stops as soon as it exceeds `maxBytes`. */
+  /** Inflates the next message, and stops as soon as it exceeds `maxBytes`. A failure changes no state. */
   decode(payload: Buffer, maxBytes: number): Buffer {
     const parts: Buffer[] = [];
     let input = Buffer.concat([payload, TAIL]);
     let length = 0;
+    let window = this.#received;
     // More may follow a final block, if only the one byte of an empty block (§7.2.3.4).
     while (input.length > TAIL.length + (input[0] === 0 ? 1 : 0)) {
       if (parts.length === MAX_FINAL_BLOCKS)
         throw invalidData("A compressed message has too many final blocks");
-      const { buffer, engine } = this.#inflateToFinalBlock(input, maxBytes - length, maxBytes);
+      const { buffer, engine } = inflateToFinalBlock(input, window, maxBytes - length, maxBytes);
       length += buffer.length;
       if (length > maxBytes) throw messageTooBig(maxBytes);
       parts.push(buffer);
       input = input.subarray(engine.bytesWritten);
       if (this.#receiving.contextTakeover || input.length > TAIL.length) {
-        this.#received = slide(this.#received, buffer, this.#receiving);
+        window = slide(window, buffer, this.#receiving);
       }
     }
-    if (!this.#receiving.contextTakeover) this.#received = Bytes.EMPTY;
+    if (this.#receiving.contextTakeover) this.#received = window;
     return parts.length === 1 ? parts[0] : Buffer.concat(parts);
   }
+}
 
-  #inflateToFinalBlock(input: Buffer, room: number, maxBytes: number): { buffer: Buffer; engine: Zlib } {
-    try {
-      return inflateRawSync(input, {
-        dictionary: this.#received.length > 0 ? this.#received : undefined,
-        maxOutputLength: Math.min(room + 1, kMaxLength),
-        chunkSize: chunkSizeFor(input.length * 4),
-        info: true,
-      }) as unknown as { buffer: Buffer; engine: Zlib };
-    } catch (cause) {
-      if ((cause as { code?: string }).code === "ERR_BUFFER_TOO_LARGE") throw messageTooBig(maxBytes);
-      throw invalidData("A compressed message is not valid DEFLATE data", { cause });
-    }
+function inflateToFinalBlock(
+  input: Buffer,
+  window: Buffer,
+  room: number,
+  maxBytes: number,
+): { buffer: Buffer; engine: Zlib } {
+  try {
+    return inflateRawSync(input, {
+      dictionary: window.length > 0 ? window : undefined,
+      maxOutputLength: Math.min(room + 1, kMaxLength),
+      chunkSize: chunkSizeFor(input.length * 4),
+      info: true,
+    }) as unknown as { buffer: Buffer; engine: Zlib };
+  } catch (cause) {
+    if ((cause as { code?: string }).code === "ERR_BUFFER_TOO_LARGE") throw messageTooBig(maxBytes);
+    throw invalidData("A compressed message is not valid DEFLATE data", { cause });
   }
 }
 

@@ -8,7 +8,7 @@ export const NO_STATUS = 1005;
 export const ABNORMAL_CLOSURE = 1006;
 const INVALID_DATA = 1007;
 const POLICY_VIOLATION = 1008;
-const MESSAGE_TOO_BIG = 1009;
+export const MESSAGE_TOO_BIG = 1009;
 export const INTERNAL_ERROR = 1011;
 const TRY_AGAIN_LATER = 1013;
 

@@ -41,6 +41,13 @@ export class MessageCharges {
     this.#hold(this.#arriving, bytes, totalBytes);
   }
 
+  /** The message is whole, and may be decoded to `mostBytes`. Returns false if it must wait for that room. */
+  claim(bytes: number, mostBytes: number): boolean {
+    this.#arriving ??= this.#open();
+    this.#hold(this.#arriving, bytes, mostBytes);
+    return !this.#arriving.isWaiting;
+  }
+
   /** The message is whole, and the program keeps `bytes` of it. Returns what `release` takes, if it is charged. */
   deliver(bytes: number): Account | undefined {
     let account = this.#arriving;

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import type { DataReader } from "../buffers/data-reader.js";
+import { Budget } from "../spi/budget.js";
 import { Bytes } from "../spi/bytes.js";
 import type { CodecChain } from "./codec-chain.js";
 import { messageTooBig, protocolError } from "./errors.js";
@@ -28,6 +29,9 @@ import { decodeUtf8 } from "./utf8.js";
 /** Text is unmasked here on its way to a string, which saves a buffer for each message. */
 const textScratch = Buffer.allocUnsafeSlow(128 * 1024);
 
+/** A message may inflate to this size before it has room, since a plain one gets as far in a single read. */
+const MAX_UNCLAIMED_BYTES = 64 * 1024;
+
 /** What a reader enforces. */
 export interface ReadRules {
   readonly isClient: boolean;
@@ -43,6 +47,11 @@ export interface MessageSink {
   onControl(opcode: number, payload: Buffer): void;
   /** `newBytes` more have come of a message that is not yet whole, and of which `bytes` are held. */
   onPartial?(bytes: number, totalBytes: number | undefined, newBytes: number): void;
+  /**
+   * Asks for room to decode a whole message of `bytes`, which may grow to `mostBytes` if that is known. After
+   * false, the sink must want no frames until it has called `finishWaiting`.
+   */
+  claimRoom?(bytes: number, mostBytes: number | undefined): boolean;
 }
 
 /** Turns bytes into messages and control frames. Throws a `WebSocketError` as soon as input is sure to be bad. */
@@ -56,6 +65,11 @@ export class MessageReader {
     this.#codecs = codecs;
   }
 
+  /** Whether a whole message waits for room to be decoded. */
+  get isWaiting(): boolean {
+    return this.#partial?.isComplete === true;
+  }
+
   /** Consumes all that it can. At most a header or a control frame stays behind, unless the sink stops it. */
   read(input: DataReader, sink: MessageSink): void {
     while (input.available > 0 && sink.wantsFrames) {
@@ -63,6 +77,11 @@ export class MessageReader {
       if (partial !== undefined && partial.missingBytes > 0) this.#continue(partial, input, sink);
       else if (!this.#readFrame(input, sink)) return;
     }
+  }
+
+  /** Asks again for room for the message that waits, and delivers it if there is some. */
+  finishWaiting(sink: MessageSink): void {
+    if (this.#partial?.isComplete) this.#finish(this.#partial, sink);
   }
 
   /** Lets go of a message that will never be complete. */
@@ -128,17 +147,36 @@ export class MessageReader {
     partial.readPayload(input);
     const newBytes = before - input.available;
     if (partial.isComplete) {
-      this.#partial = undefined;
-      const codecs = partial.isEncoded ? this.#codecs : undefined;
-      const bytes =
-        codecs?.decode(partial.first, partial.payload, this.#rules.maxMessageBytes) ?? partial.payload;
-      sink.onMessage(partial.isText ? decodeUtf8(bytes, 0, bytes.length) : bytes, true);
+      this.#finish(partial, sink);
     } else if (this.#rules.fragments && !partial.isEncoded) {
       const piece = partial.takePiece();
       if (piece.length > 0) sink.onMessage(piece, false);
     } else {
       sink.onPartial?.(partial.heldBytes, partial.totalBytes, newBytes);
     }
+  }
+
+  #finish(partial: PartialMessage, sink: MessageSink): void {
+    const bytes = partial.isEncoded ? this.#decode(partial, sink) : partial.payload;
+    if (bytes === undefined) return;
+    this.#partial = undefined;
+    sink.onMessage(partial.isText ? decodeUtf8(bytes, 0, bytes.length) : bytes, true);
+  }
+
+  /** Gives `undefined` if the message has to wait for room. */
+  #decode(partial: PartialMessage, sink: MessageSink): Buffer | undefined {
+    const codecs = this.#codecs as CodecChain;
+    const { maxMessageBytes } = this.#rules;
+    const { first, payload } = partial;
+    // A line of chat could grow to a megabyte, and a claim for that would put it in line behind the uploads.
+    if (payload.length < Budget.MIN_CHARGE_BYTES && !partial.wasTried) {
+      partial.wasTried = true;
+      const small = codecs.tryDecode(first, payload, Math.min(MAX_UNCLAIMED_BYTES, maxMessageBytes));
+      if (small !== undefined) return small;
+    }
+    if (sink.claimRoom?.(payload.length, codecs.mostDecoded(first, payload.length)) === false)
+      return undefined;
+    return codecs.decode(first, payload, maxMessageBytes);
   }
 
   #isEncoded(first: number): boolean {

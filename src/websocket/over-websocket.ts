@@ -40,10 +40,7 @@ export function overWebSocket<P = Params>(
     if (selector.silenceMs !== undefined) connect(selector, transport);
     else transport.handOver(selector.name, () => awaitMatch(selector, transport));
     return {
-      onData() {
-        connection.onData();
-        transport.deliverGathered();
-      },
+      onData: () => transport.readFrom(connection),
       onDrain: () => connection.onDrain(),
       onEnd: () => connection.onEnd(),
       onClose: (error) => connection.onClose(error),

@@ -20,6 +20,8 @@ export class PartialMessage {
   declaredBytes = 0;
   /** What is still to come of the current frame. */
   missingBytes = 0;
+  /** Whether decoding it without a claim has been tried. */
+  wasTried = false;
   #isFinalFrame = false;
   #key = 0;
   #bytes: Buffer = Bytes.EMPTY;
