@@ -3,7 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { MutableParameters } from "martlet";
 import { parseCookies } from "#internal/http/fields/cookies.js";
-import { parseUrlEncoded } from "#internal/http/url/url-encoded.js";
+import { decodeForm, parseUrlEncoded } from "#internal/http/url/url-encoded.js";
 import { effort } from "../support/effort.js";
 
 const of = (query) => new MutableParameters(new URLSearchParams(query));
@@ -68,6 +68,14 @@ test("any query is read as URLSearchParams reads it", () => {
     assert.deepEqual(parseUrlEncoded(query).toMap(), of(query).toMap());
   });
   fc.assert(property, { seed: 1, numRuns: effort(1000) });
+});
+
+test("a form loses the byte-order mark of its body, and keeps a U+FEFF that starts a field", () => {
+  for (const form of ["", "a=%EF%BB%BFx", "%EF%BB%BFa=%EF%BB%BF%EF%BB%BF&\ufeffb=\ufeff"]) {
+    const marked = `\ufeff${form}`;
+    for (const body of [Buffer.from(form), Buffer.from(marked), Buffer.from(marked, "utf16le")])
+      assert.deepEqual(decodeForm(body).toMap(), of(form.replaceAll("\ufeff", "%EF%BB%BF")).toMap());
+  }
 });
 
 test("cookies lose their quotes and valid percent-encoding, and nothing else", () => {
