@@ -27,14 +27,17 @@ const filler = (kib) => "x".repeat(kib * KIB);
 
 /**
  * Empties `held`, and asserts that this frees far less for each of its `count` strings than any filler
- * takes. Fillers are that large because the heap's size wavers by some hundred KiB.
+ * takes. Fillers are that large because the heap's size wavers by some hundred KiB. Gives the bytes that are
+ * left, which can be the next call's `before`, as measuring is slow.
  */
-async function assertFreesLittle(held, count) {
+async function assertFreesLittle(held, count, before) {
   assert.equal(held.length, count);
-  const before = await liveBytes();
+  before ??= await liveBytes();
   held.length = 0;
-  const each = Math.round((before - (await liveBytes())) / count);
+  const after = await liveBytes();
+  const each = Math.round((before - after) / count);
   assert.ok(each < 20 * KIB, `Each string kept ${each} bytes alive`);
+  return after;
 }
 
 /** Small buffers share a slab of Node's pool, and nothing larger. */
@@ -81,13 +84,16 @@ forEachVersion((start) => {
     const limits = { maxRequestLineBytes: 64 * KIB, maxHeaderBytes: 256 * KIB };
     const { send } = await start(t, router, { limits });
     for (const name of Object.keys(picks)) {
+      for (let i = 0; i < COUNT; i++) {
+        const { path, headers, body } = request(`${ID}${i}`, name);
+        await send(path, { headers, body });
+      }
+    }
+    let live;
+    for (const name of Object.keys(picks)) {
       await t.test(name, async () => {
-        for (let i = 0; i < COUNT; i++) {
-          const { path, headers, body } = request(`${ID}${i}`, name);
-          await send(path, { headers, body });
-        }
         assert.equal(held[name][7], `${ID}7`);
-        await assertFreesLittle(held[name], COUNT);
+        live = await assertFreesLittle(held[name], COUNT, live);
       });
     }
   });

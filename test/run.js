@@ -18,7 +18,7 @@ const { values: flags, positionals: filters } = parseArgs({
     verbose: { type: "boolean", default: false },
     node: { type: "string", default: currentMajor },
     // More than the cores, since a file spends part of its time waiting for timers.
-    jobs: { type: "string", default: String(availableParallelism() + 4) },
+    jobs: { type: "string", default: String(availableParallelism() + 3) },
     deadline: { type: "string", default: "300" },
   },
 });

@@ -281,6 +281,7 @@ test("a stream may rest between messages for longer than stallMs, but not inside
 
 test("a handler runs in the async context of the filters", async (t) => {
   const storage = new AsyncLocalStorage();
+  t.after(() => storage.disable());
   const services = grpc().add(EchoService, { say: () => ({ text: storage.getStore() }) });
   const { call } = await start(
     t,

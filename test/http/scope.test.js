@@ -268,6 +268,7 @@ const plans = fc.array(
 );
 
 test("however requests interleave, each sees only its own store, and each is released once", async (t) => {
+  t.after(() => storage.disable());
   let round;
   const planOf = (req) => round.plans[Number(req.headers.get("x-plan"))];
   const check = (req, where) => {

@@ -9,6 +9,7 @@ test("parameters are typed from the path, input from its schema, context values 
   const compiler = pathOf("../../node_modules/typescript/bin/tsc");
   const flags = [
     "--ignoreConfig",
+    "--singleThreaded",
     "--noEmit",
     "--strict",
     "--skipLibCheck",

@@ -14,8 +14,16 @@ const NEEDS_OWN_PROCESS =
 const FAKES_CLOCK = /mock\.timers/;
 /** With a global tracer, every other file would be tested with tracing on. */
 const TRACES = /support\/tracing\.js/;
-/** Most code runs too briefly in a test for inlining to pay back the time that it takes to compile. */
-const QUICK_FLAGS = ["--no-turbo-inlining"];
+
+/** V8's defaults suit a program that runs for long and has cores to spare. A test does neither. */
+const quickFlags = (major) => [
+  "--no-turbo-inlining",
+  "--single-threaded-gc",
+  // Or each function that a stack trace passes through is parsed again.
+  "--no-enable-lazy-source-positions",
+  // Only code that is about ten times as hot gets optimized. Later versions lack this flag.
+  ...(major === "20" ? ["--interrupt-budget=600000"] : []),
+];
 
 /** The source of a test file, and of the test code that it imports. */
 function sourceOf(path, seen = new Set()) {
@@ -63,7 +71,7 @@ export function plan(files, major, { quick, interop }) {
     const env = { ...process.env, PATH, TEST_TRANSPORT: transport, TEST_QUICK: quick ? "1" : undefined };
     // Tests trust only their own authorities, and Node 20 takes longer to read such a file than to start.
     if (!interop) env.NODE_EXTRA_CA_CERTS = undefined;
-    return { files, major, transport, node, nodeFlags: quick ? QUICK_FLAGS : [], env };
+    return { files, major, transport, node, nodeFlags: quick ? quickFlags(major) : [], env };
   };
   if (interop) return files.map((file) => run([file], "handle"));
   if (quick) return shareProcesses(files).map((group) => run(group, "handle"));

@@ -182,8 +182,9 @@ test("a gRPC call is refused as UNAVAILABLE with the reason, and the health serv
   ]);
 });
 
-test("a request that has waited keeps its own async context, and is under maxConcurrentRequests", async () => {
+test("a request that has waited keeps its own async context, and is under maxConcurrentRequests", async (t) => {
   const storage = new AsyncLocalStorage();
+  t.after(() => storage.disable());
   const held = deferred();
   const router = new Router()
     .get("/held", (_req, res) => held.then(() => res.send("done")))

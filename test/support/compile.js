@@ -3,9 +3,10 @@ import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const tsc = fileURLToPath(new URL("../../node_modules/typescript/bin/tsc", import.meta.url));
-const FLAGS = "--ignoreConfig --strict --skipLibCheck --target es2022 --module nodenext --types node".split(
-  " ",
-);
+const FLAGS =
+  "--ignoreConfig --singleThreaded --strict --skipLibCheck --target es2022 --module nodenext --types node".split(
+    " ",
+  );
 
 /** Checks and compiles a TypeScript file as a user would, into `dist/` beside it, and imports the result. */
 export function importCompiled(url) {

@@ -7,6 +7,7 @@ import { deferred, serve } from "../support/serve.js";
 
 test("each connection keeps its own async context, whoever wakes it", async (t) => {
   const storage = new AsyncLocalStorage();
+  t.after(() => storage.disable());
   const seen = new Set();
   const [transports, closed] = [[], deferred()];
   const connect = (transport, { timer }) => {

@@ -8,6 +8,7 @@ import { MediaType, Router } from "martlet";
 import { multipart } from "martlet/content";
 import { request } from "martlet/testing";
 import { effort } from "../../support/effort.js";
+import { head, Wire } from "../../support/http1-wire.js";
 import { deferred } from "../../support/serve.js";
 import { forEachVersion } from "../../support/versions.js";
 
@@ -159,9 +160,14 @@ test("whatever FormData writes is read back, in pieces of any size", async () =>
 });
 
 test("a form that ends early is a 400 wherever it ends, whether its files are read or not", async () => {
+  const start = head("POST /", `Content-Type: ${headers["content-type"]}`, "Transfer-Encoding: chunked");
   for (const router of [listing(), each((part) => part.name)]) {
-    for (let at = 0; at < FORM.length - 2; at++)
-      assert.equal((await postPieces(router, [FORM.subarray(0, at)])).status, 400, `ends at ${at}`);
+    for (let at = 0; at < FORM.length - 2; at++) {
+      const chunk = at === 0 ? "" : `${at.toString(16)}\r\n${FORM.toString("latin1", 0, at)}\r\n`;
+      const wire = await new Wire(router).feed(start + chunk, "0\r\n\r\n");
+      assert.deepEqual(wire.statuses, [400], `ends at ${at}`);
+      assert.match(wire.text, /multipart/i);
+    }
   }
 });
 

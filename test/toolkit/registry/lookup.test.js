@@ -152,7 +152,10 @@ test("a bad definition or look-up names the mistake", () => {
 
 test("the types follow from tokens, and refuse what does not fit", () => {
   const path = (file) => fileURLToPath(new URL(file, import.meta.url));
-  const flags = "--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext --types node".split(" ");
+  const flags =
+    "--ignoreConfig --singleThreaded --noEmit --strict --skipLibCheck --module nodenext --types node".split(
+      " ",
+    );
   const tsc = path("../../../node_modules/typescript/bin/tsc");
   const { status, stdout } = spawnSync(process.execPath, [tsc, ...flags, path("types.ts")], {
     encoding: "utf8",
