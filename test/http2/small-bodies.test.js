@@ -3,6 +3,7 @@ import { test } from "node:test";
 import { Router } from "martlet";
 import { connected } from "../support/frame-client.js";
 import { bytes, data, get, onStreams, post, reset } from "../support/frames.js";
+import { deferred } from "../support/serve.js";
 
 const head = (id, path = "/") => post(id, path, { "content-length": "2" });
 const body = (id) => data(id, "hi", { end: true });
@@ -32,13 +33,19 @@ test("a handler starts although its small body comes in a later read", async (t)
   assert.equal((await client.send(body(1)).response(1)).body, "hi");
 });
 
-test("no handler runs for a small request that its own read cancels, or shows to be malformed", async (t) => {
-  const { started, router } = echoService();
-  const client = await connected(t, router, { http2: { maxConcurrentStreams: 1 } });
-  client.send(bytes(head(1), reset(1), head(3), data(3, "more"), head(5, "/good"), body(5)));
-  assert.equal((await client.response(5)).body, "hi");
-  assert.deepEqual(started, ["/good"]);
-});
+for (const [what, frame] of [
+  ["a reset", reset(1)],
+  ["an error of its stream", data(1, "more")],
+  ["an error of the connection", data(0, "x")],
+]) {
+  test(`a whole small request reaches its handler although ${what} follows in its read`, async (t) => {
+    const read = deferred();
+    const router = new Router().post("/", async (req) => read.resolve(await req.body.text()));
+    const client = await connected(t, router);
+    client.send(bytes(head(1), body(1), frame));
+    assert.equal(await read, "hi");
+  });
+}
 
 test("small requests that are answered at once never use up the streams' slots", async (t) => {
   const router = new Router().post("/", (_req, res) => res.send("ok"));

@@ -149,6 +149,11 @@ export class Http2Connection extends Session<Http2Exchange> {
     }
   }
 
+  override onResetFrame(streamId: number, errorCode: number): void {
+    this.#serveWaiting();
+    super.onResetFrame(streamId, errorCode);
+  }
+
   override onSettingsFrame(changes: SettingChanges): void {
     super.onSettingsFrame(changes);
     const request = this.#upgradeRequest;
@@ -196,6 +201,7 @@ export class Http2Connection extends Session<Http2Exchange> {
   }
 
   protected onPeerError(error: Error): void {
+    this.#serveWaiting();
     this.context.reportProtocolError(error);
   }
 
@@ -259,6 +265,7 @@ export class Http2Connection extends Session<Http2Exchange> {
     else this.#waiting.push(exchange);
   }
 
+  /** Also before a reset or an error, so that it does not depend on the cuts in the input whether a handler runs. */
   #serveWaiting(): void {
     const waiting = this.#waiting;
     if (waiting === undefined) return;
