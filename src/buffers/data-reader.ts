@@ -21,6 +21,8 @@ const MAX_SHARED_TEXT_BYTES = 2048;
  * `readCString` and `readVarint` return `undefined` instead. Whatever a `read…` method returns stays valid for good.
  */
 export class DataReader {
+  /** @internal Set by a consumer that copies all that it keeps, so that borrowed bytes cost it nothing more. */
+  prefersBorrowing = false;
   #buffer: Buffer = NO_BYTES;
   #start = 0;
   #end = 0;

@@ -91,6 +91,7 @@ export class WebSocketConnection
     this.group = group;
     this.context = context;
     this.#transport = transport;
+    transport.reader.prefersBorrowing = true;
     this.#reader = new MessageReader(group, codecs);
     this.#writer = new MessageWriter(this, codecs);
   }
