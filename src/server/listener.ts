@@ -115,7 +115,9 @@ export class Listener {
     if (this.#tls !== undefined) await this.#loadTls(undefined);
     const keepAlive = { keepAlive: tcpKeepAliveMs > 0, keepAliveInitialDelay: tcpKeepAliveMs };
     const server = netServer ?? createServer({ allowHalfOpen: true, pauseOnConnect: true, ...keepAlive });
-    server.on("connection", (socket) => this.#accept(new SocketLink(socket), undefined));
+    server.on("connection", (socket) =>
+      this.#accept(new SocketLink(socket, server !== netServer), undefined),
+    );
     if (netServer === undefined) await bind(server, this.#settings);
     this.#server = server;
     this.#address = server.address() ?? undefined;

@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { recycle } from "../buffers/payload-memory.js";
 import { BaseTransport, IS_READING, type TransportOwner } from "./base-transport.js";
 import type { TlsInfo } from "./connection-info.js";
 import type { Endpoints } from "./endpoints.js";
@@ -97,6 +98,15 @@ export class LinkTransport extends BaseTransport implements LinkListener, Endpoi
 
   onSharedBytes(buffer: Buffer, length: number): void {
     this.receivedShared(buffer, length);
+  }
+
+  onOwnedBytes(buffer: Buffer): void {
+    if (this.reader.prefersBorrowing) {
+      this.receivedShared(buffer, buffer.length);
+      recycle(buffer);
+    } else {
+      this.received(buffer);
+    }
   }
 
   onPeerEnd(): void {

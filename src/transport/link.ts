@@ -9,6 +9,8 @@ export interface LinkListener {
   onBytes(bytes: Uint8Array): void;
   /** Bytes have arrived, at the start of a buffer that is reused after this call. */
   onSharedBytes(buffer: Buffer, length: number): void;
+  /** In place of `onBytes`, for a buffer that nobody else holds, and that the listener may use again. */
+  onOwnedBytes?(buffer: Buffer): void;
   /** The peer has ended its side. */
   onPeerEnd(): void;
   /** The `send` or `sendEnd` that returned false has finished. */

@@ -1,3 +1,4 @@
+import type { Buffer } from "node:buffer";
 import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { NO_BYTES } from "../buffers/bytes.js";
@@ -15,12 +16,15 @@ export class SocketLink implements Link {
   readonly #stream: Stream;
   /** Whether `sendEnd` has been called. */
   isEnding = false;
+  /** Whether no program has had the socket, so that every chunk is a buffer that Node has just made for it. */
+  readonly ownsChunks: boolean;
   #writes = 0;
   #onWritten: ((error?: Error | null) => void) | undefined;
 
-  constructor(duplex: Duplex) {
+  constructor(duplex: Duplex, ownsChunks = false) {
     const stream = duplex as Stream;
     this.#stream = stream;
+    this.ownsChunks = ownsChunks;
     // The listeners find the link through the stream, since four closures would cost an idle connection more.
     stream[LINK] = this;
     stream.allowHalfOpen = true;
@@ -111,7 +115,9 @@ export class SocketLink implements Link {
 function pushDirectly(this: Stream, chunk: Uint8Array | null, encoding?: BufferEncoding): boolean {
   if (chunk === null || !this.readableFlowing || this.readableLength > 0)
     return Socket.prototype.push.call(this, chunk, encoding);
-  this[LINK].listener.onBytes(chunk);
+  const { listener, ownsChunks } = this[LINK];
+  if (ownsChunks && listener.onOwnedBytes !== undefined) listener.onOwnedBytes(chunk as Buffer);
+  else listener.onBytes(chunk);
   return true;
 }
 
