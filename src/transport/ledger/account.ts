@@ -55,6 +55,10 @@ export class Account {
   isLarge = false;
   /** @internal Whether it has lost a turn by stalling. */
   hasStalled = false;
+  /** @internal The account before it in the ledger's list. */
+  previous: Account | undefined = undefined;
+  /** @internal The account behind it in that list. */
+  next: Account | undefined = undefined;
   readonly #ledger: Bookkeeper;
 
   /** @internal */

@@ -14,6 +14,7 @@ import { MartletError } from "../../errors/martlet-error.js";
 import { callListener, type Logger } from "../../logging/logger.js";
 import type { Timeout, Timer } from "../timer.js";
 import { Account, type AccountHolder, PATIENCE_MS } from "./account.js";
+import { AccountList } from "./account-list.js";
 import { auditOutput } from "./audit.js";
 
 /** Large enough to fill a system call, and small beside a socket buffer. */
@@ -62,7 +63,7 @@ export class Ledger {
   /** Bound, so that no holder is called in the async context of whichever request made room. */
   readonly #settleLater = AsyncResource.bind(() => this.#settle());
   /** Those that are not empty, the oldest first. */
-  readonly #accounts = new Set<Account>();
+  readonly #accounts = new AccountList();
   /** Those with a large claim that are not waiting for more. */
   readonly #turns = new Set<Account>();
   #line: Account[] = [];
