@@ -24,6 +24,8 @@ interface Zstd {
 const { Z_SYNC_FLUSH, BROTLI_OPERATION_FLUSH, BROTLI_PARAM_QUALITY, BROTLI_PARAM_LGWIN } = zlib.constants;
 /** 256 KiB. Brotli's own 4 MiB would be held for as long as each stream is open. */
 const BROTLI_WINDOW_BITS = 18;
+/** Unlike the other formats, Brotli fills its whole window before it gives a byte out, and the sender sizes it. */
+const BROTLI_MAX_WINDOW_BYTES = 16 * 1024 * 1024;
 /** 8 MiB, the most that HTTP allows (RFC 9659 §3). */
 const ZSTD_MAX_WINDOW_BITS = 23;
 
@@ -48,7 +50,7 @@ function brotli(): Coding {
     compress: (whole, level) => zlib.brotliCompressSync(whole, { params: params(level) }),
     compressor: (level) =>
       zlib.createBrotliCompress({ params: params(level), flush: BROTLI_OPERATION_FLUSH }),
-    decompressor: () => zlib.createBrotliDecompress(),
+    decompressor: () => Object.assign(zlib.createBrotliDecompress(), { heldBytes: BROTLI_MAX_WINDOW_BYTES }),
   };
 }
 

@@ -8,18 +8,46 @@ import { BodyQueue, type BodyReceiver, type BodySource } from "./body-queue.js";
 /** How far a filter may run ahead of the reader. A few bytes of its input can expand to gigabytes. */
 const READ_AHEAD_BYTES = 64 * 1024;
 
+type FilterStream = Duplex & { readonly heldBytes?: number };
+
+/** One claim covers the reader and the stream. With one each, all streams could get room and no reader. */
+class FilterOutput extends BodyQueue {
+  /** Whether the stream has begun to give output, and so has taken the memory that was claimed for it. */
+  hasBegun = false;
+  #streamBytes = 0;
+  #readerHold: [bytes: number, totalBytes?: number, weight?: number] = [0];
+
+  override hold(bytes: number, totalBytes?: number, weight = 1): boolean {
+    this.#readerHold = [bytes, totalBytes, weight];
+    if (this.#streamBytes === 0) return super.hold(bytes, totalBytes, weight);
+    const extra = Math.ceil(this.#streamBytes / weight);
+    // Without a known end the reader's part doubles, as any claim does.
+    const total = totalBytes ?? 2 ** Math.ceil(Math.log2(bytes));
+    return super.hold(this.hasBegun ? bytes + extra : bytes, total + extra, weight);
+  }
+
+  /** Like `hold`, for the stream's part. */
+  holdForStream(bytes: number): boolean {
+    if (bytes === 0 && this.#streamBytes === 0) return true;
+    this.#streamBytes = bytes;
+    return this.hold(...this.#readerHold);
+  }
+}
+
 /** Passes a request body through a stream, from one queue to the next. Nothing runs until `output` is read. */
 export class FilteredRequestBody implements BodySource, BodyReceiver {
-  readonly output: BodyQueue;
+  readonly output: FilterOutput;
   readonly #input: BodyQueue;
   readonly #open: () => Duplex;
   readonly #maxBytes: number;
-  #stream: Duplex | undefined;
+  #stream: FilterStream | undefined;
+  /** Input that waits for the budget to have room for the stream. */
+  #waitingChunk: Uint8Array | undefined;
   #outputBytes = 0;
   #hasInputEnded = false;
 
   constructor(input: BodyQueue, open: () => Duplex, maxBytes: number, scope?: RequestScope) {
-    this.output = new BodyQueue(this, scope);
+    this.output = new FilterOutput(this, scope);
     this.#input = input;
     this.#open = open;
     this.#maxBytes = maxBytes;
@@ -43,12 +71,20 @@ export class FilteredRequestBody implements BodySource, BodyReceiver {
   }
 
   onBodyConsumed(): void {
-    if (!this.output.isBeingRead) this.#close();
-    else if (this.output.queuedBytes < READ_AHEAD_BYTES) this.#stream?.resume();
+    if (!this.output.isBeingRead) {
+      this.#close();
+      return;
+    }
+    if (this.output.queuedBytes < READ_AHEAD_BYTES) this.#stream?.resume();
+    const chunk = this.#waitingChunk;
+    if (chunk === undefined || this.output.isWaiting) return;
+    this.#waitingChunk = undefined;
+    if (this.#write(chunk)) this.#input.resume();
   }
 
   onData(chunk: Uint8Array): void {
-    if (this.#stream?.readableEnded === false && !this.#stream.write(chunk)) this.#input.pause();
+    if (!this.output.holdForStream(this.#stream?.heldBytes ?? 0)) this.#waitingChunk = chunk;
+    if (this.#waitingChunk !== undefined || !this.#write(chunk)) this.#input.pause();
   }
 
   onEnd(): void {
@@ -61,6 +97,11 @@ export class FilteredRequestBody implements BodySource, BodyReceiver {
     this.#fail(error);
   }
 
+  /** Returns whether the stream takes more. */
+  #write(chunk: Uint8Array): boolean {
+    return this.#stream?.readableEnded !== false || this.#stream.write(chunk);
+  }
+
   #onOutput(stream: Duplex, chunk: Uint8Array | string): void {
     const bytes = bytesOf(chunk);
     this.#outputBytes += bytes.length;
@@ -68,6 +109,7 @@ export class FilteredRequestBody implements BodySource, BodyReceiver {
       this.#fail(overLimit(413, "The decoded request body", this.#maxBytes, "maxBodyBytes"));
       return;
     }
+    this.output.hasBegun = true;
     this.output.push(bytes);
     if (this.output.queuedBytes >= READ_AHEAD_BYTES) stream.pause();
   }
@@ -78,6 +120,7 @@ export class FilteredRequestBody implements BodySource, BodyReceiver {
       this.#input.resume();
       return;
     }
+    this.output.holdForStream(0);
     this.output.trailers = this.#input.trailers;
     this.output.finish("end");
   }
@@ -89,6 +132,8 @@ export class FilteredRequestBody implements BodySource, BodyReceiver {
 
   #close(): void {
     this.#stream?.destroy();
+    this.#waitingChunk = undefined;
+    this.output.holdForStream(0);
     this.#input.cancel();
   }
 }

@@ -149,7 +149,8 @@ export class ServerRequest<P = Params> {
   /**
    * Passes the body through a stream, after those of earlier calls. `open` makes it when the body is first
    * read. The body limits apply to what comes out, and an error of the stream is a 400. `Content-Length`
-   * is removed from `headers`.
+   * is removed from `headers`. If the stream has a property `heldBytes`, it gets no input until the server's
+   * budget has that much room for it.
    */
   filterBody(open: () => Duplex): this {
     this.body.passThrough(open);
