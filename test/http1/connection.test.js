@@ -169,6 +169,21 @@ describe("a body that nobody reads", () => {
     assert.equal((await wire.feed(chunk, chunk)).closedBy, "end");
   });
 
+  for (const [what, start, closes] of [
+    ["may be past the limit", `${head("POST /", "Transfer-Encoding: chunked")}1\r\na\r\n`, true],
+    ["is past the limit", `${post("/", 2049)}a`, true],
+    ["is within the limit", `${post("/", 2048)}a`, false],
+  ]) {
+    test(`is announced to ${closes ? "close" : "keep"} the connection if its reader gave up and it ${what}`, async () => {
+      const router = new Router().post("/", async (req, res) => {
+        for await (const _ of req.body) break;
+        await res.stream(["enough"]);
+      });
+      const wire = await new Wire(router, { limits }).feed(start);
+      assert.deepEqual([wire.statuses, /connection: close/.test(wire.text)], [[200], closes]);
+    });
+  }
+
   test("fails a reader that comes after it was given up", async () => {
     const { router, held, release } = application();
     await new Wire(router, { limits }).feed(post("/held", 2049), KIB);

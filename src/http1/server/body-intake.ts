@@ -72,6 +72,15 @@ export class BodyIntake {
     );
   }
 
+  /** Whether the body cannot pass the limit for draining, however it goes on. */
+  get isSureToDrain(): boolean {
+    const { awaitsContinue, head } = this.#exchange;
+    return (
+      !awaitsContinue &&
+      (head.bodyLength === CHUNKED ? Infinity : head.bodyLength) <= this.#limits.maxDrainBytes
+    );
+  }
+
   /** A small body is kept for a reader that comes after the response. A large one must not fill the memory. */
   get #isOnlyDraining(): boolean {
     const exchange = this.#exchange;

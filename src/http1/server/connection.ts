@@ -97,6 +97,9 @@ export class Http1Connection implements ServerConnection {
   mayPersist(exchange: Http1Exchange, head: ResponseHead): boolean {
     if (this.#phase !== "open") return false;
     if (!exchange.isBodyPending) return !this.#isPipelinedInVain();
+    // A reader that gives up has usually found the body too large. A close that was not announced would lose
+    // the client's next request, so the rest must be known to be small enough to drain.
+    if (exchange.wasBodyDemanded && !exchange.isBodyBeingRead) return this.#intake?.isSureToDrain === true;
     // While a response of unknown length is under way, its handler may yet read the body.
     return !exchange.awaitsContinue && (head.contentLength === -1 || !this.#intake?.isAbandoned);
   }

@@ -25,6 +25,8 @@ export class Http1Exchange extends Exchange {
   keepAlive: boolean;
   /** The client holds its body back until it gets 100 Continue. */
   awaitsContinue: boolean;
+  /** Whether somebody began to read the body while some of it was still to come. */
+  wasBodyDemanded = false;
   pendingSwitch: PendingSwitch | undefined = undefined;
   framing: Framing = "unsent";
   readonly #owner: Http1Connection;
@@ -103,6 +105,7 @@ export class Http1Exchange extends Exchange {
   }
 
   onBodyDemand(): void {
+    this.wasBodyDemanded = true;
     this.sendContinue();
     this.#owner.proceed();
   }
