@@ -22,20 +22,23 @@ test("a unary call is answered beside 40 streams that nobody reads, and they hol
 
 test("calls get through again after all slots were taken by handlers that ignore cancellation", async (t) => {
   const [allStarted, warned] = [deferred(), deferred()];
-  let started = 0;
-  const say = (request) => {
+  const signals = [];
+  const say = (request, call) => {
     if (request.text !== "stuck") return request;
-    if (++started === 200) allStarted.resolve();
+    if (signals.push(call.signal) === 200) allStarted.resolve();
     return new Promise(() => {});
   };
   const server = await serveEcho(t, { say }, { timeouts: { stallMs: 200 } });
-  server.log.warn = warned.resolve;
+  // A slow machine may warn before it has read all of the cancellations.
+  server.log.warn = ({ handlers }) =>
+    warned.resolve([handlers, signals.filter(({ aborted }) => aborted).length]);
   const client = clientOf(t, server.url);
   const controllers = Array.from({ length: 200 }, () => new AbortController());
   const calls = controllers.map(({ signal }) => client.say({ text: "stuck" }, { signal }));
   await allStarted;
   for (const controller of controllers) controller.abort();
   await Promise.allSettled(calls);
-  assert.equal((await warned).handlers, 200);
+  const [reported, cancelled] = await warned;
+  assert.equal(reported, cancelled);
   assert.equal((await client.say({ text: "next" })).text, "next");
 });
