@@ -21,8 +21,10 @@ const quickFlags = (major) => [
   "--single-threaded-gc",
   // Or each function that a stack trace passes through is parsed again.
   "--no-enable-lazy-source-positions",
-  // Only code that is about ten times as hot gets optimized. Later versions lack this flag.
-  ...(major === "20" ? ["--interrupt-budget=600000"] : []),
+  // Only code that is about ten times as hot gets optimized.
+  ...(major === "20"
+    ? ["--interrupt-budget=600000"]
+    : ["--invocation-count-for-maglev=4000", "--invocation-count-for-turbofan=30000"]),
 ];
 
 /** The source of a test file, and of the test code that it imports. */
