@@ -10,7 +10,7 @@ import { HttpError } from "../http-error.js";
  */
 export function detectEncoding(start: Uint8Array, charset: string | undefined): string {
   const declared = charset === undefined || charset === "utf-8" ? "utf-8" : encodingNamed(charset);
-  if (start[0] === 0xef && start[1] === 0xbb && start[2] === 0xbf) return "utf-8";
+  if (startsWithUtf8Mark(start)) return "utf-8";
   if (declared === "utf-8" || declared.startsWith("utf-16")) {
     if (start[0] === 0xff && start[1] === 0xfe) return "utf-16le";
     if (start[0] === 0xfe && start[1] === 0xff) return "utf-16be";
@@ -18,6 +18,11 @@ export function detectEncoding(start: Uint8Array, charset: string | undefined): 
   // RFC 2781 says big-endian and Windows writes little-endian. Text nearly always starts in ASCII.
   if (charset?.toLowerCase() === "utf-16") return start[0] !== 0 && start[1] === 0 ? "utf-16le" : "utf-16be";
   return declared;
+}
+
+/** Whether `bytes` begin with UTF-8's byte-order mark. */
+export function startsWithUtf8Mark(bytes: Uint8Array): boolean {
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
 }
 
 /** Decodes `bytes` without a leading byte-order mark. Throws a 400 rather than replace a bad sequence. */

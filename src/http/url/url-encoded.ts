@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { CR, LF, latin1Of } from "../../buffers/bytes.js";
-import { decodeText, detectEncoding } from "../body/charset.js";
+import { decodeText, detectEncoding, startsWithUtf8Mark } from "../body/charset.js";
 import { detached } from "../fields/substring.js";
 import { HttpError } from "../http-error.js";
 import { MutableParameters, type Parameters } from "./parameters.js";
@@ -41,16 +41,12 @@ export function decodeForm(bytes: Buffer, charset: string | undefined): Paramete
   // A line break that belongs to a value is escaped.
   let end = narrow.length;
   while (narrow[end - 1] === LF || narrow[end - 1] === CR) end--;
-  const text = latin1Of(narrow, startsWithMark(bytes) ? MARK_BYTES : 0, end);
+  const text = latin1Of(narrow, startsWithUtf8Mark(bytes) ? MARK_BYTES : 0, end);
   return parseUrlEncoded(text, (field) => decodeField(field, isWide ? "utf-8" : encoding));
 }
 
 /** Only the whole body can have a byte-order mark. In a field it is a character, which `decodeText` would drop. */
 function decodeField(field: Buffer, encoding: string): string {
   const text = decodeText(field, encoding);
-  return encoding === "utf-8" && startsWithMark(field) ? `\ufeff${text}` : text;
-}
-
-function startsWithMark(bytes: Buffer): boolean {
-  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
+  return encoding === "utf-8" && startsWithUtf8Mark(field) ? `\ufeff${text}` : text;
 }
