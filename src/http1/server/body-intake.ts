@@ -74,11 +74,8 @@ export class BodyIntake {
 
   /** Whether the body cannot pass the limit for draining, however it goes on. */
   get isSureToDrain(): boolean {
-    const { awaitsContinue, head } = this.#exchange;
-    return (
-      !awaitsContinue &&
-      (head.bodyLength === CHUNKED ? Infinity : head.bodyLength) <= this.#limits.maxDrainBytes
-    );
+    const { bodyLength } = this.#exchange.head;
+    return (bodyLength === CHUNKED ? Infinity : bodyLength) <= this.#limits.maxDrainBytes;
   }
 
   /** A small body is kept for a reader that comes after the response. A large one must not fill the memory. */
